@@ -1,0 +1,65 @@
+"""Explain and rescue statsmodels fits whose Hessian cannot be inverted, and repair correlation matrices."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hessfix.errors import (
+    HessfixError,
+    HessfixWarning,
+    ImproperPosteriorError,
+    InputError,
+    UnreliableWarning,
+    UnsupportedModelError,
+)
+
+if TYPE_CHECKING:
+    from hessfix.diagnosis import Diagnosis
+    from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
+    from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
+    from hessfix.results import RescueResults
+    from hessfix.workflow import diagnose, rescue, rescue_loglike
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Diagnosis",
+    "HessfixError",
+    "HessfixWarning",
+    "ImproperPosteriorError",
+    "InputError",
+    "Repair",
+    "RescueResults",
+    "UnreliableWarning",
+    "UnsupportedModelError",
+    "corr_se",
+    "diagnose",
+    "generalized_cholesky",
+    "pdforce",
+    "pool_cov",
+    "pseudo_variance",
+    "repair_corr",
+    "repair_cov",
+    "rescue",
+    "rescue_loglike",
+    "standardized_corr",
+]
+
+# Loaded on first use, so that the matrix functions never pay for importing statsmodels.
+_LAZY = {
+    "diagnosis": ["Diagnosis"],
+    "linalg": ["generalized_cholesky", "pseudo_variance", "standardized_corr"],
+    "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
+    "results": ["RescueResults"],
+    "workflow": ["diagnose", "rescue", "rescue_loglike"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"hessfix.{module}"), name)
+    raise AttributeError(f"module 'hessfix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
