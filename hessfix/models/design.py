@@ -1,0 +1,139 @@
+"""The linear structure of a likelihood: its design matrices, and which way each row pulls."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hessfix.arrays import Array, Indices
+
+_BLOCK_CELLS = 1 << 17
+
+
+def row_blocks(matrix: Array) -> Iterator[slice]:
+    """Slices of rows that fit in the processor's cache."""
+    step = max(256, _BLOCK_CELLS // max(1, matrix.shape[1]))
+    return (slice(first, first + step) for first in range(0, len(matrix), step))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Parameters that enter the likelihood only through ``exog @ params[columns] + offset``."""
+
+    exog: Array
+    columns: Indices
+    labels: Sequence[str]  # the user's names for the columns of `exog`
+    offset: Array | None = None
+    weights: Array | None = None  # how many observations each row stands for; all positive
+    outcome_scale: float = 1.0  # a large change in the index: 1 for logits and logs, else in the outcome's units
+    # Where group effects absorb the level, `exog` is centred within groups and `raw` holds the user's columns.
+    raw: Array | None = None
+    absorbed_by: str = ""  # such as "the group effects"
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        return _mean_and_covariance(self.exog, self.weights)
+
+    @cached_property
+    def intercept(self) -> int | None:
+        """The position in `exog` of the first constant, non-zero column."""
+        mean, covariance = self._moments
+        constant = np.flatnonzero((covariance.diagonal() == 0) & (mean != 0))
+        return int(constant[0]) if len(constant) and self.raw is None else None
+
+    @cached_property
+    def _spread(self) -> Array:
+        mean, covariance = self._moments if self.raw is None else _mean_and_covariance(self.raw, self.weights)
+        variance = covariance.diagonal()
+        if self.intercept is None and self.raw is None:
+            variance = variance + mean**2
+        return np.where(variance > 0, np.sqrt(variance), np.where(mean != 0, np.abs(mean), 1.0))
+
+    @cached_property
+    def standardizer(self) -> Array:
+        """T such that ``exog @ T`` has columns of unit size, centred if there is an intercept."""
+        matrix = np.diag(1 / self._spread)
+        if self.intercept is not None:
+            mean = self._moments[0]
+            matrix[self.intercept] = -mean / self._spread / mean[self.intercept]
+            matrix[self.intercept, self.intercept] = 1 / mean[self.intercept]
+        return matrix
+
+    @cached_property
+    def gram(self) -> Array:
+        """The mean cross-products of the standardized columns."""
+        mean, covariance = self._moments
+        if self.intercept is None:
+            covariance = covariance + np.outer(mean, mean)
+        gram = covariance / np.outer(self._spread, self._spread)
+        if self.intercept is not None:
+            gram[self.intercept, self.intercept] = 1.0
+        return gram
+
+    @property
+    def means(self) -> Array:
+        """The mean of each column."""
+        return self._moments[0]
+
+    @property
+    def rank(self) -> int:
+        """The number of columns that are not, to working precision, combinations of the others."""
+        return int((np.linalg.eigvalsh(self.gram) > 1e-13).sum())
+
+    def _column(self, position: int) -> Array:
+        return (self.exog if self.raw is None else self.raw)[:, position]
+
+    def is_two_valued(self, position: int) -> bool:
+        """Whether a column takes at most two values."""
+        column = self._column(position)
+        return bool(((column == column.min()) | (column == column.max())).all())
+
+    def typical_change(self, position: int) -> float:
+        """The range of a two-valued column, the value of a constant one, else two standard deviations."""
+        column = self._column(position)
+        if self.is_two_valued(position):
+            return float(np.ptp(column) or abs(column[0]) or 1.0)
+        centred = column - np.average(column, weights=self.weights)
+        return float(2 * np.sqrt(np.average(centred**2, weights=self.weights)))
+
+    def level(self, value: float) -> Array:
+        """Coefficients that make ``exog @ coefficients`` as near as they can to a constant."""
+        if self.intercept is not None:
+            return self.standardizer[:, self.intercept] * value
+        target = self.standardizer.T @ self.means * value
+        return self.standardizer @ np.linalg.lstsq(self.gram, target, rcond=1e-10)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Linear forms ``rows @ params[columns]`` on which the likelihood's terms depend monotonically, or not.
+
+    The likelihood rises for ever along a direction that moves some rows the way they pull, none against their
+    pull, and no row whose pull is 0. A parameter that is outside every predictor may stand here for an
+    increasing function of itself, as the log increments of an ordered model do.
+    """
+
+    rows: Array
+    columns: Indices
+    pull: Array  # +1: the term rises for ever with the row's index; -1: as the index falls; 0: it has a peak
+    observation: Indices | None = None  # the observation of each row, if some have several rows
+    what: str = "are predicted perfectly"  # completes "12 of 80 rows ..."
+
+
+def _mean_and_covariance(matrix: Array, weights: Array | None) -> tuple[Array, Array]:
+    # Measuring from the first row makes the variance of a constant column exactly zero.
+    origin, total = matrix[0], len(matrix) if weights is None else weights.sum()
+    sums, products = np.zeros(matrix.shape[1]), np.zeros((matrix.shape[1],) * 2)
+    for rows in row_blocks(matrix):
+        block = matrix[rows] - origin
+        weighted = block if weights is None else block * weights[rows, None]
+        sums += np.ones(len(block)) @ weighted
+        products += weighted.T @ block
+    shift = sums / total
+    covariance = products / total - np.outer(shift, shift)
+    mean = origin + shift
+    # A total such as a + b + c = 1 is constant only up to rounding.
+    constant = covariance.diagonal() <= (1e-14 * mean) ** 2
+    covariance[constant] = covariance[:, constant] = 0.0
+    return mean, covariance

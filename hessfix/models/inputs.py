@@ -1,0 +1,103 @@
+"""Read a statsmodels model's data, refusing what no likelihood can use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.models.design import Predictor
+from hessfix.prose import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The rows of a regression that carry weight."""
+
+    endog: Array
+    exog: Array
+    labels: list[str]
+    offset: Array | None
+    weights: Array | None
+    used: Mask | slice  # selects these rows from the model's arrays
+
+    def predictor(self, first_column: int = 0, outcome_scale: float = 1.0) -> Predictor:
+        """The linear predictor, whose coefficients start at this position in ``params``."""
+        columns = first_column + np.arange(self.exog.shape[1])
+        return Predictor(self.exog, columns, self.labels, self.offset, self.weights, outcome_scale)
+
+    def total(self, values: Array) -> float:
+        """The weighted sum of one value per row."""
+        return float(values.sum() if self.weights is None else self.weights @ values)
+
+
+def read_regression(model: Any, weights: Array | None = None) -> Regression:
+    """The outcome, design, offset (with the log exposure) and weights of a model."""
+    if model.exog is None:
+        raise InputError("The model has no `exog`. For an intercept-only model, pass a column of ones.")
+    exog = np.asarray(model.exog, dtype=float)
+    labels = [str(name) for name in model.data.xnames]
+    # Some models append their extra parameters to the same list of names.
+    labels = labels[: exog.shape[1]]
+    require_finite(exog, "the explanatory variables", labels)
+    endog = require_finite(model.endog, "the outcome")
+    offset = None
+    for part in ("offset", "exposure"):  # statsmodels has already taken the log of the exposure
+        if getattr(model, part, None) is not None:
+            values = require_finite(getattr(model, part), "the offset" if part == "offset" else "the log exposure")
+            offset = np.broadcast_to(values, len(exog)) + (0.0 if offset is None else offset)
+    used: Mask | slice = slice(None)
+    if weights is not None:
+        weights = require_finite(weights, "the weights")
+        if (weights < 0).any() or not weights.any():
+            raise InputError("The weights must be zero or positive, and not all zero. Correct them and refit.")
+        used = used if weights.all() else weights > 0
+        weights = None if (weights[used] == 1).all() else weights[used]
+    return Regression(endog[used], exog[used], labels, None if offset is None else offset[used], weights, used)
+
+
+def require_finite(values: Any, what: str, labels: list[str] | None = None) -> Array:
+    """`values` as floats, or an error that says where the NaN or infinity is."""
+    array = np.asarray(values, dtype=float)
+    finite = np.isfinite(array)
+    if finite.all():
+        return array
+    if labels is not None:
+        what += f" ({listing(labels[j] for j in np.flatnonzero(~finite.all(axis=0)))})"
+    rows = np.flatnonzero(~np.atleast_1d(finite).reshape(np.atleast_1d(array).shape[0], -1).all(axis=1))
+    raise InputError(
+        f"There is NaN or infinity in {what}, in {len(rows)} row(s), first at position {rows[0]}. "
+        "Drop or correct those rows; `missing='drop'` in the model drops the rows with NaN."
+    )
+
+
+def require_range(endog: Array, valid: Mask, expected: str) -> None:
+    """Refuse an outcome that the family cannot produce."""
+    if not valid.all():
+        row = int(np.flatnonzero(~valid)[0])
+        raise InputError(
+            f"The outcome must be {expected}, but it is {endog[row]:g} at position {row} "
+            f"({int((~valid).sum())} such row(s)). Recode it, or choose a family that allows such values."
+        )
+
+
+def is_whole(values: Array) -> Mask:
+    """Whether each value is an integer, up to the rounding of a division."""
+    return np.abs(values - np.round(values)) <= 1e-6 * np.maximum(1, np.abs(values) * 1e-3)
+
+
+def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:
+    """Refuse an outcome that is not a count, or a rate that `multiplier` turns into one."""
+    require_range(endog, endog >= 0, "a count, zero or more")
+    require_range(
+        endog,
+        is_whole(endog) | is_whole(endog * multiplier),
+        "a whole number (other values make this a quasi-likelihood, which has no posterior; for a rate, "
+        "model the count with `exposure=`)",
+    )
+
+
+def unsupported(what: str, advice: str) -> UnsupportedModelError:
+    """The error for a kind of model that hessfix will not guess at."""
+    return UnsupportedModelError(f"hessfix does not support {what}. {advice}")

@@ -1,0 +1,59 @@
+"""Which adapter turns which statsmodels class into a `Likelihood`."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeVar
+
+from hessfix.models.likelihood import Likelihood
+
+# An adapter takes the model, and its unwrapped result or None.
+Build = Callable[[Any, Any], Likelihood]
+BuildT = TypeVar("BuildT", bound=Build)
+
+
+@dataclass(frozen=True)
+class Adapter:
+    build: Build
+    open_ended: bool
+
+
+_ADAPTERS: dict[str, Adapter] = {}
+
+
+def adapts(*class_names: str, open_ended: bool = False) -> Callable[[BuildT], BuildT]:
+    """Register an adapter for statsmodels classes, named so that they need not be imported.
+
+    An `open_ended` adapter calls the model's own ``loglike``, so it serves every subclass.
+    """
+
+    def register(build: BuildT) -> BuildT:
+        _ADAPTERS.update(dict.fromkeys(class_names, Adapter(build, open_ended)))
+        return build
+
+    return register
+
+
+def is_from_statsmodels(cls: type) -> bool:
+    """Whether statsmodels itself defines this class."""
+    return cls.__module__.startswith("statsmodels.")
+
+
+def find_adapter(model: Any) -> Adapter | None:
+    """The adapter of the nearest registered class. statsmodels' own subclasses are other models, so have none."""
+    _load_adapters()
+    passed_statsmodels_class = False
+    for cls in filter(is_from_statsmodels, type(model).__mro__):
+        if adapter := _ADAPTERS.get(cls.__name__):
+            return adapter if adapter.open_ended or not passed_statsmodels_class else None
+        passed_statsmodels_class = True
+    return None
+
+
+@cache
+def _load_adapters() -> None:
+    package = import_module("hessfix.models.adapters")
+    for module in pkgutil.iter_modules(package.__path__):
+        import_module(f"{package.__name__}.{module.name}")

@@ -1,0 +1,40 @@
+"""Lists, counts and formulas as they read in a sentence."""
+
+import difflib
+import textwrap
+from collections.abc import Iterable, Sequence
+
+MOST_LISTED = 10
+
+
+def listing(items: Iterable[object]) -> str:
+    """Join as ``a, b and c``, counting the rest of a long list."""
+    words = [str(item) for item in items]
+    if len(words) > MOST_LISTED + 1:
+        words = [*words[:MOST_LISTED], f"{len(words) - MOST_LISTED} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def linear_form(terms: Sequence[tuple[str, float]], digits: int = 4) -> str:
+    """Write (name, coefficient) pairs as ``a - 0.5*b``."""
+    text = ""
+    for name, coefficient in terms[:MOST_LISTED]:
+        size = f"{abs(coefficient):.{digits}g}"
+        text += (" - " if coefficient < 0 else " + ") + (name if size == "1" else f"{size}*{name}")
+    if len(terms) > MOST_LISTED:
+        text += f" + ... ({len(terms) - MOST_LISTED} more)"
+    return (text[3:] if text.startswith(" + ") else "-" + text[3:]) if text else "0"
+
+
+def unknown_name(name: object, argument: str, names: Sequence[str]) -> str:
+    """The message for a name that is not a parameter."""
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return f"`{argument}` names {name!r}, which is not a parameter. {hint}The parameters are {listing(names)}."
+
+
+def paragraph(text: str, width: int, first: str = "", rest: str = "") -> str:
+    """Wrap without ever splitting a user's column name."""
+    return textwrap.fill(
+        text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
+    )
