@@ -21,7 +21,9 @@ def apply_bounds(likelihood: Likelihood, bounds: Any) -> None:
         if name not in names:
             raise InputError(unknown_name(name, "bounds", names))
         try:
-            lower, upper = (side * np.inf if end is None else float(end) for side, end in zip((-1, 1), pair, strict=True))
+            lower, upper = (
+                side * np.inf if end is None else float(end) for side, end in zip((-1, 1), pair, strict=True)
+            )
         except (TypeError, ValueError):
             raise InputError(f"The bounds of {name} are {pair!r}. `bounds` must be {_FORMS}.") from None
         if not lower < upper:
@@ -49,7 +51,12 @@ def _by_name(bounds: Any, names: list[str]) -> Mapping[str, Any]:
     if isinstance(bounds, Mapping):
         return bounds
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
-        bounds = list(zip(*(np.resize(end, len(names)) if np.size(end) == 1 else end for end in (bounds.lb, bounds.ub)), strict=True))
+        bounds = list(
+            zip(
+                *(np.resize(end, len(names)) if np.size(end) == 1 else end for end in (bounds.lb, bounds.ub)),
+                strict=True,
+            )
+        )
     if isinstance(bounds, str) or not hasattr(bounds, "__len__") or len(bounds) != len(names):
         raise InputError(f"`bounds` must be {_FORMS}. There are {len(names)} parameters.")
     return dict(zip(names, bounds, strict=True))

@@ -39,7 +39,8 @@ class _Rows:
         """Identical rows as one weighted row, if that at least halves their number."""
         parts = [*self.exogs, *self.data, *(offset[:, None] for offset in self.offsets if offset is not None)]
         keys = sum(
-            np.einsum("ij,j->i", part, np.sin(np.arange(part.shape[1]) + 1.0 + 0.37 * k)) for k, part in enumerate(parts)
+            np.einsum("ij,j->i", part, np.sin(np.arange(part.shape[1]) + 1.0 + 0.37 * k))
+            for k, part in enumerate(parts)
         )
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         if 2 * len(first) > len(self):

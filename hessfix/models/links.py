@@ -150,6 +150,18 @@ class BinaryLink:
         return self.success.bounded or self.failure.bounded
 
 
+def _cauchy_quantile(p: float) -> float:
+    return float(np.tan(np.pi * (p - 0.5)))
+
+
+def _cloglog(p: float) -> float:
+    return float(np.log(-np.log1p(-p)))
+
+
+def _loglog(p: float) -> float:
+    return -_cloglog(1 - p)
+
+
 def _symmetric(curve: Curve, quantile: Callable[[float], float]) -> BinaryLink:
     return BinaryLink(curve, curve, quantile)
 
@@ -157,11 +169,10 @@ def _symmetric(curve: Curve, quantile: Callable[[float], float]) -> BinaryLink:
 BINARY_LINKS = {
     "logit": _symmetric(Logistic(), special.logit),
     "probit": _symmetric(Normal(), special.ndtri),
-    "cauchy": _symmetric(Cauchy(), lambda p: np.tan(np.pi * (p - 0.5))),
-    "cloglog": BinaryLink(GumbelMin(), GumbelMax(), lambda p: np.log(-np.log1p(-p))),
-    "loglog": BinaryLink(GumbelMax(), GumbelMin(), lambda p: -np.log(-np.log(p))),
+    "cauchy": _symmetric(Cauchy(), _cauchy_quantile),
+    "cloglog": BinaryLink(GumbelMin(), GumbelMax(), _cloglog),
+    "loglog": BinaryLink(GumbelMax(), GumbelMin(), _loglog),
     "log": BinaryLink(Exponential(), ExponentialComplement(), np.log),
-    "logc": BinaryLink(ExponentialComplement(), Exponential(), lambda p: -np.log1p(-p)),
     "identity": BinaryLink(Linear(0.0), Linear(1.0), float),
 }
 

@@ -43,7 +43,11 @@ def refuse_unusable_fit(result: Any) -> None:
     if "Regularized" in type(result).__name__ or hasattr(result, "nnz_params") or getattr(result, "regularized", False):
         raise _penalized("This fit")
     fixed = getattr(result, "fixed_params", None)
-    if getattr(result, "constraints", None) is not None or hasattr(result, "results_constrained") or np.size(fixed or []):
+    if (
+        getattr(result, "constraints", None) is not None
+        or hasattr(result, "results_constrained")
+        or np.size(fixed or [])
+    ):
         raise UnsupportedModelError(
             "This fit has constrained or fixed parameters, and the posterior would ignore that. Write the constraint "
             "into the model (a fixed coefficient is an offset), or pass `result.model` to drop it."

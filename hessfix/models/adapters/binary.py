@@ -70,7 +70,7 @@ class BinomialLikelihood(IndexLikelihood):
         level = link.quantile(share)
         if trials.offset is not None:
             # With a bounded link, only the most extreme offset guarantees valid probabilities.
-            level -= {"log": np.max, "logc": np.min}.get(link_name, np.mean)(trials.offset)
+            level -= trials.offset.max() if link_name == "log" else trials.offset.mean()
         super().__init__(rows.labels, [predictor.level(level)], Bernoulli(link), [sign], [predictor])
         self.nobs = len(rows.endog)
         capped = np.where(sign > 0, link.success.bounded, link.failure.bounded)

@@ -27,7 +27,9 @@ def adapt_generic(model: Any, result: Any) -> Likelihood:
     starts = _starts(private, result, len(names))
     size = len(starts[0])
     names = (names + [f"par{j}" for j in range(size - len(names))])[:size]
-    likelihood = FunctionLikelihood(private.loglike, names, starts, len(private.endog), failures=(np.linalg.LinAlgError,))
+    likelihood = FunctionLikelihood(
+        private.loglike, names, starts, len(private.endog), failures=(np.linalg.LinAlgError,)
+    )
     if exog is not None and exog.shape[1] <= size:
         likelihood.presumed_predictors = [Predictor(exog, np.arange(exog.shape[1]), names[: exog.shape[1]])]
     if any(cls.__name__ == "TLinearModel" for cls in type(model).__mro__):

@@ -1,6 +1,7 @@
 """GLM: the families with a known scale are here, and those with an estimated one in `dispersion`."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def adapt_glm(model: Any, result: Any) -> Likelihood:
 
 def _binomial(model: Any) -> Likelihood:
     link = link_name(model.family.link)
-    if link not in BINARY_LINKS:
+    if link not in (*BINARY_LINKS, "logc"):
         raise unsupported(f"the {type(model.family.link).__name__} link for a binomial outcome", _WRITE_IT_OUT)
     # The family's own `n` is overwritten by any later model that shares the family object.
     trials = model.family.n = model.n_trials
@@ -56,6 +57,8 @@ def _binomial(model: Any) -> Likelihood:
         "0 or 1, or a proportion with its number of trials as `var_weights` (other fractions make this a "
         "quasi-likelihood, which has no posterior; BetaModel is a likelihood for them)",
     )
+    if link == "logc":  # the log link for the other outcome
+        return BinomialLikelihood(replace(rows, endog=1 - share), "log")
     return BinomialLikelihood(rows, link)
 
 

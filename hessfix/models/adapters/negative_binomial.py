@@ -31,10 +31,8 @@ def adapt_negative_binomial(model: Any, result: Any) -> Likelihood:
     else:
         likelihood = _with_dispersion(rows, model.parameterization if method is None else int(method[-1]))
     # Until a fit succeeds, NegativeBinomial reads its last parameter as log alpha.
-    private = copy.copy(model)
+    private = copy.copy(model)  # copying rebinds its `loglikeobs`
     private._transparams = False
-    if hasattr(private, "_initialize"):
-        private._initialize()  # rebinds `loglikeobs` to the copy
     likelihood.reference = private.loglike
     return likelihood
 
