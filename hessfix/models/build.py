@@ -34,7 +34,7 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
     adapter = find_adapter(model)
     if adapter is None:
         raise unsupported(type(model).__name__, "You can write out its log-likelihood for `hessfix.rescue_loglike`.")
-    if np.ndim(getattr(model, "exog", None)) == 2:
+    if getattr(getattr(model, "exog", None), "ndim", 0) == 2:
         refuse_too_many(model.exog.shape[1])
     likelihood = adapter.build(model, result)
     if not adapter.open_ended and (_overrides_likelihood(model) or not _agrees_with_reference(likelihood)):

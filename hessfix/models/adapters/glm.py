@@ -46,7 +46,7 @@ def _binomial(model: Any) -> Likelihood:
     trials = model.family.n = model.n_trials
     outcome = np.asarray(model.data.endog, dtype=float)
     if outcome.ndim == 2:
-        require_range(outcome.min(axis=1), ~(outcome < 0).any(axis=1), "counts of successes and failures")
+        require_range(outcome.min(axis=1), ~(outcome.min(axis=1) < 0), "counts of successes and failures")
         model.endog = np.where(trials == 0, 0.0, model.endog)  # a row with no trials says nothing
     rows = read_regression(model, model.freq_weights * model.var_weights * trials)
     share = rows.endog
