@@ -1,0 +1,237 @@
+"""The entry points for repairing one matrix."""
+
+import difflib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.errors import InputError
+from hessfix.prose import listing
+from hessfix.repair.inputs import ROUNDING, build_problem
+from hessfix.repair.methods import METHODS, Method
+from hessfix.repair.options import checked_option
+from hessfix.repair.problem import Problem, Solution
+from hessfix.repair.result import Repair, warn_unless_converged
+from hessfix.repair.spectrum import eigenvalues, plus_diagonal, rescaled, to_correlation
+
+
+def repair_corr(
+    matrix: Any,
+    method: str = "nearest",
+    *,
+    weights: Any = None,
+    fixed: Any = None,
+    min_eigenvalue: float | None = None,
+    **options: Any,
+) -> Repair:
+    """Turn an estimated correlation matrix into a positive definite one with a unit diagonal.
+
+    A matrix that is already valid comes back unchanged.
+
+    Parameters
+    ----------
+    matrix : array_like or DataFrame, shape (n, n)
+        The correlations. ``"nearest"`` also takes missing entries (NaN), triangles that disagree, and a diagonal
+        that is only roughly 1.
+    method : str
+        With the options that each takes:
+
+        - ``"nearest"``: the least weighted sum of squared changes. `weights`, `fixed`, ``max_iter``.
+        - ``"eigenvalue"``: raise the small eigenvalues and rescale. ``absolute=False``.
+        - ``"linear_shrink"``: mix with the identity, or with a positive definite ``target``.
+        - ``"nonlinear_shrink"``: shrink in steps. ``function="tanh"`` or ``"arctan"``, ``delta=0.05``.
+        - ``"bentler_yuan"``: shrink only the Heywood variables' correlations. ``k=0.96``, ``max_iter``.
+        - ``"pdforce"``: Schaeffer's small positive eigenvalues. ``rule="prose"`` or ``"listing"``.
+        - ``"bend"``: pull the eigenvalues toward their mean, optionally relative to a ``phenotypic`` matrix.
+        - ``"weighted_bend"``: Jorjani's iteration. `weights`, `fixed`, ``max_iter``.
+    weights : array_like or DataFrame, shape (n, n), optional
+        How much each entry is trusted, such as its number of observations. Aligned by label.
+    fixed : array_like or DataFrame of bool, shape (n, n), optional
+        True where an entry must not change; marking one triangle is enough. Aligned by label.
+    min_eigenvalue : float, optional
+        The smallest eigenvalue that the result may have. By default a repair aims at 1e-8, enough for a Cholesky
+        factor. 0 gives the papers' semidefinite answers. ``"eigenvalue"`` applies it before rescaling, as
+        published, and so ends a little lower.
+    **options
+        See `method`. An option that the method does not use is an error.
+
+    Returns
+    -------
+    Repair
+        ``matrix`` is the result, labelled if the input is; ``summary()`` says what changed.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or no valid matrix has the fixed entries.
+
+    Warns
+    -----
+    UnreliableWarning
+        If an iteration did not converge. The result is then valid, but is not the method's answer.
+
+    See Also
+    --------
+    repair_cov, pool_cov
+
+    Examples
+    --------
+    >>> repair_corr([[1, -0.9, -0.9], [-0.9, 1, 0.3], [-0.9, 0.3, 1]]).matrix.round(3)
+    array([[ 1.   , -0.821, -0.821],
+           [-0.821,  1.   ,  0.348],
+           [-0.821,  0.348,  1.   ]])
+    """
+    result = _repair(matrix, method, True, min_eigenvalue, {"weights": weights, "fixed": fixed, **options})
+    return warn_unless_converged(result)
+
+
+def repair_cov(
+    matrix: Any,
+    method: str = "nearest",
+    *,
+    weights: Any = None,
+    fixed: Any = None,
+    min_eigenvalue: float | None = None,
+    **options: Any,
+) -> Repair:
+    """Turn an estimated covariance matrix into a positive definite one.
+
+    A matrix that is already valid comes back unchanged.
+
+    Parameters
+    ----------
+    matrix : array_like or DataFrame, shape (n, n)
+        The covariances. Every variance must be positive.
+    method, weights, fixed, **options
+        As in `repair_corr`. ``"nearest"`` with weights is Henshall and Meyer's FLBEND.
+    min_eigenvalue : float, optional
+        The smallest eigenvalue that the result may have, in the units of `matrix`. The default is 1e-8 on the
+        scale of the correlations, so it suits any units.
+
+    Returns
+    -------
+    Repair
+
+    Notes
+    -----
+    ``"eigenvalue"``, ``"linear_shrink"``, ``"nonlinear_shrink"`` and ``"bentler_yuan"`` repair the correlations
+    and keep the variances. The other methods change variances too, and depend on the units: ``"nearest"`` puts
+    most of the change on the variables with small variances. To treat all variables alike, divide the weights by
+    ``numpy.outer(variances, variances)``.
+
+    Examples
+    --------
+    >>> repair_cov([[4.0, 6.0], [6.0, 4.0]]).matrix.round(3)
+    array([[5., 5.],
+           [5., 5.]])
+    """
+    result = _repair(matrix, method, False, min_eigenvalue, {"weights": weights, "fixed": fixed, **options})
+    return warn_unless_converged(result)
+
+
+def pdforce(matrix: Any, *, rule: str = "prose") -> Any:
+    """Make a covariance matrix positive definite by Schaeffer's (2010) rule for negative eigenvalues.
+
+    Parameters
+    ----------
+    matrix : array_like or DataFrame, shape (n, n)
+        A symmetric matrix with a positive diagonal.
+    rule : {"prose", "listing"}
+        The paper's text and its R listing differ. The text gives the paper's printed numbers.
+
+    Returns
+    -------
+    ndarray or DataFrame
+        The matrix alone; ``repair_cov(matrix, "pdforce")`` adds a report. The diagonal changes, so use
+        ``repair_corr(matrix, "pdforce")`` for correlations.
+
+    Notes
+    -----
+    Where the rule would leave an eigenvalue at zero, it is raised just enough for a Cholesky factor.
+    """
+    return _repair(matrix, "pdforce", False, None, {"rule": rule}).matrix
+
+
+def _repair(matrix: Any, name: str, correlation: bool, min_eigenvalue: Any, options: dict[str, Any]) -> Repair:
+    options = {option: value for option, value in options.items() if value is not None}
+    method = _choose_method(name, options)
+    problem = build_problem(
+        matrix,
+        correlation=correlation,
+        lenient=name == "nearest",
+        weights=options.pop("weights", None),
+        fixed=options.pop("fixed", None),
+        min_eigenvalue=min_eigenvalue,
+    )
+    options = {option: checked_option(option, value, problem) for option, value in options.items()}
+    if problem.accepts(problem.values):
+        solution = Solution(problem.values)
+    else:
+        if correlation or method.correlations_only or (name == "linear_shrink" and "target" not in options):
+            _check_room_for_floor(problem)
+        solution = _solve(method, problem, options)
+    notes = (*_input_notes(problem), *solution.notes)
+    return Repair(problem.square, replace(solution, notes=notes), name, correlation)
+
+
+def _choose_method(name: Any, options: dict[str, Any]) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        close = difflib.get_close_matches(str(name), METHODS, n=1) if isinstance(name, str) else []
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        shown = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
+        raise InputError(f"`method` must be one of {', '.join(map(repr, METHODS))}, not {shown}.{hint}")
+    method = METHODS[name]
+    for option in options:
+        if option not in method.options:
+            users = [repr(other) for other in METHODS if option in METHODS[other].options]
+            hint = f" `{option}` belongs to {listing(users)}." if users else ""
+            takes = listing(f"`{own}`" for own in (*method.options, "min_eigenvalue"))
+            raise InputError(f"The method {name!r} does not use `{option}`; it takes {takes}.{hint}")
+    return method
+
+
+def _check_room_for_floor(problem: Problem) -> None:
+    problem.square.reject(
+        np.diag(np.diag(problem.values) <= problem.floor),
+        "That entry is kept, and no eigenvalue floor can reach it. Lower `min_eigenvalue`.",
+    )
+
+
+def _solve(method: Method, problem: Problem, options: dict[str, Any]) -> Solution:
+    """Run a method on the scale that it is defined for, and bring its answer back."""
+    if method.correlations_only and not problem.correlation:
+        solution = _solve(method, problem.standardized(), options)
+        return replace(solution, matrix=problem.unstandardize(solution.matrix))
+    solution = method.solve(problem, **options)
+    matrix = to_correlation(solution.matrix) if problem.correlation else solution.matrix
+    # The eigenvalue method ends below an explicit floor by design, and fixed entries have been settled already.
+    exempt = method is METHODS["eigenvalue"] and not problem.automatic
+    if not (exempt or problem.fixed is not None or problem.accepts(matrix)):
+        matrix = _lift(matrix, problem)
+    return replace(solution, matrix=np.clip(matrix, -1, 1) if problem.correlation else matrix)
+
+
+def _lift(matrix: Array, problem: Problem) -> Array:
+    """Make up what rounding or rescaling took from the floor."""
+    variances = np.diag(matrix)
+    floor = problem.floor * (variances / np.diag(problem.values) if problem.automatic else 1)
+    shortfall = -eigenvalues(rescaled(plus_diagonal(matrix, -floor), 1 / np.sqrt(variances)))[0]
+    if problem.correlation:
+        return to_correlation(plus_diagonal(matrix, shortfall / (1 - floor)))
+    return plus_diagonal(matrix, shortfall * variances)
+
+
+def _input_notes(problem: Problem) -> list[str]:
+    square, notes = problem.square, []
+    gap = np.nan_to_num(rescaled(np.abs(square.values - square.values.T), 1 / problem.sd))
+    if gap.max() > ROUNDING:
+        i, j = divmod(int(gap.argmax()), len(square))
+        notes.append(
+            f"The input is not symmetric, so its triangles were averaged. They differ most at {square.cell(i, j)}: "
+            f"{square.values[i, j]:.6g} against {square.values[j, i]:.6g}."
+        )
+    if problem.correlation and np.abs(np.diag(square.values) - 1).max() > ROUNDING:
+        notes.append("The diagonal was set to 1 without rescaling. If these are covariances, use `repair_cov`.")
+    return notes

@@ -1,0 +1,64 @@
+"""The nearest valid matrix: the scaling method of Rousseeuw and Molenberghs (1993), and FLBEND for covariances."""
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.repair.fixed import find_anchor, settle
+from hessfix.repair.problem import Problem, Solution
+from hessfix.repair.solvers.admm import weighted_projection
+from hessfix.repair.solvers.completion import complete, maximize_determinant
+from hessfix.repair.solvers.newton import project_with_diagonal
+from hessfix.repair.spectrum import clip, plus_diagonal, rescaled
+
+
+def nearest(problem: Problem, *, max_iter: int | None = None) -> Solution:
+    """Minimize the weighted sum of squared changes."""
+    missing = np.isnan(problem.values)
+    if missing.any():
+        filled = _fill_in(problem)
+        if filled is not None:
+            note = (
+                "The given entries are consistent and were kept. Of the many ways to fill in the rest, this is the "
+                "one that makes each missing pair independent given the other variables."
+            )
+            return Solution(filled, notes=(note,))
+    if missing.any() or problem.fixed is not None or not _evenly_weighted(problem):
+        return _weighted(problem, max_iter or 5000)
+    if not problem.correlation:
+        return Solution(clip(problem.values, problem.floor))
+    above, iterations, converged = project_with_diagonal(plus_diagonal(problem.values, -problem.floor), max_iter or 200)
+    return Solution(plus_diagonal(above, problem.floor), iterations, converged)
+
+
+def _evenly_weighted(problem: Problem) -> bool:
+    if problem.weights is None:
+        return True
+    used = problem.weights[~(np.eye(len(problem), dtype=bool) & problem.correlation)]
+    return bool((used == used[:1]).all())
+
+
+def _fill_in(problem: Problem) -> Array | None:
+    """Fill in the missing entries alone, if that is enough."""
+    standard = problem.standardized()
+    known = ~np.isnan(standard.values)
+    found = complete(plus_diagonal(np.nan_to_num(standard.values), -standard.floor), known)
+    if found.matrix is None:
+        return None
+    return np.where(known, problem.values, rescaled(maximize_determinant(found.matrix, known), problem.sd))
+
+
+def _weighted(problem: Problem, max_iter: int) -> Solution:
+    held = np.eye(len(problem), dtype=bool) & problem.correlation
+    if problem.fixed is not None:
+        held |= problem.fixed
+    anchor = find_anchor(problem, held)
+    weights = np.where(np.isnan(problem.values), 0.0, 1.0 if problem.weights is None else problem.weights)
+    values = np.nan_to_num(problem.values)
+    above, iterations, converged = weighted_projection(
+        plus_diagonal(values, -problem.floor), weights, held, problem.sd, max_iter
+    )
+    matrix = np.where(held, values, plus_diagonal(above, problem.floor))
+    notes: tuple[str, ...] = ()
+    if (free := int(np.triu((weights == 0) & ~held).sum())) > 0:
+        notes = (f"Entries that were missing or had no weight ({free}) took whatever values let the rest move least.",)
+    return Solution(settle(matrix, anchor, problem), iterations, converged, notes=notes)

@@ -1,0 +1,63 @@
+"""The heat map of a repair."""
+
+import io
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hessfix.arrays import Array
+from hessfix.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ANNOTATED = 10
+_MOST_LABELS = 50
+_LONGEST_LABEL = 28
+
+
+def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) -> "Figure":
+    """Draw `change`, which is NaN where there was no entry before, on a figure that pyplot knows nothing of."""
+    matplotlib = require("matplotlib", "plot")
+    n = len(change)
+    ticks = range(0, n, -(-n // _MOST_LABELS))
+    names = [_shortened(str(labels[i])) for i in ticks]
+    side = min(max(3.2, 0.62 * n), 6.2 if n <= 35 else 8.0) + 0.07 * max(map(len, names))
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(side + 1.6, side + 0.5), layout="compressed")
+    axes = figure.add_subplot()
+    limit = float(np.nanmax(np.abs(change))) or 1.0
+    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
+    image = axes.imshow(change, cmap=colours, vmin=-limit, vmax=limit, origin="upper", aspect="equal")
+    text = {"fontsize": 10 if n <= 15 else 8, "parse_math": False}
+    upright = n <= _MOST_ANNOTATED and max(map(len, names)) <= 6
+    axes.set_xticks(ticks, names, rotation=0 if upright else 90, **text)
+    axes.set_yticks(ticks, names, **text)
+    axes.tick_params(length=0)
+    axes.grid(visible=False)
+    missing = "\nGrey: missing, and filled in" if np.isnan(change).any() else ""
+    what = "Pooled minus mean of parts" if method == "pool" else f"Changes made by {method!r}"
+    axes.set_title(what + missing, fontsize=11)
+    unit = "Change in correlation" if correlation else "Change / product of standard deviations"
+    figure.colorbar(image, ax=axes, label=unit)
+    if n <= _MOST_ANNOTATED:
+        for (i, j), value in np.ndenumerate(change):
+            if abs(value) > 5e-3 * limit:
+                shown = f"{value:+.3f}" if 0.01 <= limit < 10 else f"{value:+.1e}".replace("e-0", "e-")
+                colour = "white" if abs(value) > 0.6 * limit else "black"
+                axes.text(j, i, shown, ha="center", va="center", color=colour, fontsize=9 if n <= 5 else 8)
+    # A notebook can display a bare figure only after pyplot has been used, unless it can render itself.
+    figure._repr_png_ = partial(_png, figure)
+    return figure
+
+
+def _shortened(label: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
+
+
+def _png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()

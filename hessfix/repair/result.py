@@ -1,0 +1,148 @@
+"""The result of a repair."""
+
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.arrays import Array
+from hessfix.errors import UnreliableWarning
+from hessfix.linalg.square import Square
+from hessfix.repair.plot import heat_map
+from hessfix.repair.problem import Solution
+from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, noise, rescaled, to_correlation
+from hessfix.repair.summary import summarize
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CHANGES = 20
+
+
+class Repair:
+    """A repaired matrix, and what it took.
+
+    Attributes
+    ----------
+    matrix : ndarray or DataFrame
+        The result, labelled if the input was.
+    original : ndarray or DataFrame
+        The input. For `pool_cov`, the weighted mean of the parts, with NaN where none has the pair.
+    method : str
+    converged : bool
+        If False, `matrix` is valid but is not the method's answer.
+    iterations : int
+        0 for a method with a closed form.
+    details : dict
+        ``"heywood"`` and ``"communalities"`` from ``"bentler_yuan"``; ``"shrinkage"``, the target's share, from
+        ``"linear_shrink"`` and ``"bend"``; ``"unobserved"`` pairs from `pool_cov`. A repair that had nothing to do
+        leaves it empty.
+    """
+
+    def __init__(self, square: Square, solution: Solution, method: str, correlation: bool) -> None:
+        self._square, self._solution, self._correlation = square, solution, correlation
+        self.matrix = square.wrap(solution.matrix.copy())
+        self.method = method
+        self.converged = bool(solution.converged)
+        self.iterations = solution.iterations
+        self.details = solution.details
+
+    @cached_property
+    def original(self) -> Any:
+        return self._square.wrap(self._square.values.copy())
+
+    @cached_property
+    def distance(self) -> float:
+        """The root of the sum of squared changes, unweighted, over the entries that were given."""
+        return float(np.linalg.norm(np.nan_to_num(self._solution.matrix - self._square.values)))
+
+    @cached_property
+    def changed(self) -> bool:
+        """Whether any entry was filled in, or moved by more than rounding."""
+        return bool(np.isnan(self._before).any() or np.nanmax(np.abs(self._relative_change)) > 1e-14)
+
+    @cached_property
+    def eigenvalues_before(self) -> Array:
+        """In ascending order, with the triangles averaged and missing entries taken as 0."""
+        return eigenvalues(np.nan_to_num(self._before))
+
+    @cached_property
+    def eigenvalues_after(self) -> Array:
+        """In ascending order."""
+        return eigenvalues(self._solution.matrix)
+
+    @cached_property
+    def largest_changes(self) -> pd.DataFrame:
+        """Up to 20 entries that moved most, judged relative to the two variables' standard deviations."""
+        size = np.triu(np.nan_to_num(np.abs(self._relative_change))).ravel()
+        moved = np.flatnonzero(size > 1e-14)
+        # Rounding keeps equal changes in the matrix's own order.
+        largest = moved[np.argsort(-size[moved].astype(np.float32), kind="stable")[:_MOST_CHANGES]]
+        rows, columns = np.divmod(largest, len(self._square))
+        before, after = self._before[rows, columns], self._solution.matrix[rows, columns]
+        labels = self._square.labels.to_flat_index()
+        return pd.DataFrame(
+            {"row": labels[rows], "column": labels[columns], "before": before, "after": after, "change": after - before}
+        )
+
+    @cached_property
+    def blame(self) -> pd.Series:
+        """Each variable's share of the input's negative or zero eigenvalues, largest first, whatever the units.
+
+        The shares sum to 1, or are all 0 if there are none. Missing entries take their repaired values.
+        """
+        filled = np.where(np.isnan(self._before), self._solution.matrix, self._before)
+        values, vectors = np.linalg.eigh(to_correlation(filled))
+        bad = values < noise(len(values))
+        shares = vectors[:, bad] ** 2 @ (DEFAULT_FLOOR - values[bad])
+        series = pd.Series(shares / (shares.sum() or 1.0), index=self._square.labels, name="blame")
+        return series.iloc[np.argsort(-series.to_numpy().round(9), kind="stable")]
+
+    def summary(self) -> str:
+        """Say what was wrong, which variables cause it and which entries moved most."""
+        missing = int(np.triu(np.isnan(self._before)).sum())
+        return summarize(self, self._correlation, missing, self._solution.notes)
+
+    def plot(self) -> "Figure":
+        """Draw a heat map of the changes. Needs matplotlib.
+
+        Changes to covariances are divided by the two standard deviations. Entries that were missing are grey.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Not shown. A notebook displays it; elsewhere call its ``savefig``.
+        """
+        change = self._relative_change if self.changed else np.zeros_like(self._before)
+        return heat_map(change, self._square.labels, self.method, self._correlation)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Repair of {len(self._square)} variables by {self.method!r}: "
+            f"distance={self.distance:.4g}, converged={self.converged}>"
+        )
+
+    @cached_property
+    def _before(self) -> Array:
+        values = self._square.values
+        values = np.where(np.isnan(values), values.T, values)
+        return values / 2 + values.T / 2
+
+    @property
+    def _relative_change(self) -> Array:
+        change = self._solution.matrix - self._before
+        return change if self._correlation else rescaled(change, 1 / np.sqrt(np.diag(self._before)))
+
+
+def warn_unless_converged(result: Repair) -> Repair:
+    """Warn at the line that called the public function which calls this."""
+    if not result.converged:
+        warnings.warn(
+            f"{result.method!r} did not converge in {result.iterations} steps. The matrix is valid, but it is not "
+            "that method's answer. Raise `max_iter`, or make the weights or the variances less extreme.",
+            UnreliableWarning,
+            stacklevel=3,
+        )
+    return result

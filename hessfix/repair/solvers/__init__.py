@@ -1,0 +1,1 @@
+"""Numerical solvers behind the repair methods. They see plain arrays only."""

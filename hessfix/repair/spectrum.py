@@ -1,0 +1,94 @@
+"""Eigenvalue tools that stay accurate when variances differ by many orders of magnitude.
+
+A floor is a vector throughout: a matrix meets it if ``matrix - diag(floor)`` is positive semidefinite. Unlike a
+single number, that survives a change of units.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from hessfix.arrays import Array
+
+EPS = float(np.finfo(float).eps)
+# The smallest eigenvalue of a repaired correlation matrix, unless the caller asks for another.
+DEFAULT_FLOOR = 1e-8
+
+
+def noise(n: int) -> float:
+    """How far rounding can move an eigenvalue of an n by n correlation matrix."""
+    return 8 * n * EPS
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Return ascending eigenvalues and their vectors, the small ones as accurate as the large."""
+    size = np.abs(np.diag(matrix))
+    if size.max() <= 1e3 * size.min():
+        return np.linalg.eigh(matrix)
+    # Reduction keeps small entries accurate if the large ones come first. Only QR iteration does so over any range.
+    order = np.argsort(-size, kind="stable")
+    driver = "ev" if size.max() > 1e8 * size.min() else "evd"
+    values, vectors = scipy.linalg.eigh(matrix[np.ix_(order, order)], driver=driver, check_finite=False)
+    return values, vectors[np.argsort(order)]
+
+
+def eigenvalues(matrix: Array) -> Array:
+    size = np.abs(np.diag(matrix))
+    order = np.argsort(-size, kind="stable")
+    return np.asarray(np.linalg.eigvalsh(matrix[np.ix_(order, order)]), dtype=float)
+
+
+def compose(values: Array, vectors: Array) -> Array:
+    """Build the matrix with these eigenvectors and non-negative eigenvalues."""
+    factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
+    return factor @ factor.T
+
+
+def clip(matrix: Array, floor: Array) -> Array:
+    """Return the nearest matrix that meets the floor."""
+    return plus_diagonal(compose(*eigh(plus_diagonal(matrix, -floor))), floor)
+
+
+def plus_diagonal(matrix: Array, amount: Array | float) -> Array:
+    result = matrix.copy()
+    result[np.diag_indices_from(result)] += amount
+    return result
+
+
+def rescaled(matrix: Array, scale: Array) -> Array:
+    """Multiply each row and column by its scale."""
+    return matrix * np.outer(scale, scale)
+
+
+def to_correlation(matrix: Array) -> Array:
+    result = rescaled(matrix, 1 / np.sqrt(np.diag(matrix)))
+    np.fill_diagonal(result, 1.0)
+    return result
+
+
+def exceeds(matrix: Array, floor: Array | float) -> bool:
+    """Whether ``matrix - diag(floor)`` has a Cholesky factor."""
+    return scipy.linalg.lapack.dpotrf(plus_diagonal(matrix, -floor).T, overwrite_a=True, clean=False)[1] == 0
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert a positive definite matrix."""
+    root = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
+    return root.T @ root
+
+
+def relative_eigenvalues(matrix: Array, definite: Array) -> Array:
+    """Return the eigenvalues of ``inv(definite) @ matrix``."""
+    if np.count_nonzero(definite) == len(definite):
+        return eigenvalues(rescaled(matrix, 1 / np.sqrt(np.diag(definite))))
+    factor = np.linalg.cholesky(definite)
+    half = scipy.linalg.solve_triangular(factor, matrix, lower=True)
+    return eigenvalues(scipy.linalg.solve_triangular(factor, half.T, lower=True))
+
+
+def shrink_toward(matrix: Array, target: Array, floor: Array) -> tuple[Array, float]:
+    """Move `matrix` just far enough toward `target`, which exceeds the floor, to meet it. Also return how far."""
+    lowest = float(relative_eigenvalues(plus_diagonal(matrix, -floor), plus_diagonal(target, -floor))[0])
+    if lowest >= 0:
+        return matrix, 0.0
+    share = -lowest / (1 - lowest)
+    return np.where(matrix == target, matrix, matrix / (1 - lowest) + share * target), share
