@@ -1,0 +1,104 @@
+"""The names of a table's variables."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from hessfix.cli.reader.numbers import is_text
+from hessfix.cli.reader.table import Table, is_descriptive, is_numbering, trimmed
+from hessfix.errors import InputError
+from hessfix.spreadsheet import original_label
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The variables in row order, and how the columns relate to them.
+
+    Attributes
+    ----------
+    names : list of str or None
+    used_header : bool
+        False if the line above the numbers turned out to be a title.
+    order : list of int or None
+        The column of each variable, if the columns are not in the rows' order.
+    skipped : dict
+        The headings of columns, such as means, that are not part of the matrix, by position.
+    """
+
+    names: list[str] | None
+    used_header: bool = False
+    order: list[int] | None = None
+    skipped: dict[int, str] | None = None
+
+
+def find_labels(table: Table, spaced: bool) -> Labels:
+    header = [] if table.header is None else [_clean(cell) for cell in trimmed(table.header.cells)]
+    labels = _from_rows(table, header, spaced) if table.labelled else _from_header(table, header, spaced)
+    for name, count in Counter(labels.names or []).items():
+        if not name:
+            raise InputError("A variable has no label, though others have. Give each a name.")
+        if count > 1:
+            raise InputError(f"The label {name!r} is used {count} times. Give each variable its own name.")
+    return labels
+
+
+def _clean(label: str) -> str:
+    return original_label(label.strip("\ufeff\u200b"))
+
+
+def _from_header(table: Table, header: list[str], spaced: bool) -> Labels:
+    n = len(table.body)
+    header = header[1:] if header[:1] in ([""], ["#"]) else header
+    if table.header is None or len(header) == n:
+        return Labels(header or None, used_header=True)
+    title = len(header) == 1 or table.body[0].line > table.header.line + 1
+    # A lower triangle that has lost its last rows would look whole but for its header.
+    triangular = len(trimmed(table.body[0].cells)) < n
+    if title or (spaced and not (triangular and len(header) > n)) or len(header) < n - 1:
+        return Labels(None)
+    raise InputError(
+        f"Line {table.header.line} has {len(header)} labels, but {n} rows of numbers follow. The matrix must be "
+        "square. If that line is a title, put a blank line below it."
+    )
+
+
+def _from_rows(table: Table, header: list[str], spaced: bool) -> Labels:
+    names = [_clean(row.first) for row in table.body]
+    n, known = len(names), set(names)
+    if table.header is None:
+        return Labels(names)
+    if spaced and " ".join(header).endswith(" ".join(names)):
+        return Labels(names, used_header=True)
+    # The corner above the row labels may be blank, hold a word, or be left out altogether.
+    corner = header[0] not in known or (len(header) > n and header[0] in header[1:])
+    if len(header) <= n and header[0] and not (is_text(header[0]) and is_numbering(header[1:])):
+        corner = False
+    columns = header[corner:]
+    skipped = {i: name for i, name in enumerate(columns) if is_descriptive(name) and name not in known}
+    columns = [name for i, name in enumerate(columns) if i not in skipped]
+    if len(columns) == n and set(columns) == known:
+        position = {name: i for i, name in enumerate(columns)}
+        return Labels(names, True, None if columns == names else [position[name] for name in names], skipped)
+    if len(columns) in (n - 1, n) and is_numbering(columns) and not known.intersection(columns):
+        numbered = [re.fullmatch(rf"\(?{i}[.)]?\s+(\S.*)", name, re.S) for i, name in enumerate(names, 1)]
+        bare = [match[1] for match in numbered if match]
+        return Labels(bare if len(set(bare)) == n else names, True, None, skipped)
+    if len(columns) == n and is_numbering(names) and not known.intersection(columns):
+        return Labels(columns, True, None, skipped)
+    # Columns may be abbreviated or respelled, but a name that appears on both sides must be in the same place.
+    misplaced = [name for i, name in enumerate(columns) if name in known and names[i : i + 1] != [name]]
+    if len(columns) == n and not misplaced:
+        return Labels(names, True, None, skipped)
+    if len(known.intersection(columns)) < min(2, n) or (spaced and any(" " in name for name in names)):
+        return Labels(names)
+    raise InputError(_mismatch(names, columns, table.header.line))
+
+
+def _mismatch(names: list[str], columns: list[str], line: int) -> str:
+    no_row = [name for name in columns if name not in names]
+    no_column = [name for name in names if name not in columns]
+    problems = [f"{name!r} has no row" for name in no_row[:1]] + [f"{name!r} has no column" for name in no_column[:1]]
+    return (
+        f"The {len(columns)} labels on line {line} do not match the {len(names)} rows: "
+        f"{' and '.join(problems) or 'a label is repeated'}. Each variable needs one row and one column."
+    )

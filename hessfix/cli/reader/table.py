@@ -1,0 +1,152 @@
+"""Finding the matrix among a file's rows, and telling its labels from its entries."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from hessfix.cli.reader.numbers import is_missing, is_number, is_text
+from hessfix.cli.reader.rows import Row
+from hessfix.errors import InputError
+
+# What a paper's table has beside the matrix, and what a caption starts with.
+_DESCRIPTIVE = re.compile(r"(m|means?|sds?|s\.d|std\.? ?dev|standard deviations?|n|n =|totals?|alpha)[.:]?", re.I)
+_CAPTION = re.compile(r"[#*\u2020]|(table|notes?|source)\b|.*([=<:]$)", re.I)
+_NUMBERING = re.compile(r"[\[(]?,?[VX]?(\d+)[.,]?[\])]?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """One reading of a file. `body` has a row for each variable, starting with its label if `labelled`."""
+
+    header: Row | None
+    body: list[Row]
+    labelled: bool
+
+
+def readings(rows: list[Row], spaced: bool) -> Iterator[Table]:
+    """Yield the ways to read the rows, the most literal first. `spaced` says that white space split the cells."""
+    start, stop = _main_run(rows)
+    firsts, lasts = [start], [stop]
+    while firsts[-1] < stop - 1 and _is_caption(rows[firsts[-1]], rows[firsts[-1] + 1]):
+        firsts.append(firsts[-1] + 1)
+    while lasts[-1] > start + 1 and _is_footer(rows, lasts[-1] - 1, start):
+        lasts.append(lasts[-1] - 1)
+    # Words around a number, such as "Table 2", are a caption sooner than a row of the matrix.
+    if len(firsts) > 1 and _CAPTION.match(rows[start].first):
+        firsts.reverse()
+    for last in lasts[:5]:
+        for first in firsts[:5]:
+            if first < last:
+                yield from _label_readings(rows, first, last, spaced)
+
+
+def is_descriptive(label: str) -> bool:
+    return bool(_DESCRIPTIVE.fullmatch(label))
+
+
+def is_numbering(labels: list[str]) -> bool:
+    """Whether these only count the variables, as in ``1 2 3``, ``V1 V2 V3`` or ``[,1] [,2] [,3]``."""
+    matches = [_NUMBERING.fullmatch(label) for label in labels]
+    numbers = [int(match[1]) for match in matches if match]
+    return bool(labels) and numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _main_run(rows: list[Row]) -> tuple[int, int]:
+    """Find the one stretch of rows that hold numbers."""
+    groups = (list(group) for holds, group in groupby(range(len(rows)), lambda i: rows[i].holds_data) if holds)
+    runs = [(sum(rows[i].numbers for i in group), group[0], group[-1] + 1) for group in groups]
+    if not runs or not max(runs)[0]:
+        raise InputError("No matrix of numbers was found. Check that it is the right file, or give --delimiter.")
+    _, start, stop = max(runs)
+    for _, first, last in runs:
+        if first != start and any(row.numbers > 1 and not _is_remark(row) for row in rows[first:last]):
+            between = rows[min(stop, last)]
+            raise InputError(
+                f"Line {between.line} ({between.filled[0][:40]!r}) comes between rows of numbers. "
+                "The file must hold one matrix, in one piece."
+            )
+    return start, stop
+
+
+def _is_remark(row: Row) -> bool:
+    return is_descriptive(row.filled[0]) or bool(_CAPTION.match(row.filled[0]))
+
+
+def _is_caption(row: Row, below: Row) -> bool:
+    return _is_remark(row) or (row.numbers == 1 and (is_text(row.filled[0]) or below.line > row.line + 1))
+
+
+def _is_footer(rows: list[Row], position: int, start: int) -> bool:
+    row = rows[position]
+    set_off = any(rows[i].line > rows[i - 1].line + 1 for i in range(max(start + 2, position - 2), position + 1))
+    return _is_remark(row) or (set_off and is_text(row.filled[0]) and row.numbers == 1)
+
+
+def _label_readings(rows: list[Row], first: int, last: int, spaced: bool) -> Iterator[Table]:
+    margin = min(_indent(row) for row in rows[first:last])
+    top = max(first - 3, 0)
+    near = [row.without_columns(min(margin, _indent(row))) if margin else row for row in rows[top : last + 1]]
+    above, body, below = near[: first - top], near[first - top : last - top], near[last - top :]
+    if len(body) > 1 and _repeats_first_column(body[0], body[1:]):
+        yield Table(body[0], body[1:], labelled=True)
+    yield _with_header_above(above, body, below, spaced)
+    cells = [cell for cell in body[0].cells if cell]
+    while cells and is_text(cells[0]):
+        cells.pop(0)
+    if len(body) > 1 and len(cells) > 1 and is_numbering(cells):
+        yield _with_bare_labels(Table(body[0], body[1:], _has_labels(body[1:])), below)
+    if len(body) > 1 and all(row.first.isdigit() for row in body) and is_numbering([row.first for row in body]):
+        yield replace(_with_header_above(above, body, below, spaced), labelled=True)
+
+
+def _indent(row: Row) -> int:
+    return 0 if row.first else next(position for position, cell in enumerate(row.cells) if cell)
+
+
+def _has_labels(body: list[Row]) -> bool:
+    texts = sum(is_text(row.first) for row in body)
+    return 2 * texts > len(body) or (texts > 0 and all(is_text(row.first) or row.first.isdigit() for row in body))
+
+
+def _repeats_first_column(top: Row, rest: list[Row]) -> bool:
+    """Whether the top row is a header of numbers, such as years, that also label the rows."""
+    cells, labels = trimmed(top.cells), [row.first for row in rest]
+    corner = cells[: -len(labels)]
+    return (
+        cells[-len(labels) :] == labels
+        and len(corner) <= 1
+        and not any(map(is_number, corner))
+        and (len(set(labels)) == len(labels))
+        # Under a blank corner, the same pattern is also a symmetric matrix with a blank diagonal.
+        and not all(is_missing("".join(row.cells[i : i + 1])) for i, row in enumerate(rest[:5], 1))
+    )
+
+
+def _with_header_above(above: list[Row], body: list[Row], below: list[Row], spaced: bool) -> Table:
+    labelled = _has_labels(body)
+    # Without its diagonal, the first row of a lower triangle is a label alone.
+    if labelled and len(above) > 1 and _is_bare_label(above[-1], above[-2]):
+        above, body = above[:-1], [above[-1], *body]
+    header = above[-1] if above else None
+    if header is not None and spaced and not labelled and body[0].line > header.line + 1:
+        # Any line of words splits into cells here. With a gap below it, it is a title, unless every line has one.
+        header = header if len(body) > 1 and body[1].line > body[0].line + 1 else None
+    return _with_bare_labels(Table(header, body, labelled), below)
+
+
+def _with_bare_labels(table: Table, below: list[Row]) -> Table:
+    """Take in the label alone that ends an upper triangle without its diagonal."""
+    if table.labelled and table.header is not None and below and _is_bare_label(below[0], table.header):
+        return replace(table, body=[*table.body, below[0]])
+    return table
+
+
+def _is_bare_label(row: Row, header: Row) -> bool:
+    return len(row.filled) == 1 and len(header.filled) > 1 and row.first != "" and row.first in header.cells
