@@ -1,6 +1,6 @@
 """Read a statsmodels model's data, refusing what no likelihood can use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,12 @@ class Regression:
     labels: list[str]
     offset: Array | None
     weights: Array | None
-    used: Mask | slice  # selects these rows from the model's arrays
+    used: Mask | slice  # selects the rows that carry weight from the model's arrays
+
+    def subset(self, keep: Mask) -> "Regression":
+        """Some of these rows."""
+        offset, weights = (None if values is None else values[keep] for values in (self.offset, self.weights))
+        return replace(self, endog=self.endog[keep], exog=self.exog[keep], offset=offset, weights=weights)
 
     def predictor(self, first_column: int = 0, outcome_scale: float = 1.0) -> Predictor:
         """The linear predictor, whose coefficients start at this position in ``params``."""
@@ -32,21 +37,24 @@ class Regression:
         return float(values.sum() if self.weights is None else self.weights @ values)
 
 
-def read_regression(model: Any, weights: Array | None = None) -> Regression:
-    """The outcome, design, offset (with the log exposure) and weights of a model."""
-    if model.exog is None:
+def read_regression(model: Any, weights: Array | None = None, first_name: int = 0) -> Regression:
+    """The outcome, design, offset (with the log exposure) and weights of a model.
+
+    The design's names start at position `first_name` among those of the parameters.
+    """
+    if model.exog is None or not np.shape(model.exog)[-1]:
         raise InputError("The model has no `exog`. For an intercept-only model, pass a column of ones.")
     exog = np.asarray(model.exog, dtype=float)
-    labels = [str(name) for name in model.data.xnames]
-    # Some models append their extra parameters to the same list of names.
-    labels = labels[: exog.shape[1]]
+    if not len(exog):
+        raise InputError("The model has no rows left. Check its data for missing values, and any truncation.")
+    labels = [str(name) for name in model.data.xnames[first_name : first_name + exog.shape[1]]]
     require_finite(exog, "the explanatory variables", labels)
     endog = require_finite(model.endog, "the outcome")
-    offset = None
-    for part in ("offset", "exposure"):  # statsmodels has already taken the log of the exposure
-        if getattr(model, part, None) is not None:
-            values = require_finite(getattr(model, part), "the offset" if part == "offset" else "the log exposure")
-            offset = np.broadcast_to(values, len(exog)) + (0.0 if offset is None else offset)
+    if endog.ndim != 1:
+        raise InputError(
+            f"The outcome has {endog.shape[1]} columns. Code it as one numeric column, or fit each in turn."
+        )
+    offset = read_offset(model, len(exog))
     used: Mask | slice = slice(None)
     if weights is not None:
         weights = require_finite(weights, "the weights")
@@ -55,6 +63,27 @@ def read_regression(model: Any, weights: Array | None = None) -> Regression:
         used = used if weights.all() else weights > 0
         weights = None if (weights[used] == 1).all() else weights[used]
     return Regression(endog[used], exog[used], labels, None if offset is None else offset[used], weights, used)
+
+
+def read_offset(model: Any, count: int) -> Array | None:
+    """The offset plus the log exposure, for each of `count` rows."""
+    offset = None
+    for part, what in (("offset", "the offset"), ("exposure", "the log exposure")):  # statsmodels has taken the log
+        if getattr(model, part, None) is not None:
+            values = require_finite(getattr(model, part), what).ravel()
+            if len(values) not in (1, count):
+                raise InputError(
+                    f"There are {len(values)} values in {what} for {count} rows. "
+                    "Drop the incomplete rows before building the model."
+                )
+            offset = np.broadcast_to(values, count) + (0.0 if offset is None else offset)
+    return offset
+
+
+def overrides(model: Any, *methods: str) -> bool:
+    """Whether any of these methods comes from outside statsmodels."""
+    modules = (getattr(getattr(model, method), "__module__", None) or "" for method in methods)
+    return not all(module.startswith("statsmodels.") for module in modules)
 
 
 def require_finite(values: Any, what: str, labels: list[str] | None = None) -> Array:

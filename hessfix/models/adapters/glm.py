@@ -1,17 +1,21 @@
-"""GLM: the families with a known scale are here, and those with an estimated one in `dispersion`."""
+"""GLM: the families with a known scale are here, and those with an estimated one in `continuous`."""
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hessfix.errors import UnsupportedModelError
 from hessfix.models.adapters.binary import BinomialLikelihood
-from hessfix.models.counts import CountLikelihood, NegativeBinomial, Poisson
+from hessfix.models.adapters.continuous import VARIANCE_POWERS, adapt_continuous_glm
+from hessfix.models.count_families import NegativeBinomial, Poisson
+from hessfix.models.counts import CountLikelihood
 from hessfix.models.inputs import is_whole, read_regression, require_counts, require_range, unsupported
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.links import BINARY_LINKS, link_name
+from hessfix.models.power_link import link_power
 from hessfix.models.registry import adapts, is_from_statsmodels
 
 _WRITE_IT_OUT = "You can write out the log-likelihood for `hessfix.rescue_loglike`."
@@ -22,6 +26,8 @@ def adapt_glm(model: Any, result: Any) -> Likelihood:
     family = type(model.family).__name__
     if not is_from_statsmodels(type(model.family)):
         raise unsupported(f"the custom GLM family {family}", _WRITE_IT_OUT)
+    if family in VARIANCE_POWERS or family == "Tweedie":
+        return adapt_continuous_glm(model, result)
     if family not in ("Binomial", "Poisson", "NegativeBinomial"):
         raise unsupported(f"the GLM family {family}", _WRITE_IT_OUT)
     # `scaletype` follows the model's latest fit, so a result's own scale decides.
@@ -34,7 +40,7 @@ def adapt_glm(model: Any, result: Any) -> Likelihood:
     private = copy.copy(model)
     private.family = copy.copy(model.family)
     likelihood = _binomial(private) if family == "Binomial" else _count(private, family)
-    likelihood.reference = lambda params: private.loglike(params, scale=1.0)
+    likelihood.reference = partial(private.loglike, scale=1.0)
     return likelihood
 
 
@@ -63,10 +69,8 @@ def _binomial(model: Any) -> Likelihood:
 
 
 def _count(model: Any, family: str) -> Likelihood:
-    link = model.family.link
-    if link_name(link) != "log" and not hasattr(link, "power"):
-        raise unsupported(f"the {type(link).__name__} link for a count outcome", "Use the log link.")
+    power = link_power(model.family.link, "a count outcome")
     rows = read_regression(model, model.freq_weights * model.var_weights)
     require_counts(rows.endog, 1.0 if rows.weights is None else rows.weights)
     kernel = Poisson() if family == "Poisson" else NegativeBinomial(2, alpha=model.family.alpha)
-    return CountLikelihood(rows, kernel, getattr(link, "power", 0.0))
+    return CountLikelihood(rows, kernel, power)

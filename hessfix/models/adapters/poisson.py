@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from hessfix.models.counts import CountLikelihood, Poisson
+from hessfix.models.count_families import Poisson
+from hessfix.models.counts import CountLikelihood
 from hessfix.models.inputs import read_regression, require_counts
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts

@@ -1,0 +1,61 @@
+"""ConditionalLogit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.arrays import Array, Indices, Mask
+from hessfix.errors import InputError
+from hessfix.models.design import Margins
+from hessfix.models.grouped import MOST_COMPARISONS, within_groups
+from hessfix.models.inputs import read_regression, require_range
+from hessfix.models.likelihood import Likelihood
+from hessfix.models.matched_sets import MatchedSets
+from hessfix.models.registry import adapts
+
+
+@adapts("ConditionalLogit")
+def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
+    rows = read_regression(model)
+    require_range(rows.endog, (rows.endog == 0) | (rows.endog == 1), "0 or 1")
+    group = pd.factorize(np.asarray(model.groups).ravel())[0]
+    if (group < 0).any():
+        raise InputError(f"`groups` is missing in {(group < 0).sum()} row(s). Drop those rows or give them a group.")
+    share = np.bincount(group, rows.endog) / np.bincount(group)
+    informative = ((share > 0) & (share < 1))[group]
+    if not informative.any():
+        raise InputError("No group has both outcomes, so the conditional likelihood has no data. Check `groups`.")
+    if informative.sum() != model.nobs:
+        raise InputError(
+            "ConditionalLogit mismatches rows and groups when it drops missing values itself. "
+            "Drop the incomplete rows before building the model."
+        )
+    rows, group = rows.subset(informative), pd.factorize(group[informative])[0]
+    members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
+    likelihood = MatchedSets(within_groups(rows, group, "the group effects"), members, rows.endog == 1)
+    pairs = _pairs(rows.exog, members, rows.endog == 1)
+    if pairs is None:
+        likelihood.without_margins()
+    else:
+        what = "are cases that are told apart perfectly from a control in their group"
+        differences = rows.exog[pairs[0]] - rows.exog[pairs[1]]
+        likelihood.margins = [
+            Margins(differences, np.arange(likelihood.size), np.ones(len(differences)), pairs[0], what)
+        ]
+    likelihood.reference = model.loglike
+    return likelihood
+
+
+def _pairs(exog: Array, members: list[Indices], is_case: Mask) -> Indices | None:
+    """Each case with each control of its group, or None if there are too many."""
+    sides = [(rows[is_case[rows]], rows[~is_case[rows]]) for rows in members]
+    if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
+        sides = [(_distinct(exog, cases), _distinct(exog, controls)) for cases, controls in sides]
+        if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
+            return None
+    return np.hstack([[np.repeat(cases, len(controls)), np.tile(controls, len(cases))] for cases, controls in sides])
+
+
+def _distinct(exog: Array, rows: Indices) -> Indices:
+    return rows[np.unique(exog[rows], axis=0, return_index=True)[1]]

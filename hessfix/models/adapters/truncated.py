@@ -1,0 +1,36 @@
+"""The left-truncated Poisson, negative binomial and generalized Poisson models."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from hessfix.errors import InputError
+from hessfix.models.counts import count_family
+from hessfix.models.inputs import read_regression, require_counts, require_finite
+from hessfix.models.likelihood import Likelihood
+from hessfix.models.registry import adapts
+from hessfix.models.truncation import truncated_likelihood
+
+
+@adapts("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP", "TruncatedLFGeneralizedPoisson")
+def adapt_truncated(model: Any, result: Any) -> Likelihood:
+    if model.truncation != int(model.truncation) or model.truncation < -1:
+        raise InputError(f"`truncation` is {model.truncation}. Set it to the highest count that cannot be observed.")
+    require_finite(model.data.endog, "the outcome")  # the model drops a NaN as if it were below the threshold
+    rows = read_regression(model)
+    require_counts(rows.endog)
+    likelihood = truncated_likelihood(rows, count_family(model.model_main), int(model.truncation), "TruncatedLFPoisson")
+    private = copy.copy(model)
+    private.model_main = copy.copy(model.model_main)
+    private.model_main._transparams = False
+    exposure = getattr(model, "exposure", None)
+    if exposure is not None and not np.allclose(model.model_main.exposure, exposure):
+        private.model_main.exposure = exposure
+        likelihood.notes.append(
+            "This version of statsmodels takes the log of `exposure` twice in a truncated model, so its own estimates "
+            "are wrong. It was taken once here; `offset=np.log(exposure)` gives the right fit."
+        )
+    if exposure is None or "Generalized" not in type(model.model_main).__name__:  # whose `predict` would raise
+        likelihood.reference = private.loglike
+    return likelihood
