@@ -1,0 +1,57 @@
+"""Call a state space model's Kalman filter without being misled by it."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.models.series import SCALE_NOTE, SeriesLikelihood, new_likelihood
+
+NO_START = (
+    "Check `start_params`, and that no forecast has a variance below 1e-10, which statsmodels takes for 0: "
+    "rescale a series of very small numbers, and drop one that repeats another."
+)
+_CACHES = ("_representations", "_statespaces", "_kalman_filters", "_kalman_smoothers", "_simulators")
+
+
+class KalmanLoglike:
+    """``loglike`` of a private copy, and minus infinity wherever the filter skipped an observation.
+
+    It skips those whose forecast variance is tiny or negative, which gives a value that is far too high.
+    """
+
+    def __init__(self, model: Any) -> None:
+        # The compiled filters hold the last fit's output, and share arrays in ways that a copy would not.
+        empty: dict[int, Any] = {id(cache): {} for name in _CACHES if (cache := vars(model.ssm).get(name)) is not None}
+        self.model = copy.deepcopy(model, empty)
+        self.check: Callable[[Any], bool] | None = None
+        # The filter stops updating once the squared change in a variance is below an absolute tolerance.
+        changes = np.diff(np.asarray(self.model.endog, dtype=float), axis=0)
+        if np.isfinite(changes).any():
+            self.model.ssm.tolerance *= min(1.0, float(np.nanmean(changes**2))) ** 2
+
+    def __getstate__(self) -> dict[str, Any]:
+        for name in _CACHES:
+            vars(self.model.ssm).get(name, {}).clear()
+        return vars(self)
+
+    def __call__(self, params: Array) -> float:
+        value = float(np.real(self.model.loglike(params)))
+        ssm = self.model.ssm
+        used = ssm._kalman_filters.get("d")
+        skipped = used is not None and used.nobs_kendog_univariate_singular > 0
+        return -np.inf if skipped or (self.check is not None and not self.check(ssm)) else value
+
+
+def kalman_likelihood(model: Any, result: Any) -> tuple[SeriesLikelihood, Any]:
+    """An unrestricted likelihood, and the private model behind it."""
+    loglike = KalmanLoglike(model)
+    private = loglike.model
+    likelihood = new_likelihood(loglike, private, result)
+    states, series = private.ssm.k_states, private.ssm.k_endog
+    likelihood.cost = 1.5e-4 + private.nobs * (5e-7 * series + 6e-9 * states**2 + 1.5e-10 * states**3)
+    if private.ssm.filter_concentrated:
+        likelihood.notes.append(SCALE_NOTE)
+    return likelihood, private
