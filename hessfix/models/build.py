@@ -8,6 +8,7 @@ import numpy as np
 
 from hessfix.arrays import Array
 from hessfix.errors import InputError
+from hessfix.models.bounds import apply_bounds
 from hessfix.models.function import FunctionLikelihood
 from hessfix.models.inputs import unsupported
 from hessfix.models.likelihood import Likelihood
@@ -46,12 +47,22 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
             f"this {type(model).__name__}: it has {len(likelihood.estimate)} estimates for {likelihood.size} names",
             "You can pass its `loglike` to `hessfix.rescue_loglike`.",
         )
-    family = getattr(model, "family", None)
+    family = model.family if hasattr(model, "freq_weights") else None
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")
     outcome = getattr(model, "endog_names", "") or ""
     likelihood.outcome_name = likelihood.outcome_name or (
         outcome if isinstance(outcome, str) else ", ".join(map(str, outcome))
     )
+    return likelihood
+
+
+def prepare(likelihood: Likelihood, bounds: Any) -> Likelihood:
+    """Check the size, make the names distinct and apply the user's bounds."""
+    refuse_too_many(likelihood.size)
+    if not likelihood.size:
+        raise InputError("The model has no parameters to estimate.")
+    likelihood.names = distinct_names(likelihood.names)
+    apply_bounds(likelihood, bounds)
     return likelihood
 
 

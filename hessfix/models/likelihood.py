@@ -151,6 +151,10 @@ class Likelihood:
         """Other points with the same likelihood by symmetry, such as swapped regime labels."""
         return []
 
+    def criterion(self) -> "Likelihood":
+        """What the fit maximized, and so what the diagnosis examines, if not this likelihood (REML)."""
+        return self
+
     def set_regular(self, *, concave: bool) -> None:
         """Declare that there is one peak, and no plateau but those that `margins` shows."""
         self.concave = concave

@@ -1,0 +1,5 @@
+"""Why a Hessian failed."""
+
+from hessfix.diagnosis.findings import Diagnosis, Finding
+
+__all__ = ["Diagnosis", "Finding"]

@@ -1,0 +1,80 @@
+"""A maximum on the edge of the parameters' range."""
+
+import numpy as np
+
+from hessfix.arrays import Mask
+from hessfix.diagnosis.findings import Finding
+from hessfix.models import Edge, Likelihood, narrow
+from hessfix.search.newton import Peak
+from hessfix.search.summit import along_axis
+from hessfix.search.surface import Surface
+
+
+def known_edge(likelihood: Likelihood, j: int, side: int) -> Edge | None:
+    """What the model says about this end of parameter j."""
+    return next((edge for edge in likelihood.edges if (edge.index, edge.side) == (j, side)), None)
+
+
+def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mask) -> list[Finding]:
+    """A finding for each edge reached, unless the parameter is `explained` by another cause."""
+    findings = []
+    for j, side in edges:
+        name, edge = surface.likelihood.names[j], known_edge(surface.likelihood, j, side)
+        # A parameter that is as good at one end as at the other has no effect there.
+        if explained[j] or (j, -side) in edges:
+            continue
+        end = surface.space.end(j, side)
+        meaning = f"The likelihood is highest at the {'upper' if side > 0 else 'lower'} limit of {name}, {end:g}."
+        advice = f"The model with {name} fixed at {end:g} fits as well. Normal-theory intervals do not apply to it."
+        findings.append(Finding("boundary", [name], *((edge.meaning, edge.advice) if edge else (meaning, advice))))
+    return findings
+
+
+def wall_finding(likelihood: Likelihood) -> Finding:
+    """For a maximum beside values at which the likelihood is undefined."""
+    if likelihood.softened(1.0) is not None:
+        return Finding(
+            "boundary",
+            [],
+            "The likelihood is highest where some fitted values are at the limit of their range.",
+            "A link that has no limit (logit for proportions, log for counts) avoids this.",
+        )
+    return Finding(
+        "boundary",
+        [],
+        "The likelihood is highest beside values at which it is not defined.",
+        "If those are limits of single parameters, state them with `bounds=`.",
+    )
+
+
+def unbounded_finding(names: list[str]) -> Finding:
+    """For a likelihood that was still rising when the search ended."""
+    return Finding(
+        "boundary",
+        names,
+        "No maximum was found: the likelihood was still rising when the search ended.",
+        "It may be unbounded, as when a variance can shrink to zero around a perfect fit. Check the model, or "
+        "exclude such values with `bounds=`.",
+    )
+
+
+def adopt_natural_limits(surface: Surface, peak: Peak) -> bool:
+    """Narrow the box to any limit at 0, 1 or -1 that lies near the peak and beyond which the likelihood fails."""
+    likelihood, space, explorer = surface.likelihood, surface.space, surface.forgiving()
+    if space.chart is not None or likelihood.predictors:
+        return False
+    params, adopted = space.to_params(peak.point), False
+    reach = 6 * np.linalg.norm(peak.basis, axis=1) * space.stretch(peak.point)[0]
+    others = [params, *likelihood.starts[:1]]
+    for j in range(likelihood.size):
+        for limit in (0.0, 1.0, -1.0):
+            side = 1 if limit > params[j] else -1
+            if abs(limit - params[j]) > reach[j] or side * (space.end(j, side) - limit) <= 0:
+                continue
+            moves = side * reach[j] * np.array([-1e-3, 1e-6, 1e-3, 0.1, 1.0])
+            probes = np.concatenate([along_axis(other, j, limit - other[j] + moves) for other in others])
+            defined = np.isfinite(explorer.values(space.from_params(probes))).reshape(len(others), -1)
+            if defined[0, 0] and not defined[:, 1:].any():
+                narrow(likelihood, j, *((limit, np.inf) if side < 0 else (-np.inf, limit)), "bounds")
+                adopted = True
+    return adopted

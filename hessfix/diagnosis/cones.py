@@ -1,0 +1,110 @@
+"""Which rows can a direction d make positive, while ``rows @ d >= 0`` holds for all?
+
+By Stiemke's theorem, rows that some positive combination cancels must all stay at zero. Newton's method on a logistic
+loss finds either such a combination or a direction that lifts every row, and both can be checked. That is far quicker
+than the linear program, which remains as the fallback.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+from hessfix.arrays import Array, Mask
+from hessfix.diagnosis.nullspace import null_space
+
+_TIE = 1e-9  # rows are in standardized units
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """The rows that can be lifted, an orthonormal basis of the directions that hold the rest at zero, and a
+    direction in that span that lifts them all."""
+
+    lifted: Mask
+    span: Array
+    direction: Array
+
+
+def find_cone(rows: Array, pull: Array, transform: Array) -> Cone:
+    """The cone of ``pull * (rows @ transform @ d) >= 0``, with equality wherever `pull` is 0."""
+    span = np.eye(transform.shape[1])
+    lifted = np.zeros(len(rows), dtype=bool)
+    if not pull.all():
+        span = null_space(rows[pull == 0], transform, _TIE)
+    stride = len(rows) // max(_SAMPLE, 30 * span.shape[1])
+    if stride > 1 and span.shape[1]:
+        # Whatever a sample of the rows holds at zero, all the rows do.
+        span = span @ find_cone(rows[::stride], pull[::stride], transform @ span).span
+    active = np.flatnonzero(pull)
+    matrix = (rows @ (transform @ span) * pull[:, None])[active]
+    while span.shape[1]:
+        size = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+        moving = size > 100 * _TIE
+        active, matrix = active[moving], matrix[moving] / size[moving, None]
+        if not len(active):
+            break
+        held, direction = _split(matrix)
+        if not held.any():
+            lifted[active] = True
+            return Cone(lifted, span, span @ direction)
+        null = null_space(matrix[held], np.eye(span.shape[1]), _TIE)
+        span, active, matrix = span @ null, active[~held], matrix[~held] @ null
+    return Cone(lifted, span, np.zeros(len(span)))
+
+
+def _split(rows: Array) -> tuple[Mask, Array]:
+    """Some rows that are certainly held at zero; or none, and a direction that lifts them all."""
+    direction, margin = np.zeros(rows.shape[1]), np.zeros(len(rows))
+    for _ in range(80):
+        miss = special.expit(-margin)
+        step = _newton_step(rows, miss)
+        change = rows @ step
+        if change.min() > -0.3:
+            held = (change < 0.3) & (miss > 1e-6)
+            if held.any() and _cancel(rows[held], miss[held]):
+                return held, direction
+        length = _step_length(margin, change)
+        direction, margin = direction + length * step, margin + length * change
+        if margin.min() > 10 * _TIE * np.linalg.norm(direction):
+            return np.zeros(len(rows), dtype=bool), direction
+    return _split_by_linear_program(rows)
+
+
+def _newton_step(rows: Array, miss: Array) -> Array:
+    weighted = rows * np.sqrt(miss * (1 - miss))[:, None]
+    values, vectors = np.linalg.eigh(weighted.T @ weighted)
+    kept = values > 1e-14 * values[-1]
+    return np.asarray(vectors[:, kept] @ (miss @ rows @ vectors[:, kept] / values[kept]))
+
+
+def _cancel(rows: Array, miss: Array) -> bool:
+    """Whether a combination with clearly positive weights adds these rows up to zero."""
+    weights = miss * (1 - (1 - miss) * (rows @ _newton_step(rows, miss)))
+    return bool((weights > miss / 2).all() and np.linalg.norm(weights @ rows) < 1e-11 * np.sqrt(weights.sum()))
+
+
+def _step_length(margin: Array, change: Array) -> float:
+    def loss(length: float) -> float:
+        return float(-special.log_expit(margin + length * change).sum())
+
+    length, best = 1.0, loss(1.0)
+    factor = 2.0 if best < loss(0.0) else 0.25
+    while 1e-6 < length < 4 and (trial := loss(length * factor)) < best:
+        length, best = length * factor, trial
+    return length
+
+
+def _split_by_linear_program(rows: Array) -> tuple[Mask, Array]:
+    """Maximize the sum of slacks s, with 0 <= s <= 1 and ``rows @ d >= s``."""
+    count, size = rows.shape
+    solution = optimize.linprog(
+        np.concatenate([np.zeros(size), -np.ones(count)]),
+        A_ub=sparse.hstack([sparse.csr_array(-rows), sparse.eye_array(count)]),
+        b_ub=np.zeros(count),
+        bounds=[(-1e7, 1e7)] * size + [(0, 1)] * count,
+    )
+    if solution.x is None:
+        return np.ones(count, dtype=bool), np.zeros(size)
+    return solution.x[size:] < 0.5, solution.x[:size]

@@ -1,0 +1,140 @@
+"""The checks of a diagnosis, in order."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.diagnosis import boundary, flat
+from hessfix.diagnosis.collinearity import Ridges, find_collinearity
+from hessfix.diagnosis.findings import Diagnosis, Finding
+from hessfix.diagnosis.maximum import judge_estimate
+from hessfix.diagnosis.nullspace import support
+from hessfix.diagnosis.separation import Separation, find_separation
+from hessfix.models import Likelihood
+from hessfix.search.newton import Peak
+from hessfix.search.profile import Tail
+from hessfix.search.rivals import find_rivals
+from hessfix.search.starts import valid_starts
+from hessfix.search.summit import edges_reached, reach_summit
+from hessfix.search.surface import Meter, Surface
+
+# Estimated seconds for each open-ended part of the search.
+_CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 8.0, 3.0, 5.0
+
+
+@dataclass(eq=False)
+class Examination:
+    """A diagnosis, with the geometry behind it that the choice of prior needs."""
+
+    surface: Surface
+    ridges: Ridges
+    separation: Separation
+    peaks: list[Peak]  # highest first
+    findings: list[Finding]
+    tails: list[Tail] = field(default_factory=list)
+    short_ridges: list[Mask] = field(default_factory=list)
+    unbounded: bool = False
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.surface.likelihood
+
+    @property
+    def plateau_depths(self) -> Array:
+        return flat.plateau_depths(self.likelihood, self.tails)
+
+    @property
+    def undetermined(self) -> Array:
+        """Columns that span the directions in which the data do not pin the parameters down."""
+        alone = support(np.column_stack([self.plateau_depths < flat.SHALLOW, *self.short_ridges]))
+        return np.hstack([self.ridges.directions, self.separation.span, np.eye(len(alone))[:, alone]])
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        names = [self.likelihood.names[j] for j in np.flatnonzero(support(self.undetermined))]
+        return Diagnosis(list(self.findings), names)
+
+
+def examine(likelihood: Likelihood, meter: Meter) -> Examination:
+    """Find the maximum and everything that is wrong around it. The likelihood's box may be narrowed."""
+    surface = Surface(likelihood, meter)
+    ridges, findings = find_collinearity(surface, _benign_point(surface))
+    separation, separated = find_separation(likelihood, ridges)
+    estimate = _reduced_estimate(likelihood, ridges)
+    peaks = _find_peaks(surface, estimate, ridges.free)
+    if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
+        return examine(likelihood, meter)
+    found = Examination(surface, ridges, separation, peaks, findings + separated)
+    if not likelihood.concave:
+        _explore(found)
+    peak = found.peaks[0]
+    edges, explained = edges_reached(surface, peak), support(found.undetermined)
+    found.findings += boundary.edge_findings(surface, edges, explained)
+    if peak.blocked and not edges and not explained.any():
+        found.findings.append(boundary.wall_finding(likelihood))
+    elif not (peak.converged or peak.blocked or likelihood.concave or explained.any()):
+        found.unbounded = True
+        found.findings.append(boundary.unbounded_finding([]))
+    found.findings += judge_estimate(surface, estimate, peak, found.ridges.free)
+    return found
+
+
+def _benign_point(surface: Surface) -> Array:
+    likelihood = surface.likelihood
+    return valid_starts(surface, likelihood.estimate)[-1] if likelihood.presumed_predictors else likelihood.starts[0]
+
+
+def _reduced_estimate(likelihood: Likelihood, ridges: Ridges) -> Array | None:
+    """The estimate without its arbitrary, often huge, component along the ridges."""
+    estimate = likelihood.estimate
+    if estimate is None or not ridges.pivots or not np.isfinite(estimate).all():
+        return estimate
+    bounded = np.isfinite(likelihood.lower) | np.isfinite(likelihood.upper)
+    return estimate if (bounded & support(ridges.directions)).any() else ridges.reduction @ estimate
+
+
+def _find_peaks(surface: Surface, estimate: Array | None, free: Mask) -> list[Peak]:
+    likelihood, meter = surface.likelihood, surface.meter
+    first, *others = valid_starts(surface, estimate)
+    allowance = max(_CLIMB_SECONDS, 100 * (5 + likelihood.size) * likelihood.cost)
+    peak = reach_summit(surface, first, free, meter.seconds + allowance)
+    if likelihood.may_have_modes:
+        return find_rivals(surface, peak, others[:3], free, meter.seconds + _RIVAL_SECONDS)
+    # An optimizer that ran off to an edge or a plateau may have passed the peak by.
+    doubtful = not peak.converged or (not likelihood.concave and peak.curvatures.min(initial=1) < 0.5)
+    for start in others[:2] if doubtful else []:
+        rival = reach_summit(surface, start, free, meter.seconds + allowance / 2)
+        peak = rival if rival.value > peak.value + 1e-4 else peak
+    return [peak]
+
+
+def _explore(found: Examination) -> None:
+    """Add the ridges and plateaus that only walking the likelihood can show."""
+    surface, likelihood = found.surface, found.likelihood
+    deadline = surface.meter.seconds + _WALK_SECONDS
+    separated = support(found.separation.span)
+    peak = flat.settle(surface, found.peaks[0])
+    if likelihood.may_plateau.any():
+        found.ridges, straight = flat.find_straight_ridges(surface, peak, found.ridges)
+        found.findings += straight
+        peak = flat.reduced_peak(surface, peak, found.ridges.free) if straight else peak
+    candidates = found.ridges.free & ~separated
+    for _ in range(2):
+        found.tails = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
+        higher = min(found.tails, key=lambda tail: tail.depth, default=None)
+        if higher is None or higher.depth > -0.02:
+            break
+        peak = flat.settle(surface, reach_summit(surface.forgiving(), higher.highest, found.ridges.free, deadline + 2))
+    found.peaks[0] = peak
+    depths = found.plateau_depths
+    found.findings += flat.plateau_findings(likelihood, found.tails, depths)
+    candidates &= depths >= flat.SHALLOW
+    if likelihood.chart is not None:
+        # At an edge of a chart, such as a zero variance, other working values stop moving the parameters.
+        at_edge = [j for j, _ in edges_reached(surface, peak) if j in likelihood.chart.columns]
+        candidates[likelihood.chart.columns] &= not at_edge
+    found.short_ridges = [
+        group & ~separated for group in flat.find_short_ridges(surface, peak, candidates, deadline + 2)
+    ]
+    found.findings += [flat.short_ridge_finding(likelihood.names, group) for group in found.short_ridges]

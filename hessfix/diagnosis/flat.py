@@ -1,0 +1,167 @@
+"""Ridges and plateaus that the design matrix does not explain, found by walking the likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.diagnosis.boundary import known_edge
+from hessfix.diagnosis.collinearity import Ridges
+from hessfix.diagnosis.findings import Finding
+from hessfix.diagnosis.nullspace import echelon, support
+from hessfix.models import Likelihood
+from hessfix.prose import linear_form, listing
+from hessfix.search.differences import both_ways
+from hessfix.search.newton import Peak, fit_basis, survey
+from hessfix.search.profile import Tail, find_ridge, find_tail
+from hessfix.search.starts import first_basis
+from hessfix.search.surface import Surface
+
+SHALLOW = 2.0  # a plateau this close to the peak lies inside the 95% likelihood interval
+_WEAK = 0.01  # curvature, relative to the fall over a whole standard deviation
+_ENDLESS = 1e5  # times the distance that any one parameter can move alone
+
+
+def settle(surface: Surface, peak: Peak) -> Peak:
+    """The peak with a basis that is scaled by how far the surface really extends, and not by its curvature."""
+    basis = fit_basis(surface, peak.point, peak.value, peak.basis, 1e3)
+    shrink = np.linalg.norm(basis, axis=0) / np.linalg.norm(peak.basis, axis=0)
+    return replace(peak, basis=basis, slopes=peak.slopes * shrink, curvatures=peak.curvatures * shrink**2)
+
+
+def is_weak(peak: Peak) -> Mask:
+    """The parameters that move along a direction with next to no curvature."""
+    share = (peak.basis[:, peak.curvatures < _WEAK] ** 2).sum(axis=1)
+    return np.asarray(share > 0.05 * (peak.basis**2).sum(axis=1))
+
+
+def find_straight_ridges(surface: Surface, peak: Peak, ridges: Ridges) -> tuple[Ridges, list[Finding]]:
+    """Directions that stay level however far they are followed, both ways."""
+    free = ridges.free & ~surface.space.bounded
+    if surface.space.chart is not None:
+        free[surface.space.chart.columns] = False
+    if not (is_weak(peak) & free).any():
+        return ridges, []
+    surface, size = surface.forgiving(), len(free)
+    axes = np.eye(size)[:, free]
+    alone = np.abs(fit_basis(surface, peak.point, peak.value, axes * 1e-3, 1e15)).max(axis=0)
+    alone = np.where(alone > 0.99e12, 1.0, alone)  # a parameter that the likelihood ignores
+    basis = axes * alone
+    for _ in range(6):
+        basis = survey(surface, peak.point, peak.value, basis, growth=10).basis
+    scaled = basis[free] / alone[:, None]
+    scaled = scaled / np.linalg.norm(scaled, axis=0)
+    far = axes @ (_ENDLESS * scaled * alone[:, None])
+    level = np.abs(np.array(both_ways(surface.values, peak.point, far)) - peak.value).max(axis=0) < 0.05
+    if not level.any():
+        return ridges, []
+    sparse, pivots = echelon(np.linalg.qr(scaled[:, level])[0], range(int(free.sum()))[::-1], noise=1e-5)
+    directions, names = axes @ (sparse * alone[:, None]), surface.likelihood.names
+    findings = [_straight_finding(names, direction) for direction in directions.T]
+    return ridges.extended(directions, [int(j) for j in np.flatnonzero(free)[pivots]]), findings
+
+
+def _straight_finding(names: list[str], direction: Array) -> Finding:
+    moving = np.flatnonzero(direction)
+    involved = [names[j] for j in moving]
+    if len(moving) == 1:
+        return Finding("flat", involved, f"The likelihood does not depend on {involved[0]}.", "Remove it.")
+    form = linear_form([(names[j], direction[j] / direction[moving[0]]) for j in moving])
+    return Finding(
+        "flat",
+        involved,
+        f"The likelihood is constant along the direction {form}, so only combinations of {listing(involved)} "
+        "can be estimated.",
+        f"Fix {involved[-1]} at a constant: the fit will be the same.",
+    )
+
+
+def reduced_peak(surface: Surface, peak: Peak, free: Mask) -> Peak:
+    """The same peak, with a basis for the `free` parameters only."""
+    basis = first_basis(surface, peak.point, free)
+    for _ in range(3):
+        shape = survey(surface, peak.point, peak.value, basis, growth=30)
+        basis = shape.basis
+    return settle(surface, replace(shape, converged=peak.converged))
+
+
+def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Tail]:
+    """The sides of the `candidates` on which the surface levels off or falls slowly. Weak ones are walked first."""
+    order = sorted(np.flatnonzero(candidates), key=lambda j: not is_weak(peak)[j])
+    explorer, tails = surface.forgiving(), []
+    for j in order:
+        for side in (-1, 1):
+            if surface.meter.seconds < deadline and (tail := find_tail(explorer, peak, int(j), side, deadline)):
+                tails.append(tail)
+    return tails
+
+
+def plateau_depths(likelihood: Likelihood, tails: list[Tail]) -> Array:
+    """For each parameter, how far below the peak its highest plateau lies; infinite if it has none."""
+    depths = np.full(likelihood.size, np.inf)
+    for tail in tails:
+        if tail.is_plateau:
+            depths[tail.index] = min(depths[tail.index], tail.depth)
+    # Where a model switches a whole equation off through its intercept, the slopes stop mattering too.
+    for predictor in likelihood.predictors:
+        for tail in tails:
+            if tail.is_plateau and tail.index in predictor.columns and known_edge(likelihood, tail.index, tail.side):
+                depths[predictor.columns] = np.minimum(depths[predictor.columns], tail.depth)
+    return depths
+
+
+def plateau_findings(likelihood: Likelihood, tails: list[Tail], depths: Array) -> list[Finding]:
+    names, findings = likelihood.names, []
+    shallow = [tail for tail in tails if tail.is_plateau and tail.depth < SHALLOW]
+    unexplained = depths < SHALLOW
+    for tail in shallow:
+        if tail.depth < 0.01 and (edge := known_edge(likelihood, tail.index, tail.side)):
+            block = next((p.columns for p in likelihood.predictors if tail.index in p.columns), np.array([tail.index]))
+            findings.append(Finding("boundary", [names[j] for j in block], edge.meaning, edge.advice))
+            unexplained[block] = False
+    shallow = [tail for tail in shallow if unexplained[tail.index]]
+    if shallow:
+        sides = {tail.index: [other.side for other in shallow if other.index == tail.index] for tail in shallow}
+        ways = [
+            f"{names[j]} goes to "
+            + ("either infinity" if len(way) == 2 else "+infinity" if way[0] > 0 else "-infinity")
+            for j, way in sides.items()
+        ]
+        depth = max(tail.depth for tail in shallow)
+        level = "at its maximum" if depth < 0.01 else f"within {depth:.2g} of its maximum"
+        findings.append(
+            Finding(
+                "flat",
+                [names[j] for j in np.flatnonzero(unexplained)],
+                f"The log-likelihood stays {level} as {listing(ways)}, with the other parameters adjusting.",
+                "The data set no limit there. Simplify that part of the model, or report the prior that was used.",
+            )
+        )
+    return findings
+
+
+def find_short_ridges(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Mask]:
+    """Groups of parameters that trade off exactly, along a curve or within their bounds."""
+    groups: list[Mask] = []
+    for j in np.flatnonzero(candidates & is_weak(peak)):
+        if surface.meter.seconds < deadline and not any(group[j] for group in groups):
+            moving = find_ridge(surface.forgiving(), peak, int(j), deadline)
+            if moving is not None:
+                joined = [group for group in groups if (group & moving).any()]
+                groups = [group for group in groups if not (group & moving).any()]
+                groups.append(support(np.column_stack([moving, *joined])))
+    return groups
+
+
+def short_ridge_finding(names: list[str], moving: Mask) -> Finding:
+    involved = [name for name, moves in zip(names, moving, strict=True) if moves]
+    if len(involved) == 1:
+        message = f"The likelihood is level over a range of values of {involved[0]}."
+        return Finding("flat", involved, message, "Fix it at a constant, or report the prior that was used.")
+    return Finding(
+        "flat",
+        involved,
+        f"The likelihood has a level ridge along which {listing(involved)} trade off, so the data determine only a "
+        "combination of them.",
+        "Fix one of them, or rewrite the model in terms of the combination.",
+    )

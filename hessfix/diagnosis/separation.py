@@ -1,0 +1,82 @@
+"""Directions along which some rows are predicted ever better and none worse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from hessfix.arrays import Array, Mask
+from hessfix.diagnosis.collinearity import Ridges
+from hessfix.diagnosis.cones import find_cone
+from hessfix.diagnosis.findings import Finding
+from hessfix.diagnosis.nullspace import in_parameters, support
+from hessfix.models import Likelihood, Margins
+from hessfix.prose import linear_form, listing
+from hessfix.search.starts import standardizer
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """In the reduced model, the likelihood never falls along ``span @ d`` if ``rows @ d >= 0``."""
+
+    span: Array
+    rows: Array
+
+    def closed(self) -> "Separation":
+        """No separation, as under a prior that is known to close every such direction."""
+        return Separation(self.span[:, :0], np.zeros((0, 0)))
+
+
+def find_separation(likelihood: Likelihood, ridges: Ridges) -> tuple[Separation, list[Finding]]:
+    spans, rows, findings = [np.zeros((likelihood.size, 0))], [np.zeros((0, 0))], []
+    units = standardizer(likelihood)
+    for margins in likelihood.margins:
+        transform = units[:, margins.columns[ridges.free[margins.columns]]]
+        for predictor in likelihood.predictors:
+            transform[predictor.columns] /= predictor.outcome_scale
+        matrix, pull = _with_bounds(likelihood, margins, ~support(ridges.directions), transform)
+        cone = find_cone(matrix, pull, transform[margins.columns])
+        lifted = cone.lifted[: len(margins.rows)]
+        if lifted.any():
+            spans.append(in_parameters(transform, cone.span))
+            rows.append(matrix[cone.lifted] @ (transform[margins.columns] @ cone.span) * pull[cone.lifted, None])
+            direction = in_parameters(transform, cone.direction[:, None])[:, 0]
+            findings.append(_finding(likelihood, margins, lifted, support(spans[-1]), direction))
+    return Separation(np.hstack(spans), linalg.block_diag(*rows)), findings
+
+
+def bound_rows(likelihood: Likelihood, considered: Mask) -> tuple[Array, Array]:
+    """The bounds as rows and pulls: a direction may lead away from a limit, but never towards one."""
+    below, above = np.isfinite(likelihood.lower), np.isfinite(likelihood.upper)
+    limited = considered & (below | above)
+    return np.eye(likelihood.size)[limited], (1.0 * below - above)[limited]
+
+
+def _with_bounds(likelihood: Likelihood, margins: Margins, considered: Mask, transform: Array) -> tuple[Array, Array]:
+    rows, pull = bound_rows(likelihood, considered & support(transform))
+    if not len(rows):
+        return margins.rows, margins.pull
+    rows = rows / np.linalg.norm(rows @ transform, axis=1, keepdims=True)
+    return np.vstack([margins.rows, rows[:, margins.columns]]), np.concatenate([margins.pull, pull])
+
+
+def _finding(likelihood: Likelihood, margins: Margins, lifted: Mask, moving: Mask, direction: Array) -> Finding:
+    names = [name for name, moves in zip(likelihood.names, moving, strict=True) if moves]
+    count, total = int(lifted.sum()), likelihood.nobs or len(lifted)
+    what = margins.what
+    if margins.observation is not None:
+        count = len(np.unique(margins.observation[lifted]))
+    if len(names) == 1:
+        way = f"as {names[0]} goes to {'+' if direction[moving][0] > 0 else '-'}infinity"
+    else:
+        terms = [(likelihood.names[j], direction[j]) for j in np.flatnonzero(direction)]
+        largest = max(abs(size) for _, size in terms)
+        way = f"along {linear_form([(name, size / largest) for name, size in terms], 3)}"
+    return Finding(
+        "separation",
+        names,
+        f"{count:,} of {total:,} rows {what}. The likelihood keeps rising {way}, so there is no finite estimate of "
+        f"{listing(names)}.",
+        "The data give the direction of the effect but not its size. Report it with the prior that was used, or merge "
+        "sparse categories; check also that no predictor is a recoding of the outcome.",
+    )

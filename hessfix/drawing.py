@@ -1,0 +1,128 @@
+"""Hand a posterior to a sampler, and add the checks that need more than its draws."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.errors import InputError
+from hessfix.linalg.cholesky import shifted_cholesky
+from hessfix.posterior.build import Posterior
+from hessfix.posterior.modes import Mode, find_modes
+from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
+from hessfix.sampling import ladder
+from hessfix.sampling.proposal import Component
+from hessfix.sampling.sir import run_sir
+from hessfix.sampling.target import Goal, Sample, Target, systematic
+from hessfix.search.differences import both_ways
+from hessfix.search.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A sample with all its faults, the posterior's modes in unbounded coordinates, and notes for the summary."""
+
+    sample: Sample
+    modes: list[Mode]
+    notes: list[str]
+
+
+def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator) -> Drawn:
+    surface = posterior.surface()
+    has_function = posterior.prior.function is not None
+    modes = find_modes(surface, posterior.found, has_function) if posterior.is_proper or method != "sir" else []
+    faults, notes = list(posterior.faults), []
+    if len(modes) > 1:
+        shares = ", ".join(f"{mode.share:.0%}" for mode in modes)
+        faults.append(
+            f"The posterior has {len(modes)} separate modes, with about {shares} of its mass, and a mean between them "
+            "says little. See `modes`. If they differ only by labels or signs, choose one with `bounds=`."
+        )
+    if modes and (has_function or not posterior.likelihood.concave) and not faults and _stays_high(surface, modes[0]):
+        faults.append("The posterior is still high far from its mode, and may not integrate.")
+    if method == "sir":
+        sample = run_sir(_paper_target(posterior), goal, rng)
+        if posterior.found.ridges.pivots and posterior.is_proper:
+            faults.append("The pseudo-variance does not explore the directions in which the likelihood is constant.")
+    else:
+        inverse = np.linalg.inv(modes[0].basis)
+        parts = [Component(m.share, inverse @ (m.point - modes[0].point), inverse @ m.basis, np.inf) for m in modes]
+        # More work cannot cure a fault that is known beforehand.
+        method = "adaptive" if faults and method == "auto" else method
+        sample = ladder.sample(_whitened_target(surface, modes[0]), parts, goal, method, rng)
+    if posterior.likelihood.equivalents(sample.mean):
+        if _labels_switch(posterior, sample, rng):
+            faults.append("The posterior has modes that differ only by swapped labels, and the draws mix them.")
+        else:
+            notes.append("Swapping labels gives other, equivalent modes. The draws describe one labelling.")
+    faults += [fault for fault in sample.faults if len(modes) < 2 or "modes" not in fault]
+    return Drawn(replace(sample, faults=faults), modes, notes)
+
+
+def _whitened_target(surface: Surface, mode: Mode) -> Target:
+    likelihood = surface.likelihood
+    ceiling = surface.value(mode.point) + 3
+
+    def unwhiten(points: Array) -> Array:
+        return mode.point + points @ mode.basis.T
+
+    def log_density(points: Array) -> Array:
+        points = unwhiten(points)
+        values = surface.values(points)
+        # Far out, rounding can make a likelihood absurdly high, and one such draw would take all the weight.
+        for k in np.flatnonzero(values > ceiling)[:200] if not likelihood.concave else []:
+            if surface.forgiving().is_noise(points[k], values[k], 0.1):
+                values[k] = -np.inf
+        return values
+
+    def gradient(points: Array) -> Array:
+        return surface.gradient(unwhiten(points)) @ mode.basis
+
+    smooth = surface.has_derivatives and likelihood.softened(1.0) is None
+    smooth = smooth and (surface.prior is None or surface.prior.has_derivatives)
+    cost = likelihood.cost + (0.0 if surface.prior is None else surface.prior.cost)
+    return Target(
+        log_density,
+        lambda points: surface.space.to_params(unwhiten(points)),
+        likelihood.names,
+        mode.basis,
+        cost,
+        gradient if smooth else None,
+    )
+
+
+def _paper_target(posterior: Posterior) -> Target:
+    """In the parameters themselves, centred on the estimate and scaled by the pseudo-variance."""
+    surface, center = posterior.surface(jacobian=False), usable_estimate(posterior)
+    variance = pseudo_variance_at_estimate(posterior)
+    if not np.isfinite(variance).all():
+        raise InputError("method='sir' needs the Hessian at the estimates, and it is not finite. Use method='auto'.")
+    factor = shifted_cholesky(variance)[0]
+
+    def to_params(points: Array) -> Array:
+        return center + points @ factor
+
+    def log_density(points: Array) -> Array:
+        return surface.values(surface.space.from_params(to_params(points)))
+
+    return Target(log_density, to_params, surface.likelihood.names, factor.T, surface.likelihood.cost)
+
+
+def _stays_high(surface: Surface, mode: Mode) -> bool:
+    """Whether the density is still high 30 standard deviations out, where even a Cauchy has fallen by 6."""
+    surface = surface.forgiving()
+    steps = 30 * np.hstack([mode.basis, np.diag(np.linalg.norm(mode.basis, axis=1))])
+    heights = np.concatenate(both_ways(surface.values, mode.point, steps))
+    points = mode.point + np.hstack([steps, -steps]).T
+    high = np.flatnonzero(heights > surface.value(mode.point) - 4)
+    return any(not surface.is_noise(points[k], heights[k], 0.01) for k in high)
+
+
+def _labels_switch(posterior: Posterior, sample: Sample, rng: np.random.Generator) -> bool:
+    """Whether more than a few draws would be nearer the mean with their labels swapped."""
+    mean, sd = sample.mean, np.sqrt(sample.covariance.diagonal())
+    switched = 0
+    for params in sample.params[systematic(sample.weights, 400, rng)]:
+        distances = (((np.array([params, *posterior.likelihood.equivalents(params)]) - mean) / sd) ** 2).sum(axis=1)
+        switched += distances.argmin() > 0
+    return switched > 8

@@ -1,0 +1,119 @@
+"""The least that must be assumed for the posterior mean and variance to exist."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.diagnosis.examine import Examination
+from hessfix.diagnosis.flat import SHALLOW
+from hessfix.diagnosis.nullspace import support
+from hessfix.models import HeavyTail, Likelihood, Predictor
+from hessfix.posterior.prior import Prior, Term
+from hessfix.prose import linear_form, listing
+
+_DF, _SCALE = 7.0, 2.5
+
+
+def automatic_prior(found: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
+    """`still_open` gives the parameters along which the posterior under a prior does not integrate."""
+    likelihood = found.likelihood
+    declared = [tail.index for tail in likelihood.heavy_tails]
+    terms = ridge_terms(found) + [_heavy_tail_term(likelihood, tail) for tail in likelihood.heavy_tails]
+    wanting = (support(found.separation.span) | np.isfinite(found.plateau_depths)) & found.ridges.free
+    wanting[declared] = False
+    if not wanting.any():
+        return Prior(terms)
+    intercepts = {int(p.columns[p.intercept]): p for p in _predictors(likelihood) if p.intercept is not None}
+    anchor, reduction = _anchor(found), found.ridges.reduction
+    for j in np.flatnonzero(wanting):
+        if j not in intercepts:
+            terms.append(_slope_term(likelihood, reduction[j], int(j), anchor))
+    if any(wanting[j] for j in intercepts):
+        remaining = still_open(Prior(terms))
+        terms += [_level_term(likelihood, intercepts[j]) for j in intercepts if wanting[j] and remaining[j]]
+    return Prior(terms)
+
+
+def ridge_terms(found: Examination) -> list[Term]:
+    """Normal priors along the directions that the likelihood ignores, and so on nothing that it can estimate."""
+    likelihood, directions = found.likelihood, found.ridges.directions
+    if not directions.shape[1]:
+        return []
+    moving = support(directions)
+    subject = f"the redundant direction{'s' * (directions.shape[1] > 1)} of " + listing(
+        likelihood.names[j] for j in np.flatnonzero(moving)
+    )
+    # Leaving the intercepts out makes the prior the same wherever a column has its zero.
+    moving[[p.columns[p.intercept] for p in _predictors(likelihood) if p.intercept is not None]] = False
+    if np.linalg.matrix_rank(directions[moving] / np.abs(directions).max(axis=0), 1e-300) < directions.shape[1]:
+        moving = support(directions)
+    columns = np.flatnonzero(moving)
+    peak = found.ridges.reduction @ found.surface.space.to_params(found.peaks[0].point)
+    units = np.array([_unit(likelihood, int(j)) or max(1.0, abs(peak[j])) for j in columns])
+    forms = np.linalg.qr(directions[columns] / units[:, None])[0].T / units
+    names = [likelihood.names[j] for j in columns]
+    reason = "per typical change in the columns; it leaves whatever can be estimated untouched"
+    return [Term(_weights(names, form), _SCALE, np.inf, subject, reason=reason, along_ridge=True) for form in forms]
+
+
+def _predictors(likelihood: Likelihood) -> list[Predictor]:
+    return likelihood.predictors or likelihood.presumed_predictors
+
+
+def _unit(likelihood: Likelihood, j: int) -> float | None:
+    """The coefficient at which a typical change in its column has a large effect; None if it has no column."""
+    for predictor in _predictors(likelihood):
+        for position in np.flatnonzero(predictor.columns == j):
+            return predictor.outcome_scale / predictor.typical_change(int(position))
+    return None
+
+
+def _weights(names: list[str], form: Array) -> dict[str, float]:
+    return {name: float(weight) for name, weight in zip(names, form, strict=True) if weight}
+
+
+def _slope_term(likelihood: Likelihood, form: Array, j: int, anchor: Array) -> Term:
+    weights = _weights(likelihood.names, form)
+    unit = _unit(likelihood, j)
+    scale = _SCALE * unit if unit else max(_SCALE, abs(float(form @ anchor)))
+    subject = linear_form(list(weights.items()))
+    reason = "which is 2.5 per typical change in its column" if unit and abs(unit - 1) > 1e-9 else ""
+    return Term(weights, scale, _DF, subject, reason=reason, positive=likelihood.lower[j] == 0 and len(weights) == 1)
+
+
+def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
+    """A prior on the linear predictor at the columns' means, which does not depend on where they have their zero."""
+    names = [likelihood.names[j] for j in predictor.columns]
+    weights = _weights(names, predictor.means)
+    center = 0.0 if predictor.offset is None else -float(np.average(predictor.offset, weights=predictor.weights))
+    if predictor.outcome_scale != 1:
+        center = float(predictor.means @ likelihood.starts[0][predictor.columns])
+    assert predictor.intercept is not None
+    subject = names[predictor.intercept] + " with the other columns centred" * (len(weights) > 1)
+    return Term(weights, _SCALE * predictor.outcome_scale, _DF, subject, center=center)
+
+
+def _heavy_tail_term(likelihood: Likelihood, tail: HeavyTail) -> Term:
+    name = likelihood.names[tail.index]
+    return Term(
+        {name: 1.0},
+        tail.scale,
+        _DF,
+        f"the square root of {name}" if tail.on_square_root else name,
+        center=tail.center,
+        reason=f"because {tail.reason}",
+        positive=bool(likelihood.lower[tail.index] == 0 and tail.center == 0),
+        on_square_root=tail.on_square_root,
+    )
+
+
+def _anchor(found: Examination) -> Array:
+    """The peak, with the parameters on a plateau drawn towards zero for as long as that fits about as well."""
+    surface, peak = found.surface, found.peaks[0]
+    params, loose = surface.space.to_params(peak.point), np.isfinite(found.plateau_depths)
+    if not loose.any():
+        return params
+    path = np.where(loose, params * np.geomspace(1, 1e-6, 40)[:, None], params)
+    fits = surface.forgiving().values(surface.space.from_params(path)) > peak.value - SHALLOW
+    return np.asarray(path[-1] if fits.all() else path[max(int(fits.argmin()) - 1, 0)])

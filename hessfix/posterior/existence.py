@@ -1,0 +1,79 @@
+"""Whether the posterior under a prior integrates, and has a variance."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from hessfix.arrays import Mask
+from hessfix.diagnosis.examine import Examination
+from hessfix.diagnosis.flat import find_tails, settle
+from hessfix.diagnosis.nullspace import support
+from hessfix.diagnosis.openings import left_open
+from hessfix.models import Likelihood, narrow
+from hessfix.posterior.density import PriorDensity, form_matrix
+from hessfix.posterior.modes import climb_from
+from hessfix.posterior.prior import Prior
+from hessfix.search.surface import Surface
+
+_WALK_SECONDS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Existence:
+    """The parameters along which the posterior does not integrate, and those that have no variance."""
+
+    improper: Mask
+    heavy: Mask
+
+
+def posterior_surface(likelihood: Likelihood, found: Examination, prior: Prior, jacobian: bool) -> Surface:
+    """The posterior, on a box narrowed to where the prior is positive."""
+    limited = {name: frozen.support() for name, frozen in prior.distributions.items()}
+    limited = {name: ends for name, ends in limited.items() if np.isfinite(ends).any()}
+    if limited:
+        likelihood = copy.copy(likelihood)
+        likelihood.lower, likelihood.upper = likelihood.lower.copy(), likelihood.upper.copy()
+        for name, ends in limited.items():
+            j = likelihood.names.index(name)
+            if likelihood.chart is None or j not in likelihood.chart.columns:
+                narrow(likelihood, j, ends[0], ends[1], "prior")
+    density = None if prior.is_flat else PriorDensity(prior, likelihood, found.ridges.free)
+    return Surface(likelihood, found.surface.meter, density, jacobian)
+
+
+def check_existence(likelihood: Likelihood, found: Examination, prior: Prior) -> Existence:
+    """Exactly for collinearity and separation under normal and t priors; otherwise by walking the posterior."""
+    names, size = likelihood.names, likelihood.size
+    improper, heavy = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+    if prior.jeffreys:
+        return Existence(left_open(likelihood, found.ridges, found.separation.closed(), _forms(prior, names)), heavy)
+    forms = _forms(prior, names)
+    direct = support(forms[np.count_nonzero(forms, axis=1) == 1].T)
+    doubtful = np.isfinite(found.plateau_depths)
+    doubtful[[tail.index for tail in found.tails]] = True
+    if prior.function is None:
+        improper = left_open(likelihood, found.ridges, found.separation, forms)
+        for known in likelihood.heavy_tails:
+            if not direct[known.index]:
+                (improper if known.improper else heavy)[known.index] = True
+    else:
+        doubtful[[tail.index for tail in likelihood.heavy_tails]] = True
+    if prior.function is not None or prior.distributions:
+        doubtful |= support(found.separation.span) | support(found.ridges.directions)
+    doubtful &= ~direct | np.isin(names, list(prior.distributions))
+    if improper.any() or not doubtful.any():
+        return Existence(improper, heavy)
+    tails = found.tails
+    if not prior.is_flat:
+        surface = posterior_surface(likelihood, found, prior, jacobian=False)
+        peak = settle(surface, climb_from(surface, found, found.peaks[0]))
+        tails = find_tails(surface, peak, doubtful, surface.meter.seconds + _WALK_SECONDS)
+    for tail in tails:
+        (improper if tail.is_plateau else heavy)[tail.index] = True
+    return Existence(improper, heavy)
+
+
+def _forms(prior: Prior, names: list[str]) -> np.ndarray:
+    singles = np.eye(len(names))[[names.index(name) for name in prior.distributions]]
+    return np.vstack([form_matrix(prior.terms, names), singles])

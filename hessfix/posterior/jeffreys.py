@@ -1,0 +1,41 @@
+"""Jeffreys' prior for binary and Poisson regression. The posterior mode under it is Firth's estimate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.errors import InputError
+from hessfix.models import Likelihood
+
+_CELLS = 1 << 20
+
+
+def jeffreys_log_density(likelihood: Likelihood, free: Mask) -> Callable[[Array], Array]:
+    """Half the log determinant of the information on the `free` coefficients, for a batch of parameters."""
+    fisher_weights = likelihood.information_weights()
+    if fisher_weights is None:
+        raise InputError(
+            f"prior='jeffreys' is available for binary and Poisson regression with the usual links, and not for this "
+            f"{likelihood.model_name}. Use prior='auto'."
+        )
+    predictor = likelihood.predictors[0]
+    design = np.linalg.qr(predictor.exog @ predictor.standardizer[:, free])[0]
+    count, size = design.shape
+    offset = 0.0 if predictor.offset is None else predictor.offset[:, None]
+    trials = 1.0 if predictor.weights is None else predictor.weights[:, None]
+    products = (design[:, :, None] * design[:, None, :]).reshape(count, -1) if count * size**2 <= 8 * _CELLS else None
+
+    def log_density(params: Array) -> Array:
+        values, step = np.empty(len(params)), max(1, _CELLS // max(count, size**2))
+        for first in range(0, len(params), step):
+            weights = (trials * fisher_weights(predictor.exog @ params[first : first + step].T + offset)).T
+            if products is None:
+                information = np.array([(design.T * row) @ design for row in weights])
+            else:
+                information = (weights @ products).reshape(-1, size, size)
+            sign, log_determinant = np.linalg.slogdet(information)
+            values[first : first + step] = np.where(sign > 0, log_determinant / 2, -np.inf)
+        return values
+
+    return log_density

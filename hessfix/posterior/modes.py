@@ -1,0 +1,99 @@
+"""The modes of a posterior in unbounded coordinates, each with a normal approximation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from hessfix.arrays import Array
+from hessfix.diagnosis.examine import Examination
+from hessfix.errors import InputError
+from hessfix.search.newton import Peak, climb, fit_basis
+from hessfix.search.rivals import find_rivals, valley_depth
+from hessfix.search.starts import first_basis, inside, valid_starts
+from hessfix.search.summit import softened_surface
+from hessfix.search.surface import Surface
+
+_SECONDS = 3.0
+_SEPARATE = 1.5  # log units of valley between modes; across less, one proposal serves both
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The columns of `basis` are the approximation's standard deviations; `share` is its part of the mass."""
+
+    point: Array
+    basis: Array
+    share: float = 1.0
+
+
+def climb_from(surface: Surface, found: Examination, peak: Peak, tolerance: float = 1e-4) -> Peak:
+    """The peak of a posterior `surface` that lies nearest to a peak of the likelihood."""
+    everything = np.ones(surface.likelihood.size, dtype=bool)
+    unchanged = surface.prior is None and surface.space.is_identity and surface.likelihood is found.likelihood
+    if unchanged and not peak.blocked and peak.basis.shape[1] == len(everything):
+        return peak
+    start = _best_start(surface, found, peak)
+    deadline = surface.meter.seconds + max(_SECONDS, 50 * (5 + len(start)) * surface.likelihood.cost)
+    summit = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
+    if summit.converged or (softened := softened_surface(surface, 0.02)) is None:
+        return summit
+    start = valid_starts(softened, None)[0]
+    summit = climb(softened, start, first_basis(softened, start, everything), tolerance=tolerance)
+    return replace(summit, value=surface.value(summit.point), blocked=True)
+
+
+def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
+    """A point between the likelihood's peak, which may be at infinity or on an edge, and a benign start."""
+    space, own = surface.space, found.surface.space
+    top = peak.point
+    if not (np.array_equal(space.lower, own.lower) and np.array_equal(space.upper, own.upper)):
+        top = inside(space, own.to_working(top))
+    start = surface.likelihood.starts[0]
+    benign = inside(space, start if space.chart is None else space.chart.to_working(start[None, :])[0])
+    benign = np.where(np.isfinite(benign), benign, top)
+    # Only the parameters that the data leave loose are moved, or the way would lead to another peak.
+    loose = np.linalg.norm(peak.basis, axis=1) * space.bounded > 1
+    loose |= (found.undetermined != 0).any(axis=1)
+    moves = [np.where(loose, benign - top, 0.0)] + [benign - top] * (peak is found.peaks[0])
+    shares = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 1.0])[:, None]
+    candidates = np.concatenate([top + shares * move for move in moves])
+    values = surface.forgiving().values(candidates)
+    if not np.isfinite(values).any():
+        surface.values(candidates[:1])  # lets the prior function's own exception through
+        raise InputError(
+            "The prior is zero or undefined at the estimates and at the starting values. If it confines parameters "
+            "to a range, give that range as `bounds=` too."
+        )
+    return np.asarray(candidates[values.argmax()])
+
+
+def find_modes(surface: Surface, found: Examination, search_further: bool) -> list[Mode]:
+    """The modes that matter to the mean or the variance, the heaviest first."""
+    peaks = [climb_from(surface, found, peak) for peak in found.peaks[:8]]
+    if search_further:
+        everything = np.ones(surface.likelihood.size, dtype=bool)
+        peaks += find_rivals(surface, peaks[0], [], everything, surface.meter.seconds + _SECONDS)
+    distinct: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.value - 1e-2 * (peak is peaks[0])):
+        if all(valley_depth(surface.forgiving(), known, peak) > _SEPARATE for known in distinct):
+            distinct.append(peak)
+    bases = [_standard_deviations(surface, peak) for peak in distinct]
+    if len(distinct) == 1:
+        return [Mode(distinct[0].point, bases[0])]
+    shares = special.softmax([peak.value + np.linalg.slogdet(b)[1] for peak, b in zip(distinct, bases, strict=True)])
+    modes = [Mode(peak.point, basis, share) for peak, basis, share in zip(distinct, bases, shares, strict=True)]
+    modes.sort(key=lambda mode: -round(mode.share, 2))
+    main_variance = (modes[0].basis ** 2).sum(axis=1)
+    modes = [
+        mode
+        for mode in modes
+        if mode.share > 0.01 or mode.share * ((mode.point - modes[0].point) ** 2 / main_variance).max() > 0.1
+    ]
+    return [replace(mode, share=mode.share / sum(other.share for other in modes)) for mode in modes]
+
+
+def _standard_deviations(surface: Surface, peak: Peak) -> Array:
+    """From the curvature, corrected where a kink, a wall or a flat top makes that misleading."""
+    basis = peak.basis / np.sqrt(np.clip(peak.curvatures, 0.1, None))
+    return fit_basis(surface, peak.point, peak.value, basis, 1e4)

@@ -1,0 +1,39 @@
+"""The pickled form of a result."""
+
+import pickle
+from dataclasses import fields, replace
+from typing import Any, NoReturn
+
+from hessfix.errors import InputError
+from hessfix.quiet import quiet
+from hessfix.results.record import Record
+
+FORMAT = 1
+
+
+def prior_that_was_not_stored(params: Any) -> NoReturn:
+    """Stands in for a prior function that could not be pickled."""
+    raise InputError("This prior's function could not be stored with the result. Pass the function itself as `prior=`.")
+
+
+def to_state(record: Record, original: Any, computed: dict[str, Any]) -> dict[str, Any]:
+    """What pickle stores. The fit is kept as bytes, so that the rest opens even where its classes have changed."""
+    if _pickled(record.prior.function) is None:
+        record = replace(record, prior=replace(record.prior, function=prior_that_was_not_stored))
+    stored = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {"format": FORMAT, "record": stored, "computed": computed, "original": _pickled(original)}
+
+
+def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, Any]]:
+    """The record, the pickled fit and the computed extras."""
+    if state["format"] > FORMAT:
+        raise InputError(f"This result was stored in format {state['format']} by a newer hessfix. Upgrade to open it.")
+    return Record(**state["record"]), state["original"], state["computed"]
+
+
+def _pickled(thing: Any) -> bytes | None:
+    try:
+        with quiet():
+            return pickle.dumps(thing)
+    except Exception:  # lambdas, local classes and a few of statsmodels' own models, each in its own way
+        return None

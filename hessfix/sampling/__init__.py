@@ -1,0 +1,1 @@
+"""Samplers. They see a batched log density and nothing else."""

@@ -1,0 +1,121 @@
+"""Adaptive importance sampling: refit the proposal to its own weighted draws, then draw until the goal is met."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.sampling.checks import effective_size
+from hessfix.sampling.importance import Draws, Sobol
+from hessfix.sampling.proposal import Component, Proposal, defended
+from hessfix.sampling.refit import add_components, improve_mixture, refit, tempered
+from hessfix.sampling.target import Goal, Sample, Target
+
+_GOOD = 0.6  # an efficiency that is not worth improving
+_WIDE = 0.08
+_MOST_ROUNDS = 14
+_CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are worth their extra draws
+
+
+def _power_of_two(least: float) -> int:
+    return 1 << (int(np.ceil(least)) - 1).bit_length()
+
+
+def first_proposal(target: Target, modes: list[Component], df: float | None) -> Proposal:
+    """The normal approximation at each mode, with tails as heavy as a few probes of the target suggest."""
+    size = target.size
+    if df is None:
+        heights = target.log_density(np.concatenate([np.zeros((1, size)), 3 * np.eye(size), -3 * np.eye(size)]))
+        falls = (heights[0] - heights[1:]) / 4.5
+        df = max(5.0, size) * (4 if (np.abs(falls - 1) < 0.25).all() else 1)
+    return Proposal(np.zeros(size), np.eye(size), defended([replace(mode, df=df) for mode in modes], _WIDE))
+
+
+class Adaptation:
+    """Rounds of draws from ever better proposals, within a budget of evaluations."""
+
+    def __init__(self, target: Target, modes: list[Component], goal: Goal, budget: int, rng: np.random.Generator):
+        self.target, self.goal, self.budget, self.rng = target, goal, budget, rng
+        self._mode_count, self._sobol = len(modes), Sobol(target.size, rng)
+        self._pilot = min(_power_of_two(max(512, 24 * target.size)), _power_of_two(goal.ess))
+        self._pilot = max(self._pilot, 512)
+        self._recent: list[Draws] = []
+        self._wide = _WIDE
+        self.best = self._draw(first_proposal(target, modes, goal.df))
+
+    def _draw(self, proposal: Proposal) -> Draws:
+        draws = Draws(self.target, proposal, self._sobol, self._pilot)
+        self.budget -= len(draws)
+        self._recent = [*self._recent[-2:], draws]
+        return draws
+
+    def improve(self, abandon_below: float = 0.0) -> None:
+        """Refit until that stops helping, or until two refits have left the efficiency under `abandon_below`."""
+        stalls, mixed = 0, False
+        for rounds in range(_MOST_ROUNDS):
+            efficiency = self.best.efficiency
+            # A first proposal has had no chance to learn the skew, which the checks on its tails would punish.
+            if efficiency > (_GOOD if rounds else 0.8) or stalls >= (2 if efficiency > 0.1 else 4):
+                return
+            if efficiency < abandon_below * min(1, (rounds + 1) / 3):
+                return
+            if self.goal.ess < efficiency * self.budget < self.goal.ess * 1.5 or self.budget < 3 * self._pilot:
+                return
+            if rounds and self._recent[-1].ess < 30 * self.target.size + 100 and self.budget > 16 * self._pilot:
+                self._pilot = min(2 * self._pilot, 16384)
+            mixed = rounds >= 1 and (stalls > 0 or efficiency > 0.1 or mixed)
+            latest = self._draw(self._next_proposal(mixed))
+            stalls = 0 if latest.efficiency > 1.2 * efficiency else stalls + 1
+            # A small round overstates a poor proposal, since it has not yet met the large weights.
+            if latest.efficiency > efficiency * (0.7 if len(latest) > len(self.best) else 0.95):
+                self.best = latest
+
+    def _pooled(self) -> tuple[Array, Array, Array]:
+        """The recent rounds together, each counted by its effective size; or the last alone, tempered."""
+        wanted = min(4 * self.target.size + 30, len(self._recent[-1]) / 4)
+        rounds = self._recent
+        weights = np.concatenate([draws.weights * draws.ess for draws in rounds])
+        if sum(draws.ess for draws in rounds) < wanted:
+            rounds = rounds[-1:]
+            weights = tempered(rounds[0].log_weights, wanted)
+        used = weights > 1e-12 * weights.max()
+        points = np.concatenate([draws.points for draws in rounds])[used]
+        return points, np.concatenate([draws.log_density for draws in rounds])[used], weights[used] / weights.sum()
+
+    def _next_proposal(self, mixed: bool) -> Proposal:
+        previous, size = self._recent[-1].proposal, self.target.size
+        points, log_density, weights = self._pooled()
+        if len(points) < 2 * size + 5:
+            return replace(previous, factor=previous.factor / 2)
+        if self._mode_count > 1:
+            parts = improve_mixture(previous.components[: self._mode_count], previous.standardize(points), weights, 2)
+            return replace(previous, components=defended(parts, self._wide))
+        proposal = refit(previous, points, log_density, weights, self.target.axes, self.goal.df, self._wide)
+        count = min(8, int(effective_size(weights) / (size * (size + 3) + 25)))
+        return (
+            add_components(proposal, points, weights, count, self.goal.df, self.rng)
+            if mixed and count > 1
+            else proposal
+        )
+
+    def finish(self, attempts: int = 3) -> Sample:
+        """Draw from the best proposal until the goal is met. After a failed check, refit more cautiously and retry."""
+        samples = []
+        for attempt in range(attempts):
+            self._reach_goal(self.budget if attempt == attempts - 1 else self.budget * 2 // 3)
+            samples.append(self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess))
+            if not samples[-1].faults or self.budget < len(self.best) // 2 or attempt == attempts - 1:
+                break
+            self._recent = [self.best]
+            self._wide *= 1.8
+            self.best = self._draw(self._next_proposal(mixed=attempt > 0 or self.best.efficiency < 0.4))
+        return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))
+
+    def _reach_goal(self, allowance: int) -> None:
+        draws, before = self.best, len(self.best)
+        limit, cheap = before + allowance, self.target.cost < _CHEAP
+        least = min(self.goal.draws, limit) if cheap else 0
+        while (draws.ess < self.goal.ess or len(draws) < least) and len(draws) + 64 <= limit:
+            wanted = max(least, min(len(draws) * self.goal.ess * 1.03 / max(draws.ess, 1.0) + 64, 16 * len(draws)))
+            draws.grow_to(min(_power_of_two(wanted) if cheap and wanted < 8192 else int(wanted), limit))
+        self.budget -= len(draws) - before

@@ -1,0 +1,64 @@
+"""Convergence checks for Markov chains held as an array of shape (steps, chains, parameters)."""
+
+import numpy as np
+from scipy import fft
+
+from hessfix.arrays import Array
+from hessfix.sampling.checks import shape_faults
+from hessfix.sampling.target import Sample, Target
+
+_ENOUGH_TIMES = 50
+_R_HAT_LIMIT = 1.05
+
+
+def autocorrelation_times(chains: Array) -> Array:
+    """By Geyer's initial monotone sequence. Disagreement between chains counts as correlation."""
+    steps = len(chains)
+    means = chains.mean(axis=0)
+    length = fft.next_fast_len(2 * steps, real=True)
+    power = np.zeros((length // 2 + 1, chains.shape[2]))
+    for chain, mean in zip(chains.transpose(1, 0, 2), means, strict=True):
+        spectrum = fft.rfft(chain - mean, length, axis=0)
+        power += spectrum.real**2 + spectrum.imag**2
+    covariances = fft.irfft(power, length, axis=0)[: steps - steps % 2] / (steps * len(means))
+    between = means.var(axis=0, ddof=1)
+    correlations = (covariances + between - covariances[0] / steps) / (covariances[0] + between)
+    pairs = np.minimum.accumulate(correlations[::2] + correlations[1::2], axis=0)
+    times = np.maximum(2 * np.maximum(pairs, 0).sum(axis=0) - 1, 0.5)
+    return np.where(np.isfinite(times), times, steps)
+
+
+def split_r_hat(chains: Array) -> Array:
+    """The potential scale reduction, with each chain cut in two."""
+    half = len(chains) // 2
+    halves = np.concatenate([chains[:half], chains[-half:]], axis=1)
+    within = halves.var(axis=0, ddof=1).mean(axis=0)
+    return np.asarray(np.sqrt((half - 1) / half + halves.mean(axis=0).var(axis=0, ddof=1) / within))
+
+
+def summarize_chains(target: Target, points: Array, description: str, goal: float) -> tuple[Sample, float]:
+    """The chains as a sample, and how many times longer they need to be."""
+    params = target.to_params(points.reshape(-1, target.size))
+    chains = params.reshape(points.shape)
+    count, steps = len(params), len(chains)
+    squares = (chains - params.mean(axis=0)) ** 2
+    variance = squares.mean(axis=(0, 1))
+    times, r_hat = autocorrelation_times(chains), float(split_r_hat(chains).max())
+    ess = count / times.max()
+    # The relative error of a standard deviation is 1 / sqrt(2 ess) for a normal; this allows it 2.5 times that.
+    spread_error = np.sqrt(squares.var(axis=(0, 1)) * autocorrelation_times(squares) / count) / (2 * variance)
+    shortfalls = np.array([goal / ess, _ENOUGH_TIMES * times.max() / steps, spread_error.max() ** 2 * 2 * goal / 6.25])
+    messages = [
+        f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}.",
+        f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}.",
+        f"The standard deviation of {target.names[int(np.nan_to_num(spread_error).argmax())]} has not settled.",
+    ]
+    faults = [message for message, shortfall in zip(messages, shortfalls, strict=True) if not shortfall <= 1]
+    if not r_hat < _R_HAT_LIMIT:
+        faults.append(f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT}).")
+    longer = max(float(np.nan_to_num(shortfalls, nan=2).max()), 1.3) if faults else 0.0
+    weights = np.full(count, 1 / count)
+    faults += shape_faults(params, weights, target.names)
+    description = f"{description} ({points.shape[1]} chains of {steps:,} steps)"
+    mcse = np.sqrt(variance * times / count)
+    return Sample(params, weights, mcse, float(ess), "mcmc", description, faults, r_hat=r_hat), longer

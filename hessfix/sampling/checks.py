@@ -1,0 +1,96 @@
+"""Whether weighted draws can be trusted."""
+
+import numpy as np
+from scipy import special
+
+from hessfix.arrays import Array, Mask
+from hessfix.prose import listing
+
+
+def normalize(log_weights: Array) -> Array:
+    """Weights that sum to 1, or all zero if no draw is valid."""
+    top = log_weights.max()
+    if not np.isfinite(top):
+        return np.zeros(len(log_weights))
+    weights = np.exp(log_weights - top)
+    return np.asarray(weights / weights.sum())
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size of normalized weights."""
+    return float(1 / (weights @ weights)) if weights.any() else 0.0
+
+
+def pareto_limit(count: int) -> float:
+    """The largest Pareto k at which this many draws give a usable average (Vehtari et al., 2024)."""
+    return float(min(1 - 1 / np.log10(count), 0.7))
+
+
+def pareto_k(values: Array) -> Array:
+    """The shape of the upper tail of each row, by Zhang and Stephens' (2009) estimator."""
+    count = values.shape[1]
+    length = int(np.ceil(min(count / 5, 3 * np.sqrt(count))))
+    top = np.sort(np.partition(values, count - length - 1, axis=1)[:, count - length - 1 :], axis=1)
+    excess = top[:, 1:] - top[:, :1]
+    quartile, largest = excess[:, [int(length / 4 + 0.5) - 1]], excess[:, -1:]
+    grid = 30 + int(np.sqrt(length))
+    rates = 1 / largest + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    shapes = np.stack([np.log1p(-rate[:, None] * row).mean(axis=1) for rate, row in zip(rates, excess, strict=True)])
+    profile = length * (np.log(-rates / shapes) - shapes - 1)
+    rate = (special.softmax(profile, axis=1) * rates).sum(axis=1, keepdims=True)
+    shape = (length * np.log1p(-rate * excess).mean(axis=1) + 5) / (length + 10)  # a weak pull towards 0.5
+    constant = largest[:, 0] <= 1e-9 * top[:, -1]
+    return np.where(constant & (top[:, -1] > 0), 0.0, np.where(np.isfinite(shape), shape, np.inf))
+
+
+def weight_faults(params: Array, weights: Array, names: list[str], goal: float) -> tuple[float, list[str]]:
+    """Pareto k of the weights, and the checks that importance draws fail."""
+    ess, limit = effective_size(weights), pareto_limit(len(weights))
+    distance = np.abs(params - weights @ params).T
+    first = distance * weights
+    shape = float(pareto_k(weights[None, :])[0])
+    faults = [] if ess >= goal else [f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}."]
+    if not shape < limit:
+        return shape, [
+            *faults,
+            f"A few draws dominate the weights (Pareto k is {shape:.2f}; the limit is {limit:.2f}).",
+        ]
+    moments = np.maximum(pareto_k(first), pareto_k(first * distance))
+    if not (moments < limit).all():
+        faults.append(
+            f"A few draws dominate the moments of {_named(names, ~(moments < limit))} (Pareto k is "
+            f"{moments.max():.2f}; the limit is {limit:.2f})."
+        )
+    return shape, faults
+
+
+def shape_faults(params: Array, weights: Array, names: list[str]) -> list[str]:
+    """Signs that a mean and a standard deviation do not describe the posterior."""
+    centred = params - weights @ params
+    distance = np.abs(centred)
+    typical, squares = weights @ distance, distance**2
+    variance = weights @ squares
+    if not (np.isfinite(variance) & (variance > 0)).all():
+        return [f"The draws give no variance for {_named(names, ~(np.isfinite(variance) & (variance > 0)))}."]
+    faults = []
+    # A tenth of the variance of a t with 3 degrees of freedom lies this far out.
+    remote = weights @ (squares * (distance > 20 * typical)) > 0.3 * variance
+    if remote.any():
+        faults.append(f"The variance of {_named(names, remote)} comes from the far tail, and may not exist.")
+    split = _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > 200 else remote[:0]
+    if split.any():
+        faults.append(f"The posterior of {_named(names, split)} has separate modes; a mean between them says little.")
+    return faults
+
+
+def _has_valley(scores: Array, weights: Array) -> Mask:
+    bins, size = 24, scores.shape[1]
+    cell = np.clip(scores * 3 + bins / 2, 0, bins - 1).astype(np.intp) + bins * np.arange(size)
+    mass = np.bincount(cell.ravel(), np.repeat(weights, size), bins * size).reshape(size, bins)
+    left, right = np.maximum.accumulate(mass, axis=1), np.maximum.accumulate(mass[:, ::-1], axis=1)[:, ::-1]
+    lower_peak = np.minimum(left, right)
+    return np.asarray(((lower_peak > 0.03) & (mass < 0.2 * lower_peak)).any(axis=1))
+
+
+def _named(names: list[str], chosen: Mask) -> str:
+    return listing(names[j] for j in np.flatnonzero(chosen))

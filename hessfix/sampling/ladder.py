@@ -1,0 +1,37 @@
+"""Adaptive importance sampling first, then MCMC if its checks fail."""
+
+import numpy as np
+
+from hessfix.sampling.adaptive import Adaptation
+from hessfix.sampling.ensemble import run_ensemble
+from hessfix.sampling.hamiltonian import least_seconds, run_hamiltonian
+from hessfix.sampling.proposal import Component
+from hessfix.sampling.target import Goal, Sample, Target
+
+# Estimated seconds for each rung.
+_ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
+_MANY_PARAMETERS = 8
+
+
+def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng: np.random.Generator) -> Sample:
+    """Draw by `method`. The first of the `modes` is at the origin, with unit scale."""
+    has_gradient = target.gradient is not None and target.size >= _MANY_PARAMETERS
+    # Chains would not cross between separate modes, and would hide them.
+    may_escalate = method == "mcmc" or (method == "auto" and len(modes) == 1)
+    hamiltonian = may_escalate and has_gradient and (method == "mcmc" or least_seconds(target) < 3 * _MCMC_SECONDS)
+    seconds = min(_ADAPTIVE_SECONDS, 2 * least_seconds(target)) if hamiltonian else _ADAPTIVE_SECONDS
+    budget = target.affordable(seconds if method != "mcmc" else seconds / 4, goal)
+    adaptation = Adaptation(target, modes, goal, budget, rng)
+    hopeless = 0.1 if hamiltonian and target.size >= 2 * _MANY_PARAMETERS else 0.0
+    adaptation.improve(abandon_below=hopeless)
+    attempts: list[Sample] = []
+    if method != "mcmc" and adaptation.best.efficiency >= hopeless:
+        attempts.append(adaptation.finish(attempts=2 if hamiltonian else 3))
+        if not attempts[0].faults or not may_escalate:
+            return attempts[0]
+    if hamiltonian:
+        attempts.append(run_hamiltonian(target, adaptation.best.proposal, goal, 2 * _MCMC_SECONDS, rng))
+    elif method == "mcmc" or target.cost * 150 * target.size * 16 < _MCMC_SECONDS:
+        chains = run_ensemble(adaptation.best, goal, _MCMC_SECONDS * (3 if method == "mcmc" else 1), rng)
+        attempts.append(adaptation.finish(attempts=1) if chains is None else chains)
+    return min(attempts, key=lambda attempt: (bool(attempt.faults), -attempt.ess))

@@ -1,0 +1,60 @@
+"""Derivatives by finite differences, along directions that are scaled to the function."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hessfix.arrays import Array
+
+Values = Callable[[Array], Array]
+
+STEP = 0.02  # of a direction along which the function falls by about a half
+_PAIRS_PER_BATCH = 2048
+
+
+def both_ways(values: Values, point: Array, basis: Array) -> tuple[Array, Array]:
+    """The function one column forward and one column back from `point`."""
+    forward, back = np.split(values(point + np.concatenate([basis.T, -basis.T])), 2)
+    return forward, back
+
+
+def differentiate(values: Values, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
+    """The gradient and Hessian along the columns of `basis`. Entries that needed an invalid point are not finite."""
+    steps = STEP * basis
+    forward, back = both_ways(values, point, steps)
+    gradient = (forward - back) / (2 * STEP)
+    gradient = np.where(np.isfinite(forward), gradient, (value - back) / STEP)
+    gradient = np.where(np.isfinite(back), gradient, (forward - value) / STEP)
+    own = forward + back - 2 * value
+    hessian = np.diag(own)
+    rows, columns = np.tril_indices(len(own), -1)
+    for first in range(0, len(rows), _PAIRS_PER_BATCH):
+        i, j = rows[first : first + _PAIRS_PER_BATCH], columns[first : first + _PAIRS_PER_BATCH]
+        joint = sum(both_ways(values, point, steps[:, i] + steps[:, j])) - 2 * value
+        hessian[i, j] = hessian[j, i] = (joint - own[i] - own[j]) / 2
+    return gradient, hessian / STEP**2
+
+
+def calibrate(values: Values, point: Array, value: float, basis: Array, most: Array) -> Array:
+    """A factor for each column, at `most` as given, that makes the function bend by about a half along it."""
+    factor = np.minimum(1.0, most)
+    short, long = np.zeros_like(factor), np.full_like(factor, np.inf)
+    pending = np.arange(len(factor))
+    for _ in range(30):
+        if not len(pending):
+            break
+        tried = factor[pending]
+        forward, back = both_ways(values, point, basis[:, pending] * tried)
+        # Beside a wall, only the open side can be measured.
+        mean = np.where(np.isfinite(forward + back), (forward + back) / 2, np.maximum(forward, back))
+        bend = np.abs(value - mean)
+        short[pending] = np.where(bend < 0.1, tried, short[pending])
+        long[pending] = np.where(bend > 2.5, tried, long[pending])
+        low, high = short[pending], long[pending]
+        guess = np.minimum(tried * np.clip(np.sqrt(0.5 / bend), 0.03, 10), most[pending])
+        guess = np.where((low > 0) & np.isfinite(high), np.sqrt(low * high), guess)
+        fits = ((bend >= 0.1) & (bend <= 2.5)) | (low >= most[pending])
+        cliff = high < 1.5 * low
+        factor[pending] = np.where(fits, tried, np.where(cliff, low, guess))
+        pending = pending[~(fits | cliff)]
+    return factor

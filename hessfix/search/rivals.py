@@ -1,0 +1,97 @@
+"""Look for peaks other than the one in hand."""
+
+from collections.abc import Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.search.newton import Peak
+from hessfix.search.profile import NEGLIGIBLE
+from hessfix.search.summit import reach_summit
+from hessfix.search.surface import Surface
+
+_MOST_CLIMBS = 6
+_RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations
+
+
+def valley_depth(surface: Surface, one: Peak, other: Peak) -> float:
+    """How far the straight path between two peaks dips below the lower one."""
+    path = one.point + np.linspace(0.05, 0.95, 11)[:, None] * (other.point - one.point)
+    return float(min(one.value, other.value) - surface.values(path).min())
+
+
+def find_rivals(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask, deadline: float) -> list[Peak]:
+    """Distinct peaks, `peak` included, highest first. They are sought from `seeds` and from beyond any valley."""
+    surface, peaks = surface.forgiving(), [peak]
+    for start in [*seeds, *_beyond_valleys(surface, peak, free, deadline)]:
+        if surface.meter.seconds > deadline:
+            break
+        rival = reach_summit(surface, start, free, (surface.meter.seconds + deadline) / 2 + 0.5)
+        if not rival.converged or rival.value < peak.value - NEGLIGIBLE or _is_spike(surface, rival, peak):
+            continue
+        rival = _labelled_like(surface, rival, peak, free)
+        same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, rival) < 0.05]
+        if not same:
+            peaks.append(rival)
+        elif rival.value > peaks[same[0]].value + 1e-3:
+            peaks[same[0]] = rival
+    # Symmetric peaks differ by rounding only, and the first should stay first.
+    return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
+
+
+def _labelled_like(surface: Surface, rival: Peak, peak: Peak, free: Mask) -> Peak:
+    """The copy of `rival` that is nearest to `peak`, where the model declares that swapping labels changes nothing."""
+    twins = surface.likelihood.equivalents(surface.space.to_params(rival.point))
+    if not twins:
+        return rival
+    points = np.array([rival.point, *surface.space.from_params(np.array(twins))])
+    distances = (((points - peak.point) / (np.linalg.norm(peak.basis, axis=1) + 1e-300))[:, free] ** 2).sum(axis=1)
+    nearest = int(np.nan_to_num(distances, nan=np.inf).argmin())
+    return reach_summit(surface, points[nearest], free, surface.meter.seconds + 1) if nearest else rival
+
+
+def _is_spike(surface: Surface, rival: Peak, peak: Peak) -> bool:
+    """Rounding error, or a mixture component that has collapsed onto one observation."""
+    narrowing = np.linalg.norm(rival.basis, axis=1) / np.maximum(np.linalg.norm(peak.basis, axis=1), 1e-300)
+    return surface.is_noise(rival.point, rival.value, 1e-3) or bool(((narrowing > 0) & (narrowing < 1e-9)).any())
+
+
+def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -> list[Array]:
+    """Points from which the surface first falls on the way back to the peak, most promising first."""
+    affordable = int((deadline - surface.meter.seconds) / 4 / surface.likelihood.cost)
+    if affordable < 10:
+        return []
+    found: list[tuple[float, Array]] = []
+    mirrors = np.array(list(islice(_mirror_images(peak.point, free), affordable // 4)))
+    values, halfway = surface.values(mirrors), surface.values((mirrors + peak.point) / 2)
+    found += [(values[k], mirrors[k]) for k in np.flatnonzero(values > halfway + 0.5)]
+    found = sorted(found, key=lambda pair: -pair[0])[: _MOST_CLIMBS // 2]
+
+    # The search is part of the diagnosis, which takes no `rng`; any fixed directions would do.
+    random = np.random.default_rng(0).standard_normal((peak.basis.shape[1], 8))
+    axes = np.diag(np.linalg.norm(peak.basis, axis=1))[free]
+    directions = np.concatenate([axes, peak.basis.T, (peak.basis @ (random / np.linalg.norm(random, axis=0))).T])
+    directions = directions[: max(1, affordable // (4 * len(_RADII)))]
+    rays = peak.point + np.concatenate([directions, -directions])[:, None, :] * _RADII[:, None]
+    heights = surface.values(rays.reshape(-1, len(peak.point))).reshape(rays.shape[:2])
+    rises = np.where(heights > np.minimum.accumulate(heights, axis=1) + 0.5, heights, -np.inf)
+    best = rises.max(axis=1)
+    for ray in np.argsort(-best)[: _MOST_CLIMBS - len(found)]:
+        if np.isfinite(best[ray]):
+            found.append((best[ray], rays[ray, rises[ray].argmax()]))
+    return [point for value, point in found if not surface.is_noise(point, value, 1e-3 + 1e-9 * abs(value))]
+
+
+def _mirror_images(point: Array, free: Mask) -> list[Array]:
+    """The point with signs flipped or two parameters swapped, as in mixtures and factor models."""
+    indices = np.flatnonzero(free)[:60]
+    images = [np.where(free, -point, point)]
+    for j in indices:
+        images.append(point.copy())
+        images[-1][j] *= -1
+    for pair in combinations(indices, 2):
+        images += [point.copy(), point.copy()]
+        images[-2][list(pair)] = point[list(pair[::-1])]
+        images[-1][list(pair)] *= -1
+    return images

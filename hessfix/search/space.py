@@ -1,0 +1,87 @@
+"""Unbounded coordinates for parameters that live in a box, or in the image of a box under a chart."""
+
+import numpy as np
+from scipy import special
+
+from hessfix.arrays import Array
+from hessfix.models import Likelihood
+
+
+class Space:
+    """Maps points (unbounded) to working values (in the box) to parameters. All methods take batches."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.lower, self.upper, self.chart = likelihood.lower, likelihood.upper, likelihood.chart
+        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
+        self.bounded = below | above
+        self.is_identity = self.chart is None and not self.bounded.any()
+        self._half = np.flatnonzero(below != above)
+        self._sign = np.where(below, 1.0, -1.0)[self._half]
+        self._end = np.where(below, self.lower, self.upper)[self._half]
+        self._both = np.flatnonzero(below & above)
+        self._low, self._high = self.lower[self._both], self.upper[self._both]
+
+    def end(self, j: int, side: int) -> float:
+        """The limit of working value j on this side."""
+        return float(self.upper[j] if side > 0 else self.lower[j])
+
+    def to_working(self, points: Array) -> Array:
+        if not self.bounded.any():
+            return points
+        working = points.copy()
+        working[..., self._half] = self._end + self._sign * np.exp(self._sign * points[..., self._half])
+        if len(self._both):
+            # Measuring from the nearest of the ends and the middle keeps full precision in a wide box.
+            logit, width = points[..., self._both], self._high - self._low
+            gap = width * special.expit(-np.abs(logit))
+            central = (self._low + self._high) / 2 + width / 2 * np.tanh(logit / 2)
+            working[..., self._both] = np.where(
+                np.abs(logit) < 1, central, np.where(logit < 0, self._low + gap, self._high - gap)
+            )
+        return working
+
+    def from_working(self, working: Array) -> Array:
+        """The inverse. A value on an edge moves just inside, and one beyond it gives NaN."""
+        points = np.array(working, dtype=float)
+        gap = self._sign * (working[..., self._half] - self._end)
+        points[..., self._half] = self._sign * np.log(np.where(gap == 0, 1e-11 * np.maximum(abs(self._end), 1), gap))
+        if len(self._both):
+            values, width = working[..., self._both], self._high - self._low
+            below, above = (np.where(gap == 0, 1e-11 * width, gap) for gap in (values - self._low, self._high - values))
+            centred = (2 * values - (self._low + self._high)) / width
+            points[..., self._both] = np.where(np.abs(centred) < 0.5, 2 * np.arctanh(centred), np.log(below / above))
+        return points
+
+    def to_params(self, points: Array) -> Array:
+        working = self.to_working(points)
+        if self.chart is None:
+            return working
+        return self.chart.to_params(np.atleast_2d(working)).reshape(points.shape)
+
+    def from_params(self, params: Array) -> Array:
+        if self.chart is not None and not np.isfinite(params).all():
+            return np.full(params.shape, np.nan)
+        if self.chart is not None:
+            params = self.chart.to_working(np.atleast_2d(params)).reshape(params.shape)
+        return self.from_working(params)
+
+    def log_jacobian(self, points: Array) -> Array:
+        """log |det d params / d points| for each row, up to a constant."""
+        logit = np.abs(points[:, self._both])
+        result = points[:, self._half] @ self._sign - (logit + 2 * np.log1p(np.exp(-logit))).sum(axis=1)
+        return result if self.chart is None else result + self.chart.log_jacobian(self.to_working(points))
+
+    def stretch(self, points: Array) -> tuple[Array, Array]:
+        """d working / d points, and the derivative of its log."""
+        slope, bend = np.ones_like(points), np.zeros_like(points)
+        slope[..., self._half], bend[..., self._half] = np.exp(self._sign * points[..., self._half]), self._sign
+        logit = points[..., self._both]
+        slope[..., self._both] = (self._high - self._low) * special.expit(logit) * special.expit(-logit)
+        bend[..., self._both] = -np.tanh(logit / 2)
+        return slope, bend
+
+    def jacobian_curvature(self, point: Array) -> Array:
+        """The diagonal second derivative of `log_jacobian`, where there is no chart."""
+        result = np.zeros_like(point)
+        result[self._both] = -2 * special.expit(point[self._both]) * special.expit(-point[self._both])
+        return result

@@ -1,0 +1,83 @@
+"""The highest point of a surface, allowing for the edges of its range."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.search.newton import Peak, climb
+from hessfix.search.starts import first_basis
+from hessfix.search.surface import Surface
+
+LEVEL = 1e-4  # a change in the log-likelihood that counts as none
+
+
+def reach_summit(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
+    """Climb from `start`, and go on if the end turns out to be a wall or a false edge."""
+    peak = climb(surface, start, first_basis(surface, start, free), deadline=deadline)
+    if surface.likelihood.softened(1.0) is not None and not peak.converged:
+        peak = _slide_along_wall(surface, start, peak, free)
+    for _ in range(3):
+        better = _higher_point_inward(surface, peak)
+        if better is None:
+            break
+        peak = climb(surface, better, first_basis(surface, better, free), deadline=deadline)
+    return peak
+
+
+def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
+    """Each (parameter, side) whose finite limit is as high as the peak."""
+    if surface.jacobian:
+        return []
+    reached = []
+    for j in np.flatnonzero(surface.space.bounded).tolist():
+        for side in (-1, 1):
+            if np.isfinite(surface.space.end(j, side)):
+                values = surface.forgiving().values(along_axis(peak.point, j, side * np.array([1.0, 3.0, 10.0])))
+                defined = values[np.isfinite(values)]
+                if (defined >= peak.value - LEVEL).all() and (len(defined) or side * peak.point[j] > 12):
+                    reached.append((j, side))
+    return reached
+
+
+def along_axis(point: Array, j: int, moves: Array) -> Array:
+    """Copies of `point` with coordinate j moved by each amount."""
+    points = np.tile(point, (len(moves), 1))
+    points[:, j] += moves
+    return points
+
+
+def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
+    """On a log scale every edge looks level, even one from which the surface rises."""
+    moves = np.concatenate([np.arange(1.0, 30.0, 1.5), np.geomspace(32, 700, 12)])
+    for j, side in edges_reached(surface, peak):
+        points = along_axis(peak.point, j, -side * moves)
+        values = surface.forgiving().values(points)
+        best = int(values.argmax())
+        if values[best] > peak.value + LEVEL and not surface.forgiving().is_noise(points[best], values[best], LEVEL):
+            return points[best]
+    return None
+
+
+def softened_surface(surface: Surface, weight: float) -> Surface | None:
+    """The surface with a log barrier that keeps fitted values off their limits, if they have any."""
+    likelihood = surface.likelihood.softened(weight)
+    if likelihood is None:
+        return None
+    likelihood.lower, likelihood.upper = surface.likelihood.lower, surface.likelihood.upper
+    return Surface(likelihood, surface.meter, surface.prior, surface.jacobian)
+
+
+def _slide_along_wall(surface: Surface, start: Array, stuck: Peak, free: Mask) -> Peak:
+    """An interior-point search, for a maximum at which a fitted probability is 1 or a fitted mean is 0."""
+    point, basis = start, first_basis(surface, start, free)
+    for weight in np.geomspace(1e-1, 1e-8, 8):
+        softened = softened_surface(surface, weight)
+        assert softened is not None
+        peak = climb(softened, point, basis)
+        point, basis = peak.point, peak.basis
+    value = surface.value(point)
+    if value < stuck.value - LEVEL:
+        return stuck
+    final = climb(surface, point, basis, iterations=5)
+    return replace(final, blocked=not final.converged or final.blocked, converged=True)

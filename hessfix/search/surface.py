@@ -1,0 +1,121 @@
+"""A log-likelihood, with or without a prior, as a function of unbounded coordinates."""
+
+import copy
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.errors import InputError
+from hessfix.models import Likelihood
+from hessfix.progress import Progress
+from hessfix.search.differences import differentiate
+from hessfix.search.space import Space
+
+_SECONDS_PER_CALL = 1e-4
+
+
+class LogPrior(Protocol):
+    has_derivatives: bool
+    cost: float
+
+    def log_density(self, params: Array) -> Array: ...
+
+    def gradient(self, params: Array) -> Array: ...
+
+    def hessian(self, params: Array, basis: Array) -> Array: ...
+
+
+@dataclass
+class Meter:
+    """The work done so far, in seconds as estimated from the data's size, so that budgets are reproducible."""
+
+    progress: Progress
+    seconds: float = 0.0
+
+
+class Surface:
+    """With `jacobian` it is the log density of the points; without, that of the parameters they stand for."""
+
+    def __init__(
+        self, likelihood: Likelihood, meter: Meter, prior: LogPrior | None = None, jacobian: bool = False
+    ) -> None:
+        self.likelihood, self.meter, self.prior = likelihood, meter, prior
+        self.space = Space(likelihood)
+        self.jacobian = jacobian and not self.space.is_identity
+        self.has_derivatives = likelihood.has_derivatives and likelihood.chart is None
+        self._forgiving = False
+
+    def forgiving(self) -> Self:
+        """A copy for exploring far from the peak, where an exception only means that a point is invalid."""
+        other = copy.copy(self)
+        other._forgiving = True
+        return other
+
+    def _charge(self, evaluations: int) -> None:
+        self.meter.seconds += _SECONDS_PER_CALL + evaluations * self.likelihood.cost
+        self.meter.progress.advance(evaluations)
+
+    def values(self, points: Array) -> Array:
+        """The height at each row of `points`; minus infinity where it is undefined."""
+        self._charge(len(points))
+        try:
+            params = self.space.to_params(points)
+            values = self.likelihood.loglike(params)
+            if self.prior is not None:
+                values = values + self.prior.log_density(params)
+        except Exception as error:
+            if not self._forgiving or isinstance(error, InputError):
+                raise
+            return np.array([self.value(point) for point in points] if len(points) > 1 else [-np.inf])
+        if self.jacobian:
+            values = values + self.space.log_jacobian(points)
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def value(self, point: Array) -> float:
+        return float(self.values(point[None, :])[0])
+
+    def is_noise(self, point: Array, value: float, tolerance: float) -> bool:
+        """Whether rounding error exceeds `tolerance` here, as it does far out in a carelessly written likelihood."""
+        wobble = 1 + 1e-13 * np.outer([1, -1.7], 1 + np.cos(np.arange(len(point))) / 2)
+        return bool(np.abs(self.values(point * wobble) - value).max() > tolerance + 1e-12 * abs(value))
+
+    def gradient(self, points: Array) -> Array:
+        """The gradient at each row. The likelihood and the prior must both have derivatives."""
+        self._charge(2 * len(points))
+        params = self.space.to_params(points)
+        gradient = self.likelihood.gradient(params)
+        if self.prior is not None:
+            gradient = gradient + self.prior.gradient(params)
+        if self.space.is_identity:
+            return gradient
+        slope, bend = self.space.stretch(points)
+        return gradient * slope + bend * self.jacobian
+
+    def derivatives(self, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
+        """The gradient and Hessian along the columns of `basis`, which must be calibrated unless `has_derivatives`."""
+        if not self.has_derivatives:
+            return differentiate(self.values, point, value, basis)
+        self._charge(5 + len(point))
+        params = self.space.to_params(point)
+        slope, bend = self.space.stretch(point)
+        scaled = basis * slope[:, None]
+        gradient, hessian = self.likelihood.derivatives(params, scaled)
+        if self.prior is not None and self.prior.has_derivatives:
+            gradient = gradient + self.prior.gradient(params[None, :])[0]
+            hessian = hessian + self.prior.hessian(params, scaled)
+        gradient = gradient * slope
+        if not self.space.is_identity:
+            diagonal = gradient * bend + self.jacobian * self.space.jacobian_curvature(point)
+            hessian = hessian + basis.T @ (diagonal[:, None] * basis)
+            gradient = gradient + self.jacobian * bend
+        gradient = basis.T @ gradient
+        if self.prior is None or self.prior.has_derivatives:
+            return gradient, hessian
+        more_gradient, more_hessian = differentiate(self._log_prior, point, self._log_prior(point[None, :])[0], basis)
+        return gradient + more_gradient, hessian + more_hessian
+
+    def _log_prior(self, points: Array) -> Array:
+        assert self.prior is not None
+        return self.prior.log_density(self.space.to_params(points))

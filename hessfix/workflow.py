@@ -1,0 +1,194 @@
+"""`rescue` and `diagnose`: the steps in order."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from typing import Any
+
+from hessfix.diagnosis import Diagnosis
+from hessfix.diagnosis.examine import Examination, examine
+from hessfix.drawing import draw
+from hessfix.errors import UnreliableWarning
+from hessfix.models import Likelihood, likelihood_from_fit, likelihood_from_function, prepare
+from hessfix.options import Options, read_options
+from hessfix.posterior.build import build_posterior
+from hessfix.posterior.given import read_prior
+from hessfix.progress import Progress
+from hessfix.quiet import quiet
+from hessfix.results import RescueResults
+from hessfix.results.assemble import assemble
+from hessfix.search.surface import Meter
+
+
+def rescue(
+    fit: Any,
+    *,
+    prior: Any = "auto",
+    method: str = "auto",
+    proposal: str = "t",
+    df: float | None = None,
+    ess: float = 2000,
+    draws: int = 4000,
+    bounds: Any = None,
+    rng: Any = None,
+    progress: bool | str = "auto",
+) -> RescueResults:
+    """Explain why a fit's Hessian failed, and give the posterior mean and variance of its parameters.
+
+    Parameters
+    ----------
+    fit : statsmodels result or model
+        An unfitted model serves where ``fit()`` raises. Neither is changed.
+    prior : {"auto", "flat", "jeffreys"}, dict, callable or Prior
+        ``"auto"`` is flat wherever that gives a mean and a variance, and weakly informative elsewhere. A dict maps
+        names to the standard deviation of a zero-mean normal or to a frozen SciPy distribution, and leaves the rest
+        flat. A function takes the parameters, indexed by position or name, and returns the log prior. An earlier
+        ``result.prior`` can be passed back.
+    method : {"auto", "adaptive", "mcmc", "sir"}
+        ``"auto"`` is adaptive importance sampling, then MCMC if its checks fail. ``"sir"`` is Gill and King's
+        method as printed, which seldom works on a failed fit.
+    proposal : {"t", "normal"}
+        The family of the importance sampler's proposal.
+    df : float, optional
+        The t proposal's degrees of freedom, above 2. By default they are adapted; 5 for ``"sir"``.
+    ess : float
+        The effective sample size to reach, at most 1,000,000.
+    draws : int
+        The number of equally weighted draws returned, at most 1,000,000. Moments use all the weighted draws.
+    bounds : dict or sequence, optional
+        ``{name: (lower, upper)}``, or one pair for each parameter, with None for no limit. The standard models'
+        own limits are known.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same answer.
+    progress : bool or "auto"
+        ``"auto"`` shows progress for a long run on a terminal or in a notebook.
+
+    Returns
+    -------
+    RescueResults
+
+    Raises
+    ------
+    UnsupportedModelError
+        If the model has no likelihood, or the fit is penalized, constrained or has a robust covariance.
+    ImproperPosteriorError
+        If the posterior has no mean under the given prior.
+    InputError
+        If the data or an option cannot be used.
+
+    Warns
+    -----
+    UnreliableWarning
+        If the result fails its checks; ``result.reliable`` is then False.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> model = sm.Logit([0, 0, 0, 1, 1, 1], sm.add_constant([1.0, 2, 3, 4, 5, 6]))
+    >>> result = rescue(model, rng=0)
+    >>> result.diagnosis.kinds, result.reliable
+    (['separation'], True)
+    """
+    options = read_options(method, proposal, df, ess, draws, rng, progress)
+    with quiet():
+        result = run(prepare(likelihood_from_fit(fit), bounds), fit, prior, options)
+    return _warn_if_unreliable(result)
+
+
+def rescue_loglike(
+    loglike: Callable[..., Any],
+    start: Any,
+    *,
+    names: Sequence[str] | None = None,
+    vectorized: bool = False,
+    prior: Any = "auto",
+    method: str = "auto",
+    proposal: str = "t",
+    df: float | None = None,
+    ess: float = 2000,
+    draws: int = 4000,
+    bounds: Any = None,
+    rng: Any = None,
+    progress: bool | str = "auto",
+) -> RescueResults:
+    """Do what `rescue` does for a log-likelihood written by hand.
+
+    Parameters
+    ----------
+    loglike : callable
+        Takes a vector of parameters and returns the log-likelihood (not its negative), or minus infinity or NaN
+        where they are invalid. An exception that it raises near the posterior reaches you, with a note of the values.
+    start : array_like, dict, Series or scipy.optimize.OptimizeResult
+        Parameters at which `loglike` is finite. An optimizer's result is also checked for being the maximum.
+    names : sequence of str, optional
+        By default the keys of `start`, or ``x0``, ``x1``, and so on.
+    vectorized : bool
+        Whether `loglike` takes an array of shape (draws, parameters) and returns one value per row.
+    prior, method, proposal, df, ess, draws, bounds, rng, progress
+        As for `rescue`.
+
+    Returns
+    -------
+    RescueResults
+
+    Examples
+    --------
+    >>> result = rescue_loglike(lambda p: -3 * p[0], [1.0], names=["rate"], bounds={"rate": (0, None)}, rng=0)
+    >>> result.diagnosis.kinds, round(float(result.params["rate"]), 1)
+    (['boundary'], 0.3)
+    """
+    options = read_options(method, proposal, df, ess, draws, rng, progress)
+    with quiet():
+        result = run(prepare(likelihood_from_function(loglike, start, names, vectorized), bounds), None, prior, options)
+    return _warn_if_unreliable(result)
+
+
+def diagnose(fit: Any, *, bounds: Any = None) -> Diagnosis:
+    """Say why a fit's Hessian failed, without sampling.
+
+    Parameters
+    ----------
+    fit : statsmodels result or model
+        An unfitted model serves where ``fit()`` raises. Neither is changed.
+    bounds : dict or sequence, optional
+        As for `rescue`.
+
+    Returns
+    -------
+    Diagnosis
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> diagnose(sm.Logit([0, 1, 0, 1], [[1, 1, 0], [1, 1, 0], [1, 0, 1], [1, 0, 1]])).findings[0].message
+    'const = x1 + x2 in every row.'
+    """
+    with quiet(), closing(Progress("auto")) as progress:
+        return investigate(prepare(likelihood_from_fit(fit), bounds), progress).diagnosis
+
+
+def investigate(likelihood: Likelihood, progress: Progress) -> Examination:
+    """The first step of `run`. Call it under `quiet`."""
+    progress.stage("diagnosing")
+    return examine(likelihood.criterion(), Meter(progress))
+
+
+def run(
+    likelihood: Likelihood, original: Any, prior: Any, options: Options, found: Examination | None = None
+) -> RescueResults:
+    """Diagnose, unless that was `found` already; choose the prior; sample. Call it under `quiet`."""
+    options.check_size(likelihood.size)
+    given = read_prior(prior, likelihood.names)
+    with closing(Progress(options.progress)) as progress:
+        found = found or investigate(likelihood, progress)
+        progress.stage("sampling")
+        posterior = build_posterior(likelihood, found, given, insist=options.method == "sir")
+        drawn = draw(posterior, options.goal, options.method, options.rng)
+    return assemble(posterior, drawn, original, options)
+
+
+def _warn_if_unreliable(result: RescueResults) -> RescueResults:
+    if not result.reliable:
+        message = " ".join(["These estimates should not be reported.", *result.problems])
+        warnings.warn(message, UnreliableWarning, stacklevel=3)
+    return result
