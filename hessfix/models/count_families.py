@@ -177,11 +177,31 @@ class GeneralizedPoisson(CountFamily):
     def units(self, indices: Sequence[Array], units: Units) -> Units:
         return [1.0, (1 + self.excess(indices)) * np.exp(np.clip((1 - self.power) * indices[0], -600, 0))]
 
+    def _parts(self, count: Array, indices: Sequence[Array]) -> tuple[Array, Array, Array, Array, Array]:
+        """The mean, the excess, its derivative by alpha, count - 1 (or 0) and 1 / (mean + excess * count)."""
+        mean, excess, growth = np.exp(indices[0]), self.excess(indices), self.excess([indices[0], np.ones((1, 1))])
+        return mean, excess, growth, np.maximum(count - 1, 0), np.where(count > 1, 1 / (mean + excess * count), 0.0)
+
     def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
-        return super().slopes(data, indices, self.units(indices, units))
+        count = data[0]
+        mean, excess, growth, more, inverse = self._parts(count, indices)
+        by_mean = (count > 0) + more * mean * inverse - mean / (1 + excess)
+        by_excess = count * more * inverse - (count - (mean - count) / (1 + excess)) / (1 + excess)
+        return [by_mean + (self.power - 1) * excess * by_excess, growth * by_excess]
 
     def curvatures(self, data: Data, indices: Sequence[Array], units: Units) -> Curvatures:
-        return super().curvatures(data, indices, self.units(indices, units))
+        count, tilt, by_alpha = data[0], self.power - 1, self.slopes(data, indices, units)[1]
+        mean, excess, growth, more, inverse = self._parts(count, indices)
+        shared, shrink = more * (mean * inverse) * (count * inverse), 1 / (1 + excess)
+        mean_mean, mean_excess = shared * excess - mean * shrink, mean * shrink**2 - shared
+        alpha_alpha = (count - 2 * (mean - count) * shrink) * (growth * shrink) ** 2
+        alpha_alpha -= more * (count * (growth * inverse)) ** 2
+        tilted = tilt * (indices[1] * alpha_alpha + by_alpha)
+        return {
+            (0, 0): mean_mean + tilt * (2 * excess * mean_excess + indices[1] * tilted),
+            (1, 0): growth * mean_excess + tilted,
+            (1, 1): alpha_alpha,
+        }
 
 
 def _weighted(column: Array, weights: Array | None) -> Array:

@@ -1,7 +1,7 @@
 """The probability that a latent variable falls between two cuts."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -91,6 +91,12 @@ class LogisticLatent(Latent):
         return self.log_cdf(high) + self.log_sf(low) + np.log(-np.expm1(-width))
 
 
+class _End(NamedTuple):
+    position: Array
+    slope: Array  # of the log probability, by the position
+    moves: list[Array]  # the position's derivative by each index
+
+
 class Ordinal(Family):
     """The data are the level, from 0. The indices are x'b less the first cut, then the cuts' log increments."""
 
@@ -114,36 +120,55 @@ class Ordinal(Family):
         values[middle] = self.latent.log_between(low, high, widths[inner - 1])
         return values
 
-    def _ends(self, data: Data, indices: Sequence[Array]) -> list[tuple[Array, Array, list[Array]]]:
-        """For each end of the interval: its position, the slope by it, and its derivative by each index."""
+    def _ends(self, data: Data, indices: Sequence[Array]) -> tuple[list[_End], list[Array]]:
+        """The two ends of each row's interval, and for each index whether it is that interval's log width.
+
+        The second is for narrow intervals only. They follow the midpoint rule, since their ends' terms would cancel.
+        """
         level, (widths, cuts), values = data[0].astype(np.intp), self._cuts(indices), self.loglike(data, indices)
         ends = []
         for cut, sign in ((level - 1, -1.0), (level, 1.0)):
             exists = (cut >= 0) & (cut < len(cuts))
             position = cuts[np.clip(cut[:, 0], 0, len(cuts) - 1)] - indices[0]
             slope = np.where(exists, sign * np.exp(self.latent.log_pdf(position) - values), 0.0)
-            ends.append((position, slope, [-np.ones((1, 1)), *((cut > j) * width for j, width in enumerate(widths))]))
-        return ends
+            moves = [-np.ones((1, 1)), *((cut > j) * width for j, width in enumerate(widths))]
+            ends.append(_End(position, slope, moves))
+        return ends, [np.zeros((1, 1)), *(1.0 * (level == j + 1) * (width < 1e-3) for j, width in enumerate(widths))]
+
+    def _slopes(self, ends: list[_End], is_width: list[Array]) -> list[Array]:
+        (low, high), narrow = ends, sum(is_width) > 0
+        slopes = [low.slope * down + high.slope * up for down, up in zip(low.moves, high.moves, strict=True)]
+        if np.any(narrow):
+            middle, moves = _midpoint(ends)
+            score = self.latent.score(middle)
+            slopes = [np.where(narrow, score * moves[k] + is_width[k], slope) for k, slope in enumerate(slopes)]
+        return slopes
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
-        return _chained(self._ends(data, indices))
+        return self._slopes(*self._ends(data, indices))
 
     def curvatures(
         self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]
     ) -> dict[tuple[int, int], Array]:
-        ends = self._ends(data, indices)
-        slopes = _chained(ends)
-        bends = [(np.where(slope == 0, 0.0, slope * self.latent.score(at)), moves) for at, slope, moves in ends]
+        ends, is_width = self._ends(data, indices)
+        slopes, narrow = self._slopes(ends, is_width), sum(is_width) > 0
+        bends = [
+            (np.where(end.slope == 0, 0.0, end.slope * self.latent.score(end.position)), end.moves) for end in ends
+        ]
         result = {
             (k, j): sum(bend * moves[k] * moves[j] for bend, moves in bends) - slopes[k] * slopes[j]
             for k in range(len(indices))
             for j in range(k + 1)
         }
+        if np.any(narrow):
+            middle, moves = _midpoint(ends)
+            bend = (self.latent.score(middle + 1e-3) - self.latent.score(middle - 1e-3)) / 2e-3
+            result = {(k, j): np.where(narrow, bend * moves[k] * moves[j], value) for (k, j), value in result.items()}
         for k in range(1, len(indices)):  # an increment is the exponential of its parameter
-            result[k, k] = result[k, k] + slopes[k]
+            result[k, k] = result[k, k] + slopes[k] - is_width[k]
         return result
 
 
-def _chained(ends: list[tuple[Array, Array, list[Array]]]) -> list[Array]:
-    (_, by_low, low_moves), (_, by_high, high_moves) = ends
-    return [by_low * low + by_high * high for low, high in zip(low_moves, high_moves, strict=True)]
+def _midpoint(ends: list[_End]) -> tuple[Array, list[Array]]:
+    low, high = ends
+    return (low.position + high.position) / 2, [(down + up) / 2 for down, up in zip(low.moves, high.moves, strict=True)]

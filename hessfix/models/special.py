@@ -70,11 +70,22 @@ def rising_ratio_curvature(count: Array, size: Array) -> Array:
     return rising_ratio_slope(count, size) + leading - second + size**2 * (rest + near)
 
 
-def log_gamma_peak(log_shape: Array) -> Array:
-    """x log(x) - x - log Gamma(x) at x = exp(log_shape): the log density of log(Y) at the mean of a gamma Y."""
+def log_gamma_peak(log_shape: Array, order: int = 0) -> Array:
+    """x log(x) - x - log Gamma(x) at x = exp(log_shape), or its first or second derivative by `log_shape`.
+
+    It is the log density of log(Y) at the mean of a gamma Y.
+    """
     shape = np.exp(log_shape)
-    direct = (shape + 1) * log_shape - shape - special.gammaln(shape + 1)
-    return np.where(shape < _STIRLING_FROM, direct, log_shape / 2 - LOG_ROOT_TWO_PI - _stirling_rest(shape))
+    if order == 0:
+        direct = (shape + 1) * log_shape - shape - special.gammaln(shape + 1)
+        series = log_shape / 2 - LOG_ROOT_TWO_PI - _stirling_rest(shape)
+    else:
+        direct = shape * (log_shape - special.digamma(shape + 1))
+        direct += 1 if order == 1 else shape - shape**2 * special.polygamma(1, shape + 1)
+        series = (order == 1) / 2 - sum(
+            (-power) ** order * term * shape**-power for power, term in _STIRLING_TERMS.items()
+        )
+    return np.where(shape < _STIRLING_FROM, direct, series)
 
 
 def _stirling_rest(x: Array) -> Array:

@@ -27,24 +27,42 @@ class Modified(Family):
         return super().slopes(data, indices, self.counts.units(indices, units))
 
     def curvatures(self, data: Data, indices: Sequence[Array], units: Units) -> Curvatures:
-        return super().curvatures(data, indices, self.counts.units(indices, units))
+        # Richardson's extrapolation allows longer steps, which a large log probability far in the tail needs.
+        own = self.counts.units(indices, units)
+        short, long = (Family.curvatures(self, data, indices, [k * unit for unit in own]) for k in (8, 16))
+        return {pair: (4 * value - long[pair]) / 3 for pair, value in short.items()}
 
 
-class Truncated(Modified):
+class Truncated(Family):
     """`counts`, given that they exceed `threshold`."""
+
+    def __init__(self, counts: CountFamily, threshold: int) -> None:
+        self.counts, self._tail = counts, _Tail(counts, threshold)
+        self.seconds_per_cell = counts.seconds_per_cell * (1 + 2 * threshold) + 2e-8
+
+    def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
+        return self.counts.loglike(data, indices) - self._tail.loglike(data, indices)
+
+    def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
+        tail = self._tail.slopes(data, indices, units)
+        return [slope - tail[k] for k, slope in enumerate(self.counts.slopes(data, indices, units))]
+
+    def curvatures(self, data: Data, indices: Sequence[Array], units: Units) -> Curvatures:
+        tail = self._tail.curvatures(data, indices, units)
+        return {pair: value - tail[pair] for pair, value in self.counts.curvatures(data, indices, units).items()}
+
+
+class _Tail(Modified):
+    """log P(count > threshold)."""
 
     def __init__(self, counts: CountFamily, threshold: int) -> None:
         super().__init__(counts)
         self.threshold = threshold
-        self.seconds_per_cell = (counts.seconds_per_cell + 1e-8) * (2 + threshold)
-
-    def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
-        return self.counts.loglike(data, indices) - self._log_tail(indices)
 
     def _log_probability(self, count: int, indices: Sequence[Array]) -> Array:
         return self.counts.loglike(count_data(np.full((1, 1), float(count))), indices)
 
-    def _log_tail(self, indices: Sequence[Array]) -> Array:
+    def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         positive = GumbelMin().value(self.counts.log_hazard(indices))
         if self.threshold == 0:
             return positive

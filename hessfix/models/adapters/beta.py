@@ -1,6 +1,6 @@
 """BetaModel: the coefficients of the mean, then those of the precision."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,15 +31,43 @@ class Beta(Family):
     def _log_means(self, index: Array) -> tuple[Array, Array]:
         return self.link.success.value(index), self.link.failure.value(-index)
 
+    def _divergence(self, data: Data, log_means: Sequence[Array]) -> Array:
+        """The Kullback-Leibler divergence of the outcome from the mean, as a sum of terms that are not negative."""
+        total = np.zeros_like(log_means[0])
+        for log_share, log_mean in zip(data, log_means, strict=True):
+            miss, mean = log_mean - log_share, np.exp(log_mean)
+            total += np.where(miss > -30, mean * (miss + np.expm1(-miss)), np.exp(log_share) + mean * (miss - 1))
+        return total
+
+    def _by_precision(self, data: Data, indices: Sequence[Array], order: int) -> Array:
+        # Written as a ratio of gamma variables, so that nothing cancels when the precision is large.
+        log_means = self._log_means(indices[0])
+        peaks = sum(log_gamma_peak(log_mean + indices[1], order) for log_mean in log_means)
+        return peaks - log_gamma_peak(indices[1], order) - np.exp(indices[1]) * self._divergence(data, log_means)
+
+    def _sides(self, data: Data, indices: Sequence[Array]) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """For y and 1 - y: the log shape, the shape times log(mean / outcome), and the log mean's two derivatives."""
+        for log_share, curve, sign in zip(data, (self.link.success, self.link.failure), (1, -1), strict=True):
+            x = sign * indices[0]
+            log_shape = curve.value(x) + indices[1]
+            yield log_shape, np.exp(log_shape) * (curve.value(x) - log_share), sign * curve.slope(x), curve.curvature(x)
+
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
-        # As a ratio of gamma variables, so that nothing cancels when the precision is large.
-        values = -log_gamma_peak(indices[1])
-        for log_share, log_mean in zip(data, self._log_means(indices[0]), strict=True):
-            miss = log_mean - log_share
-            near = np.exp(log_mean) * (miss + np.expm1(-np.maximum(miss, -30)))
-            divergence = np.where(miss > -30, near, np.exp(log_share) + np.exp(log_mean) * (miss - 1))
-            values = values + log_gamma_peak(log_mean + indices[1]) - np.exp(indices[1]) * divergence - log_share
-        return values
+        return self._by_precision(data, indices, 0) - data[0] - data[1]
+
+    def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
+        by_mean = [slope * (log_gamma_peak(shape, 1) - miss) for shape, miss, slope, _ in self._sides(data, indices)]
+        return [by_mean[0] + by_mean[1], self._by_precision(data, indices, 1)]
+
+    def curvatures(
+        self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]
+    ) -> dict[tuple[int, int], Array]:
+        own, mixed = np.zeros_like(indices[0]), np.zeros_like(indices[0])
+        for log_shape, miss, slope, bend in self._sides(data, indices):
+            second = log_gamma_peak(log_shape, 2) - miss
+            own += bend * (log_gamma_peak(log_shape, 1) - miss) + slope**2 * (second - np.exp(log_shape))
+            mixed += slope * second
+        return {(0, 0): own, (1, 0): mixed, (1, 1): self._by_precision(data, indices, 2)}
 
     def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
         log_precision = indices[1][:1] if (indices[1] == indices[1][0]).all() else indices[1]
