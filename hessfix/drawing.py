@@ -61,19 +61,9 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
 
 def _whitened_target(surface: Surface, mode: Mode) -> Target:
     likelihood = surface.likelihood
-    ceiling = surface.value(mode.point) + 3
 
     def unwhiten(points: Array) -> Array:
         return mode.point + points @ mode.basis.T
-
-    def log_density(points: Array) -> Array:
-        points = unwhiten(points)
-        values = surface.values(points)
-        # Far out, rounding can make a likelihood absurdly high, and one such draw would take all the weight.
-        for k in np.flatnonzero(values > ceiling)[:200] if not likelihood.concave else []:
-            if surface.forgiving().is_noise(points[k], values[k], 0.1):
-                values[k] = -np.inf
-        return values
 
     def gradient(points: Array) -> Array:
         return surface.gradient(unwhiten(points)) @ mode.basis
@@ -82,7 +72,7 @@ def _whitened_target(surface: Surface, mode: Mode) -> Target:
     smooth = smooth and (surface.prior is None or surface.prior.has_derivatives)
     cost = likelihood.cost + (0.0 if surface.prior is None else surface.prior.cost)
     return Target(
-        log_density,
+        lambda points: surface.values(unwhiten(points)),
         lambda points: surface.space.to_params(unwhiten(points)),
         likelihood.names,
         mode.basis,

@@ -47,11 +47,11 @@ def wall_finding(likelihood: Likelihood) -> Finding:
     )
 
 
-def unbounded_finding(names: list[str]) -> Finding:
+def unbounded_finding() -> Finding:
     """For a likelihood that was still rising when the search ended."""
     return Finding(
         "boundary",
-        names,
+        [],
         "No maximum was found: the likelihood was still rising when the search ended.",
         "It may be unbounded, as when a variance can shrink to zero around a perfect fit. Check the model, or "
         "exclude such values with `bounds=`.",
@@ -64,7 +64,7 @@ def adopt_natural_limits(surface: Surface, peak: Peak) -> bool:
     if space.chart is not None or likelihood.predictors:
         return False
     params, adopted = space.to_params(peak.point), False
-    reach = 6 * np.linalg.norm(peak.basis, axis=1) * space.stretch(peak.point)[0]
+    reach = 6 * peak.widths * space.stretch(peak.point)[0]
     others = [params, *likelihood.starts[:1]]
     for j in range(likelihood.size):
         for limit in (0.0, 1.0, -1.0):

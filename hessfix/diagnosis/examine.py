@@ -11,6 +11,7 @@ from hessfix.diagnosis.findings import Diagnosis, Finding
 from hessfix.diagnosis.maximum import judge_estimate
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, find_separation
+from hessfix.errors import InputError
 from hessfix.models import Likelihood
 from hessfix.search.newton import Peak
 from hessfix.search.profile import Tail
@@ -21,6 +22,7 @@ from hessfix.search.surface import Meter, Surface
 
 # Estimated seconds for each open-ended part of the search.
 _CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 8.0, 3.0, 5.0
+_ABSURD = 1e14
 
 
 @dataclass(eq=False)
@@ -63,21 +65,37 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
     separation, separated = find_separation(likelihood, ridges)
     estimate = _reduced_estimate(likelihood, ridges)
     peaks = _find_peaks(surface, estimate, ridges.free)
+    if peaks[0].value > _ABSURD:
+        raise InputError(
+            "The log-likelihood rises without limit. If the function returns the negative log-likelihood, as a "
+            "minimizer needs, change its sign; otherwise give `bounds=` that keep the parameters valid."
+        )
     if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
         return examine(likelihood, meter)
     found = Examination(surface, ridges, separation, peaks, findings + separated)
-    if not likelihood.concave:
+    if not likelihood.concave and not _has_collapsed(peaks[0]):
         _explore(found)
     peak = found.peaks[0]
     edges, explained = edges_reached(surface, peak), support(found.undetermined)
     found.findings += boundary.edge_findings(surface, edges, explained)
-    if peak.blocked and not edges and not explained.any():
-        found.findings.append(boundary.wall_finding(likelihood))
-    elif not (peak.converged or peak.blocked or likelihood.concave or explained.any()):
+    if not likelihood.concave and _is_unbounded(found, explained):
         found.unbounded = True
-        found.findings.append(boundary.unbounded_finding([]))
+        found.findings.append(boundary.unbounded_finding())
+    elif peak.blocked and not edges and not explained.any():
+        found.findings.append(boundary.wall_finding(likelihood))
     found.findings += judge_estimate(surface, estimate, peak, found.ridges.free)
     return found
+
+
+def _has_collapsed(peak: Peak) -> bool:
+    """Whether the peak is so narrow that only rounding can have stopped the climb."""
+    return bool(((peak.widths > 0) & (peak.widths < 1e-12 * np.abs(peak.point))).any())
+
+
+def _is_unbounded(found: Examination, explained: Mask) -> bool:
+    peak = found.peaks[0]
+    still_rising = any(tail.depth < -1 for tail in found.tails)
+    return bool(_has_collapsed(peak) or still_rising or not (peak.converged or peak.blocked or explained.any()))
 
 
 def _benign_point(surface: Surface) -> Array:

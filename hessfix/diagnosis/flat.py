@@ -18,7 +18,6 @@ from hessfix.search.starts import first_basis
 from hessfix.search.surface import Surface
 
 SHALLOW = 2.0  # a plateau this close to the peak lies inside the 95% likelihood interval
-_WEAK = 0.01  # curvature, relative to the fall over a whole standard deviation
 _ENDLESS = 1e5  # times the distance that any one parameter can move alone
 
 
@@ -29,18 +28,12 @@ def settle(surface: Surface, peak: Peak) -> Peak:
     return replace(peak, basis=basis, slopes=peak.slopes * shrink, curvatures=peak.curvatures * shrink**2)
 
 
-def is_weak(peak: Peak) -> Mask:
-    """The parameters that move along a direction with next to no curvature."""
-    share = (peak.basis[:, peak.curvatures < _WEAK] ** 2).sum(axis=1)
-    return np.asarray(share > 0.05 * (peak.basis**2).sum(axis=1))
-
-
 def find_straight_ridges(surface: Surface, peak: Peak, ridges: Ridges) -> tuple[Ridges, list[Finding]]:
     """Directions that stay level however far they are followed, both ways."""
     free = ridges.free & ~surface.space.bounded
     if surface.space.chart is not None:
         free[surface.space.chart.columns] = False
-    if not (is_weak(peak) & free).any():
+    if not (peak.is_weak & free).any():
         return ridges, []
     surface, size = surface.forgiving(), len(free)
     axes = np.eye(size)[:, free]
@@ -87,7 +80,7 @@ def reduced_peak(surface: Surface, peak: Peak, free: Mask) -> Peak:
 
 def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Tail]:
     """The sides of the `candidates` on which the surface levels off or falls slowly. Weak ones are walked first."""
-    order = sorted(np.flatnonzero(candidates), key=lambda j: not is_weak(peak)[j])
+    order = sorted(np.flatnonzero(candidates), key=lambda j: not peak.is_weak[j])
     explorer, tails = surface.forgiving(), []
     for j in order:
         for side in (-1, 1):
@@ -143,7 +136,7 @@ def plateau_findings(likelihood: Likelihood, tails: list[Tail], depths: Array) -
 def find_short_ridges(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Mask]:
     """Groups of parameters that trade off exactly, along a curve or within their bounds."""
     groups: list[Mask] = []
-    for j in np.flatnonzero(candidates & is_weak(peak)):
+    for j in np.flatnonzero(candidates & peak.is_weak):
         if surface.meter.seconds < deadline and not any(group[j] for group in groups):
             moving = find_ridge(surface.forgiving(), peak, int(j), deadline)
             if moving is not None:

@@ -26,7 +26,7 @@ def judge_estimate(surface: Surface, estimate: Array | None, peak: Peak, free: M
     gain = peak.value - value
     if gain <= _WORTHWHILE_GAIN:
         return []
-    moved = np.abs(peak.point - point) / np.maximum(np.linalg.norm(peak.basis, axis=1), 1e-300) * free
+    moved = np.abs(peak.point - point) / np.maximum(peak.widths, 1e-300) * free
     most = [int(j) for j in np.argsort(-moved)[:5] if moved[j] > 0.2 * moved.max()]
     names = [likelihood.names[j] for j in most]
     better = f"The log-likelihood is {gain:,.{2 if gain < 100 else 0}f} higher at {_values(likelihood, best, most)}."

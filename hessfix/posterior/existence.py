@@ -39,7 +39,10 @@ def posterior_surface(likelihood: Likelihood, found: Examination, prior: Prior, 
             if likelihood.chart is None or j not in likelihood.chart.columns:
                 narrow(likelihood, j, ends[0], ends[1], "prior")
     density = None if prior.is_flat else PriorDensity(prior, likelihood, found.ridges.free)
-    return Surface(likelihood, found.surface.meter, density, jacobian)
+    surface = Surface(likelihood, found.surface.meter, density, jacobian)
+    if likelihood.may_plateau.any() and not likelihood.has_derivatives:
+        surface.ceiling = float(likelihood.loglike(found.surface.space.to_params(found.peaks[0].point)[None])[0]) + 0.3
+    return surface
 
 
 def check_existence(likelihood: Likelihood, found: Examination, prior: Prior) -> Existence:

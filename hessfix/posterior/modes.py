@@ -9,7 +9,7 @@ from hessfix.arrays import Array
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import InputError
 from hessfix.search.newton import Peak, climb, fit_basis
-from hessfix.search.rivals import find_rivals, valley_depth
+from hessfix.search.rivals import find_rivals, pass_depth, valley_depth
 from hessfix.search.starts import first_basis, inside, valid_starts
 from hessfix.search.summit import softened_surface
 from hessfix.search.surface import Surface
@@ -53,7 +53,7 @@ def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
     benign = inside(space, start if space.chart is None else space.chart.to_working(start[None, :])[0])
     benign = np.where(np.isfinite(benign), benign, top)
     # Only the parameters that the data leave loose are moved, or the way would lead to another peak.
-    loose = np.linalg.norm(peak.basis, axis=1) * space.bounded > 1
+    loose = peak.widths * space.bounded > 1
     loose |= (found.undetermined != 0).any(axis=1)
     moves = [np.where(loose, benign - top, 0.0)] + [benign - top] * (peak is found.peaks[0])
     shares = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 1.0])[:, None]
@@ -76,7 +76,7 @@ def find_modes(surface: Surface, found: Examination, search_further: bool) -> li
         peaks += find_rivals(surface, peaks[0], [], everything, surface.meter.seconds + _SECONDS)
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value - 1e-2 * (peak is peaks[0])):
-        if all(valley_depth(surface.forgiving(), known, peak) > _SEPARATE for known in distinct):
+        if all(_are_separate(surface.forgiving(), known, peak) for known in distinct):
             distinct.append(peak)
     bases = [_standard_deviations(surface, peak) for peak in distinct]
     if len(distinct) == 1:
@@ -91,6 +91,10 @@ def find_modes(surface: Surface, found: Examination, search_further: bool) -> li
         if mode.share > 0.01 or mode.share * ((mode.point - modes[0].point) ** 2 / main_variance).max() > 0.1
     ]
     return [replace(mode, share=mode.share / sum(other.share for other in modes)) for mode in modes]
+
+
+def _are_separate(surface: Surface, one: Peak, other: Peak) -> bool:
+    return valley_depth(surface, one, other) > _SEPARATE and pass_depth(surface, one, other) > _SEPARATE
 
 
 def _standard_deviations(surface: Surface, peak: Peak) -> Array:

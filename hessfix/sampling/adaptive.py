@@ -59,7 +59,8 @@ class Adaptation:
                 return
             if efficiency < abandon_below * min(1, (rounds + 1) / 3):
                 return
-            if self.goal.ess < efficiency * self.budget < self.goal.ess * 1.5 or self.budget < 3 * self._pilot:
+            just_enough = self.best.ess > 150 and 1 < efficiency * self.budget / self.goal.ess < 1.5
+            if just_enough or self.budget < 3 * self._pilot:
                 return
             if rounds and self._recent[-1].ess < 30 * self.target.size + 100 and self.budget > 16 * self._pilot:
                 self._pilot = min(2 * self._pilot, 16384)
@@ -72,7 +73,7 @@ class Adaptation:
 
     def _pooled(self) -> tuple[Array, Array, Array]:
         """The recent rounds together, each counted by its effective size; or the last alone, tempered."""
-        wanted = min(4 * self.target.size + 30, len(self._recent[-1]) / 4)
+        wanted = min(8 * self.target.size + 50, len(self._recent[-1]) / 4)
         rounds = self._recent
         weights = np.concatenate([draws.weights * draws.ess for draws in rounds])
         if sum(draws.ess for draws in rounds) < wanted:
@@ -98,24 +99,29 @@ class Adaptation:
             else proposal
         )
 
-    def finish(self, attempts: int = 3) -> Sample:
+    def finish(self, attempts: int) -> Sample:
         """Draw from the best proposal until the goal is met. After a failed check, refit more cautiously and retry."""
         samples = []
-        for attempt in range(attempts):
-            self._reach_goal(self.budget if attempt == attempts - 1 else self.budget * 2 // 3)
+        for attempt in range(1, attempts + 1):
+            self._reach_goal(persist=attempt == attempts)
             samples.append(self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess))
-            if not samples[-1].faults or self.budget < len(self.best) // 2 or attempt == attempts - 1:
+            if not samples[-1].faults or self.budget < max(self.goal.ess, 2 * self._pilot) or attempt == attempts:
                 break
             self._recent = [self.best]
-            self._wide *= 1.8
-            self.best = self._draw(self._next_proposal(mixed=attempt > 0 or self.best.efficiency < 0.4))
+            self._wide = min(1.6 * self._wide, 0.25)
+            self.best = self._draw(self._next_proposal(mixed=attempt % 2 == 0))
+            if self.best.efficiency < 0.3:
+                self.improve()
         return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))
 
-    def _reach_goal(self, allowance: int) -> None:
-        draws, before = self.best, len(self.best)
-        limit, cheap = before + allowance, self.target.cost < _CHEAP
+    def _reach_goal(self, persist: bool) -> None:
+        """Unless told to `persist`, stop when the weights turn out far worse than the first draws promised."""
+        draws, before, promised = self.best, len(self.best), self.best.efficiency
+        limit, cheap = before + self.budget, self.target.cost < _CHEAP
         least = min(self.goal.draws, limit) if cheap else 0
         while (draws.ess < self.goal.ess or len(draws) < least) and len(draws) + 64 <= limit:
-            wanted = max(least, min(len(draws) * self.goal.ess * 1.03 / max(draws.ess, 1.0) + 64, 16 * len(draws)))
+            wanted = max(least, min(len(draws) * self.goal.ess * 1.03 / max(draws.ess, 1.0) + 64, 8 * len(draws)))
             draws.grow_to(min(_power_of_two(wanted) if cheap and wanted < 8192 else int(wanted), limit))
+            if not persist and draws.efficiency < promised / 4 and draws.ess < self.goal.ess / 2:
+                break
         self.budget -= len(draws) - before

@@ -89,7 +89,7 @@ def _has_valley(scores: Array, weights: Array) -> Mask:
     mass = np.bincount(cell.ravel(), np.repeat(weights, size), bins * size).reshape(size, bins)
     left, right = np.maximum.accumulate(mass, axis=1), np.maximum.accumulate(mass[:, ::-1], axis=1)[:, ::-1]
     lower_peak = np.minimum(left, right)
-    return np.asarray(((lower_peak > 0.03) & (mass < 0.2 * lower_peak)).any(axis=1))
+    return np.asarray(((lower_peak > max(0.03, 10 * weights.max())) & (mass < 0.2 * lower_peak)).any(axis=1))
 
 
 def _named(names: list[str], chosen: Mask) -> str:

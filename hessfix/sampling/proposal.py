@@ -1,4 +1,4 @@
-"""The proposal: a mixture of multivariate t distributions, warped along each axis, then rotated and scaled."""
+"""The proposal: a mixture of multivariate t distributions, warped, bent, then rotated and scaled."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from hessfix.arrays import Array
+from hessfix.sampling.bend import Bend
 from hessfix.sampling.warp import NO_WARP, Warp
 
 _NODES = np.linspace(-6.2, 6.2, 1025)
@@ -58,20 +59,29 @@ def log_t_density(squared_distance: Array, size: int, df: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The distribution of ``center + factor @ warp(z)``, with z from the mixture of `components`."""
+    """The distribution of ``center + factor @ bend(warp(z))``, with z from the mixture of `components`."""
 
     center: Array
     factor: Array
     components: list[Component]
     warp: Warp = NO_WARP
+    bend: Bend | None = None
 
     def standardize(self, points: Array) -> Array:
         """Undo the rotation and scaling."""
         return (points - self.center) @ np.linalg.inv(self.factor).T
 
+    def to_plain(self, points: Array) -> Array:
+        """The z of these points."""
+        standard = self.standardize(points)
+        return self.warp.back(standard if self.bend is None else self.bend.back(standard)[0])[0]
+
     def from_plain(self, plain: Array) -> tuple[Array, Array | float]:
         """The points for these z, and log |det d points / dz|."""
         warped, log_slope = self.warp.forward(plain)
+        if self.bend is not None:
+            warped, more = self.bend.forward(warped)
+            log_slope = log_slope + more
         return self.center + warped @ self.factor.T, log_slope + np.linalg.slogdet(self.factor)[1]
 
     def draw(self, uniforms: Array) -> tuple[Array, Array]:

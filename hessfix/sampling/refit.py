@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
+from hessfix.arrays import Array, Indices
+from hessfix.sampling.bend import best_driver, fit_bend
 from hessfix.sampling.checks import effective_size, normalize
 from hessfix.sampling.proposal import Component, Proposal, defended, log_t_density
 from hessfix.sampling.target import systematic
@@ -48,22 +49,30 @@ def refit(
     standard = previous.standardize(points)
     mean, root = shrunk_moments(standard, weights)
     standard, factor = (standard - mean) @ np.linalg.inv(root).T, previous.factor @ root
-    rotation = _skew_first(standard, weights, axes @ factor)
-    standard = standard @ rotation
-    warp = fit_warp(standard, weights, ess)
-    plain, log_slope = warp.back(standard)
-    main = Component(1.0, *shrunk_moments(plain, weights), np.inf)
-    main = replace(main, df=df or _best_df(main.squared_distance(plain), log_density + log_slope, weights, len(mean)))
-    return Proposal(previous.center + previous.factor @ mean, factor @ rotation, defended([main], wide), warp)
-
-
-def _skew_first(standard: Array, weights: Array, axes: Array) -> Array:
-    """A rotation that gives the least normal parameters axes of their own, since warps act along axes."""
-    axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    axes = axes @ factor
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     scores = standard @ axes.T
+    driver = best_driver(standard, scores, weights, ess)
+    # Warps act along axes, so the least normal parameters get axes of their own.
+    rotation = np.linalg.qr(axes[_least_normal_first(scores, weights, driver)].T)[0]
+    standard = standard @ rotation
+    bend = None if driver is None else fit_bend(standard, weights, ess)
+    if bend is not None:
+        standard, log_slope = bend.back(standard)
+        log_density = log_density + log_slope
+    warp = fit_warp(standard, weights, ess)
+    plain, warp_slope = warp.back(standard)
+    main = Component(1.0, *shrunk_moments(plain, weights), np.inf)
+    main = replace(main, df=df or _best_df(main.squared_distance(plain), log_density + warp_slope, weights, len(mean)))
+    return Proposal(previous.center + previous.factor @ mean, factor @ rotation, defended([main], wide), warp, bend)
+
+
+def _least_normal_first(scores: Array, weights: Array, driver: int | None) -> Indices:
     squares = scores * scores
-    skewness, kurtosis = weights @ (squares * scores), weights @ (squares * squares)
-    return np.linalg.qr(axes[np.argsort(-(skewness**2) - (kurtosis - 3) ** 2 / 16)].T)[0]
+    oddness = (weights @ (squares * scores)) ** 2 + (weights @ (squares * squares) - 3) ** 2 / 16
+    if driver is not None:
+        oddness[driver] = np.inf
+    return np.argsort(-oddness)
 
 
 def _best_df(squared_distance: Array, log_density: Array, weights: Array, size: int) -> float:
@@ -79,7 +88,7 @@ def add_components(
     proposal: Proposal, points: Array, weights: Array, count: int, df: float | None, rng: np.random.Generator
 ) -> Proposal:
     """Hand most of a refitted proposal's weight to a mixture, which can follow a cone or a curved ridge."""
-    plain = proposal.warp.back(proposal.standardize(points))[0]
+    plain = proposal.to_plain(points)
     main, wide = proposal.components
     seeds = plain[systematic(weights, count, rng)]
     parts = [Component(1 / count, seed, 0.7 * main.factor, df or max(8.0, main.df)) for seed in seeds]

@@ -10,6 +10,7 @@ Values = Callable[[Array], Array]
 
 STEP = 0.02  # of a direction along which the function falls by about a half
 _PAIRS_PER_BATCH = 2048
+_WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
 
 
 def both_ways(values: Values, point: Array, basis: Array) -> tuple[Array, Array]:
@@ -33,6 +34,14 @@ def differentiate(values: Values, point: Array, value: float, basis: Array) -> t
         joint = sum(both_ways(values, point, steps[:, i] + steps[:, j])) - 2 * value
         hessian[i, j] = hessian[j, i] = (joint - own[i] - own[j]) / 2
     return gradient, hessian / STEP**2
+
+
+def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:
+    """The scatter about a straight line under moves that are tiny beside both `point` and the peak's `widths`."""
+    direction = np.minimum(1e-9 * np.abs(point), 1e-4 * widths) * (1 + np.cos(np.arange(len(point))) / 2)
+    changes = values(point + np.outer(_WOBBLE, direction)) - value
+    wobble, changes = _WOBBLE[np.isfinite(changes)], changes[np.isfinite(changes)]
+    return float(np.abs(changes - wobble * (wobble @ changes) / (wobble @ wobble)).max(initial=0.0))
 
 
 def calibrate(values: Values, point: Array, value: float, basis: Array, most: Array) -> Array:

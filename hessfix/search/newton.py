@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array
+from hessfix.arrays import Array, Mask
 from hessfix.search.differences import calibrate
 from hessfix.search.surface import Surface
 
@@ -33,6 +33,16 @@ class Peak:
         push = np.where(push < 1e-9, 0.0, push)
         longest = np.maximum(push, 4.0)
         return np.copysign(push, self.slopes) / (np.maximum(size, push / longest + 1e-300) + damping[:, None])
+
+    @property
+    def widths(self) -> Array:
+        """About one standard deviation of each coordinate."""
+        return np.asarray(np.linalg.norm(self.basis, axis=1))
+
+    @property
+    def is_weak(self) -> Mask:
+        """The coordinates that move along a direction with next to no curvature for its length."""
+        return np.asarray((self.basis[:, self.curvatures < 0.02] ** 2).sum(axis=1) > 0.05 * self.widths**2)
 
     @property
     def expected_gain(self) -> float:
@@ -99,7 +109,7 @@ def climb(
         if value == here.value or small_gains == 3:
             # A kink or rounding error can promise a gain that is not there.
             blocked = here.blocked or (blocked and expected > 1e-3)
-            return replace(here, point=point, value=value, blocked=blocked, converged=not blocked)
+            return replace(here, point=point, value=value, blocked=blocked, converged=not blocked and expected < 1)
         basis = here.basis
     return replace(here, point=point, value=value, converged=value - here.value < 1e-4)
 
@@ -123,6 +133,8 @@ def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, floa
         points, values = np.concatenate([points, more[0]]), np.concatenate([values, more[1]])
     for best in np.argsort(-values):
         gain = values[best] - here.value
-        if gain > 0 and (surface.has_derivatives or not explorer.is_noise(points[best], values[best], gain / 3)):
+        if not gain > 0:
+            break
+        if surface.has_derivatives or not explorer.is_noise(points[best], values[best], gain / 3, here.widths):
             return points[best], float(values[best]), False
     return here.point, here.value, bool(np.isinf(values[-3:]).any())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -23,19 +24,22 @@ class Tail:
     index: int
     side: int
     depth: float  # below the peak, at the far end of the walk
-    power: float  # there the surface falls like distance ** -power
+    is_plateau: bool  # it does not even integrate
     highest: Array  # the highest point met on the way
 
-    @property
-    def is_plateau(self) -> bool:
-        """Whether it does not even integrate."""
-        return self.power < 1.05
+
+class Step(NamedTuple):
+    """A point on the crest, its depth below the peak, and the log of the crest's width (NaN if unknown)."""
+
+    point: Array
+    depth: float
+    log_width: float
 
 
 def walk(
     surface: Surface, peak: Peak, j: int, targets: Iterable[float], *, deepest: float, tolerance: float, deadline: float
-) -> Iterator[tuple[Array, float]]:
-    """For each target of coordinate j, the best point and its depth below the peak. Stops at rounding noise."""
+) -> Iterator[Step]:
+    """A step for each target of coordinate j. Stops at rounding noise."""
     row = peak.basis[j]
     direction, across = peak.basis @ row / (row @ row), peak.basis @ linalg.null_space(row[None, :])
     across[j] = 0.0
@@ -44,17 +48,27 @@ def walk(
         move = target - point[j]
         guesses = np.array([point + move * direction, along_axis(point, j, np.array([move]))[0]])
         values = surface.values(guesses)
-        guess, value = guesses[values.argmax()], values.max()
+        guess, value, log_width = guesses[values.argmax()], values.max(), np.nan
         if np.isfinite(value) and not _clearly_below(surface, guess, value, across, floor):
             found = climb(
                 surface, guess, across, tolerance=tolerance, iterations=25, hopeless_below=floor, deadline=deadline
             )
             guess, value, across = found.point, found.value, found.basis
+            log_width = _log_width(surface, found, j)
             if surface.meter.seconds > deadline or (value > floor and surface.is_noise(guess, value, 0.01)):
                 return
-        yield guess, peak.value - value
+        yield Step(guess, peak.value - value, log_width)
         if move:
             direction, point = (guess - point) / move, guess
+
+
+def _log_width(surface: Surface, crest: Peak, j: int) -> float:
+    """Laplace's approximation to the volume across the crest, which turns a profile into a marginal density."""
+    if not crest.converged or (crest.curvatures < 0.05).any():
+        return np.nan
+    triangle = linalg.qr(crest.basis / np.sqrt(crest.curvatures), mode="economic")[1]
+    stretch = np.delete(surface.space.stretch(crest.point)[0], j)
+    return float(np.log(np.abs(triangle.diagonal())).sum() + np.log(stretch).sum())
 
 
 def _clearly_below(surface: Surface, point: Array, value: float, across: Array, floor: float) -> bool:
@@ -90,26 +104,40 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     if np.isfinite(surface.space.end(j, side)) or not peak.basis[j].any():
         return None
     targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * _DISTANCES)
-    depths: list[float] = []
-    highest = peak.point
-    for point, depth in walk(surface, peak, j, targets, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline):
-        if depth > NEGLIGIBLE:
-            # A function that overflows far out on a plateau has not fallen away.
-            if len(depths) < 2 or abs(depths[-1] - depths[-2]) > 0.05 or np.isfinite(depth):
-                return None
+    steps: list[Step] = []
+    fell = False
+    for step in walk(surface, peak, j, targets, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline):
+        # A function that overflows far out on a plateau has not fallen away.
+        fell = step.depth > NEGLIGIBLE and not (np.isinf(step.depth) and _levelled(steps))
+        if step.depth > NEGLIGIBLE:
             break
-        highest = point if depth < min([0.0, *depths]) else highest
-        depths.append(depth)
-        if len(depths) >= 3 and abs(depths[-1] - depths[-2]) < 0.05:
+        steps.append(step)
+        if len(steps) >= 3 and _levelled(steps):
             break
-    if len(depths) < 2:
-        # Rounding error cut the walk short, which is typical of a maximum far out on a plateau.
-        size = spread(surface, peak, j, side)
-        nearby = along_axis(peak.point, j, _targets(surface, peak, j, side * size * np.array([0.3])) - peak.point[j])
-        level = abs(surface.values(nearby)[0] - peak.value) < 1e-3 and surface.meter.seconds <= deadline
-        return Tail(j, side, 0.0, 0.0, highest) if level else None
-    power = (depths[-1] - depths[-2]) / np.log(3)
-    return Tail(j, side, depths[-1], power, highest) if power < 3.05 else None
+    if len(steps) < 2:
+        return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] else None
+    last, before = steps[-1], steps[-2]
+    power = (last.depth - before.depth) / np.log(3)
+    marginal_power = power - np.nan_to_num(last.log_width - before.log_width) / np.log(3)
+    if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=0.25)):
+        return None
+    if power < 1.05 or marginal_power < 3.05:
+        return Tail(j, side, last.depth, bool(power < 1.05 and not fell), min(steps, key=lambda step: step.depth).point)
+    return None
+
+
+def _levelled(steps: list[Step]) -> bool:
+    return len(steps) >= 2 and abs(steps[-1].depth - steps[-2].depth) < 0.05
+
+
+def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail | None:
+    """A plateau that cannot be walked, because the function loses its precision soon after the peak."""
+    targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * np.geomspace(0.02, 7.5, 24))
+    points = along_axis(peak.point, j, targets - peak.point[j])
+    values = surface.values(points)
+    first = int((np.abs(values - peak.value) > 0.01).argmax())
+    noisy = any(surface.is_noise(points[k], values[k], 1e-4) for k in range(first, min(first + 2, len(points))))
+    return Tail(j, side, 0.0, True, peak.point) if noisy else None
 
 
 def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | None:
@@ -123,8 +151,8 @@ def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | 
         reaches[side] = 0.0
         targets = _targets(surface, peak, j, side * moves)
         steps = walk(surface, peak, j, targets, deepest=0.5, tolerance=1e-3, deadline=deadline)
-        for move, (_, depth) in zip(moves, steps, strict=False):
-            if depth > 0.5:
+        for move, step in zip(moves, steps, strict=False):
+            if step.depth > 0.5:
                 break
             reaches[side] = move
     side = max(reaches, key=reaches.__getitem__)
@@ -132,9 +160,9 @@ def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | 
         return None
     # A parabola that is half a unit down at the reach is at least 0.008 down a quarter of the way there.
     targets = _targets(surface, peak, j, np.array([side * reaches[side] / 4]))
-    for point, depth in walk(surface, peak, j, targets, deepest=0.5, tolerance=1e-6, deadline=deadline):
+    for point, depth, _ in walk(surface, peak, j, targets, deepest=0.5, tolerance=1e-6, deadline=deadline):
         if abs(depth) < 2e-4:
-            moved = np.abs(point - peak.point) > 0.05 * np.linalg.norm(peak.basis, axis=1)
+            moved = np.abs(point - peak.point) > 0.05 * peak.widths
             moved[j] = True
             return moved
     return None

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import combinations, islice
 
 import numpy as np
+from scipy import linalg
 
 from hessfix.arrays import Array, Mask
-from hessfix.search.newton import Peak
+from hessfix.search.newton import Peak, climb
 from hessfix.search.profile import NEGLIGIBLE
 from hessfix.search.summit import reach_summit
 from hessfix.search.surface import Surface
@@ -19,6 +20,19 @@ def valley_depth(surface: Surface, one: Peak, other: Peak) -> float:
     """How far the straight path between two peaks dips below the lower one."""
     path = one.point + np.linspace(0.05, 0.95, 11)[:, None] * (other.point - one.point)
     return float(min(one.value, other.value) - surface.values(path).min())
+
+
+def pass_depth(surface: Surface, one: Peak, other: Peak) -> float:
+    """The same for a path that may bend, as one between two points of a curved ridge must."""
+    chord = other.point - one.point
+    across = one.basis @ linalg.null_space(np.linalg.lstsq(one.basis, chord)[0][None, :])
+    floor = min(one.value, other.value)
+    depths = []
+    for share in (0.5, 0.25, 0.75, 0.1, 0.9):
+        depths.append(floor - climb(surface, one.point + share * chord, across, tolerance=1e-2, iterations=20).value)
+        if depths[-1] > 3:
+            break
+    return max(depths)
 
 
 def find_rivals(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask, deadline: float) -> list[Peak]:
@@ -46,15 +60,17 @@ def _labelled_like(surface: Surface, rival: Peak, peak: Peak, free: Mask) -> Pea
     if not twins:
         return rival
     points = np.array([rival.point, *surface.space.from_params(np.array(twins))])
-    distances = (((points - peak.point) / (np.linalg.norm(peak.basis, axis=1) + 1e-300))[:, free] ** 2).sum(axis=1)
+    distances = (((points - peak.point) / (peak.widths + 1e-300))[:, free] ** 2).sum(axis=1)
     nearest = int(np.nan_to_num(distances, nan=np.inf).argmin())
     return reach_summit(surface, points[nearest], free, surface.meter.seconds + 1) if nearest else rival
 
 
 def _is_spike(surface: Surface, rival: Peak, peak: Peak) -> bool:
     """Rounding error, or a mixture component that has collapsed onto one observation."""
-    narrowing = np.linalg.norm(rival.basis, axis=1) / np.maximum(np.linalg.norm(peak.basis, axis=1), 1e-300)
-    return surface.is_noise(rival.point, rival.value, 1e-3) or bool(((narrowing > 0) & (narrowing < 1e-9)).any())
+    narrowing = rival.widths / np.maximum(peak.widths, 1e-300)
+    return surface.is_noise(rival.point, rival.value, 1e-3, rival.widths) or bool(
+        ((narrowing > 0) & (narrowing < 1e-9)).any()
+    )
 
 
 def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -> list[Array]:
@@ -70,7 +86,7 @@ def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -
 
     # The search is part of the diagnosis, which takes no `rng`; any fixed directions would do.
     random = np.random.default_rng(0).standard_normal((peak.basis.shape[1], 8))
-    axes = np.diag(np.linalg.norm(peak.basis, axis=1))[free]
+    axes = np.diag(peak.widths)[free]
     directions = np.concatenate([axes, peak.basis.T, (peak.basis @ (random / np.linalg.norm(random, axis=0))).T])
     directions = directions[: max(1, affordable // (4 * len(_RADII)))]
     rays = peak.point + np.concatenate([directions, -directions])[:, None, :] * _RADII[:, None]

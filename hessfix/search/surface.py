@@ -10,7 +10,7 @@ from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models import Likelihood
 from hessfix.progress import Progress
-from hessfix.search.differences import differentiate
+from hessfix.search.differences import differentiate, rounding_error
 from hessfix.search.space import Space
 
 _SECONDS_PER_CALL = 1e-4
@@ -45,6 +45,7 @@ class Surface:
         self.space = Space(likelihood)
         self.jacobian = jacobian and not self.space.is_identity
         self.has_derivatives = likelihood.has_derivatives and likelihood.chart is None
+        self.ceiling = np.inf  # a log-likelihood above this is checked for rounding error
         self._forgiving = False
 
     def forgiving(self) -> Self:
@@ -62,7 +63,7 @@ class Surface:
         self._charge(len(points))
         try:
             params = self.space.to_params(points)
-            values = self.likelihood.loglike(params)
+            values = self._loglike(params)
             if self.prior is not None:
                 values = values + self.prior.log_density(params)
         except Exception as error:
@@ -76,10 +77,18 @@ class Surface:
     def value(self, point: Array) -> float:
         return float(self.values(point[None, :])[0])
 
-    def is_noise(self, point: Array, value: float, tolerance: float) -> bool:
+    def _loglike(self, params: Array) -> Array:
+        values = self.likelihood.loglike(params)
+        # Far out, rounding can make a likelihood absurdly high, and one such draw would take all the weight.
+        for k in np.flatnonzero(values > self.ceiling):
+            self._charge(4)
+            if rounding_error(self.likelihood.loglike, params[k], values[k]) > 0.02:
+                values[k] = -np.inf
+        return values
+
+    def is_noise(self, point: Array, value: float, tolerance: float, widths: Array | float = np.inf) -> bool:
         """Whether rounding error exceeds `tolerance` here, as it does far out in a carelessly written likelihood."""
-        wobble = 1 + 1e-13 * np.outer([1, -1.7], 1 + np.cos(np.arange(len(point))) / 2)
-        return bool(np.abs(self.values(point * wobble) - value).max() > tolerance + 1e-12 * abs(value))
+        return rounding_error(self.values, point, value, widths) > tolerance + 1e-12 * abs(value)
 
     def gradient(self, points: Array) -> Array:
         """The gradient at each row. The likelihood and the prior must both have derivatives."""
