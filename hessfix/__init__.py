@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
     from hessfix.results import RescueResults
+    from hessfix.studies import Study, monte_carlo, rescue_groups
     from hessfix.workflow import diagnose, rescue, rescue_loglike
 
 __version__ = "0.1.0"
@@ -29,17 +30,20 @@ __all__ = [
     "InputError",
     "Repair",
     "RescueResults",
+    "Study",
     "UnreliableWarning",
     "UnsupportedModelError",
     "corr_se",
     "diagnose",
     "generalized_cholesky",
+    "monte_carlo",
     "pdforce",
     "pool_cov",
     "pseudo_variance",
     "repair_corr",
     "repair_cov",
     "rescue",
+    "rescue_groups",
     "rescue_loglike",
     "standardized_corr",
 ]
@@ -50,6 +54,7 @@ _LAZY = {
     "linalg": ["generalized_cholesky", "pseudo_variance", "standardized_corr"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
     "results": ["RescueResults"],
+    "studies": ["Study", "monte_carlo", "rescue_groups"],
     "workflow": ["diagnose", "rescue", "rescue_loglike"],
 }
 

@@ -1,0 +1,85 @@
+"""Fit one model, diagnose it, and rescue it if need be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.models import Likelihood, likelihood_from_fit, prepare, split_fit
+from hessfix.models.build import distinct_names
+from hessfix.models.fitting import fit_model, reference_levels, reported
+from hessfix.progress import Progress
+from hessfix.quiet import quiet
+from hessfix.studies.blas import one_blas_thread
+from hessfix.studies.fingerprint import take_fingerprint
+from hessfix.studies.outcome import VALUES, Outcome, describe_error
+from hessfix.studies.settings import Settings
+from hessfix.workflow import investigate, run
+
+_RETURN_THE_MODEL = "Return the unfitted model, and it will be rescued when its fit raises."
+
+
+@dataclass(frozen=True)
+class Analysis:
+    outcome: Outcome
+    result: Any = None  # the statsmodels result, or the RescueResults
+    error: Exception | None = None
+
+
+def analyse(make: Callable[[], Any], settings: Settings, rng: np.random.Generator, fit_only: bool = False) -> Analysis:
+    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept."""
+    outcome = Outcome()
+    with quiet(), one_blas_thread():
+        try:
+            fit, likelihood, own = _fit(_made(make), settings, outcome)
+            return Analysis(outcome, fit if fit_only else _conclude(fit, likelihood, own, settings, rng, outcome))
+        except Exception as error:
+            outcome.fail(error)
+            return Analysis(outcome, error=error)
+
+
+def _made(make: Callable[[], Any]) -> Any:
+    try:
+        return make()
+    except np.linalg.LinAlgError as error:
+        error.add_note(_RETURN_THE_MODEL)
+        raise
+
+
+def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihood, Array]:
+    """The fit (the model, if fitting raises), its likelihood, and the numbers that it reports itself."""
+    if split_fit(fit)[1] is None:
+        fit, likelihood, error = fit_model(fit)
+        outcome.error = "" if error is None else f"fit() raised {describe_error(error)}"
+    else:
+        likelihood = likelihood_from_fit(fit)
+    model, result = split_fit(fit)
+    own = np.full((4, likelihood.size), np.nan) if result is None else reported(result, likelihood.names)
+    own[~np.isfinite(own)] = np.nan
+    names = distinct_names(likelihood.names)
+    outcome.names, outcome.values = names, np.full((len(VALUES), len(names)), np.nan)
+    outcome.values[-1] = own[0]
+    outcome.model_name, outcome.references = likelihood.model_name, reference_levels(model, names)
+    outcome.fingerprint = take_fingerprint(model, names, settings.prior)
+    return fit, prepare(likelihood, settings.bounds_for(names)), own
+
+
+def _conclude(
+    fit: Any, likelihood: Likelihood, own: Array, settings: Settings, rng: np.random.Generator, outcome: Outcome
+) -> Any:
+    found = investigate(likelihood, Progress())
+    diagnosis = found.diagnosis
+    outcome.kinds, outcome.unidentified = diagnosis.kinds, diagnosis.unidentified
+    if diagnosis.ok and not (np.isfinite(own).all() and (own[1] > 0).all()):
+        outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
+    if not (outcome.kinds or settings.always):
+        outcome.status, outcome.values[:-1] = "ordinary", own
+        return fit
+    result = run(likelihood, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), found)
+    posterior = np.vstack([result.params, result.bse, result.conf_int().to_numpy().T])
+    if not np.isfinite(posterior).all():
+        raise FloatingPointError(" ".join(["The posterior's moments are not finite.", *result.problems]))
+    outcome.status, outcome.values[:-1], outcome.problems = "rescued", posterior, result.problems
+    return result

@@ -1,0 +1,159 @@
+"""A JSON Lines file of finished replicates: a header, then one line for each, in the order they finished."""
+
+import json
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from hessfix.errors import HessfixError, HessfixWarning, InputError
+from hessfix.studies.locking import try_lock, unlock
+from hessfix.studies.outcome import Outcome
+
+FORMAT, VERSION = "hessfix-study", 1
+_OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
+_LONGEST_HEADER = 1 << 24
+_SECONDS_BETWEEN_SYNCS = 2.0
+
+
+class Checkpoint:
+    """Reads the file when it is made, and changes nothing in it before the first `append`."""
+
+    def __init__(self, file: BinaryIO, path: Path) -> None:
+        self._file, self._path = file, path
+        self.seed: int | None = None
+        self.outcomes: dict[int, Outcome] = {}
+        self._settings: dict[str, Any] = {}
+        self._intact = 0  # the length of the file without a torn last line
+        self._appending, self._synced = False, time.monotonic()
+        file.seek(0)
+        if self._read_header():
+            self._read_replicates()
+
+    def refusal(self, reason: str, advice: str = "Give `checkpoint=` another path.") -> InputError:
+        return InputError(f"The checkpoint {self._path} {reason}. It was left as it is. {advice}")
+
+    def _read_header(self) -> bool:
+        line = self._file.readline(_LONGEST_HEADER)
+        header = _parsed(line)
+        if header is None and not line.endswith(b"\n") and _OPENING.startswith(line[: len(_OPENING)]):
+            return False  # empty, or torn within its first line
+        if header is None or header.get("format") != FORMAT:
+            raise self.refusal("was not written by `hessfix.monte_carlo`")
+        version = header.get("version")
+        if isinstance(version, int) and version > VERSION:
+            raise self.refusal(f"is in format {version}, from a newer hessfix", "Upgrade hessfix to resume it.")
+        seed, settings = header.get("seed"), header.get("settings")
+        if version != VERSION or not (isinstance(seed, str) and seed.isdecimal() and isinstance(settings, dict)):
+            raise self.refusal("has a damaged first line")
+        self.seed, self._settings = int(seed), settings
+        self._intact = len(line) if line.endswith(b"\n") else 0
+        return True
+
+    def _read_replicates(self) -> None:
+        for number, line in enumerate(iter(self._file.readline, b""), 2):
+            record = _parsed(line) if line.endswith(b"\n") else None
+            if record is None and not self._file.read(1):
+                return  # torn; that replicate is run again
+            try:
+                if record is None or not isinstance(record["replicate"], int) or record["replicate"] < 0:
+                    raise ValueError("not a replicate")
+                self.outcomes.setdefault(record["replicate"], Outcome.from_record(record))
+            except (KeyError, TypeError, ValueError):
+                raise self.refusal(f"is damaged at line {number}", "Delete that line and resume.") from None
+            self._intact += len(line)
+
+    def adopt(self, seed: int, settings: dict[str, str]) -> None:
+        """Take these for a new file, or refuse a file that has others."""
+        if self.seed is not None:
+            if seed != self.seed:
+                advice = "Pass rng=None to resume with its own seed, or give `checkpoint=` another path."
+                raise self.refusal(f"was made with a different seed, rng={self.seed}", advice)
+            for name, value in settings.items():
+                if self._settings.get(name) != value:
+                    raise self.refusal(
+                        f"was made with different settings: `{name}` was {self._settings.get(name)} and is now {value}",
+                        "Resume with the same settings, or give `checkpoint=` another path.",
+                    )
+        self.seed, self._settings = seed, settings
+
+    def append(self, index: int, outcome: Outcome) -> None:
+        try:
+            if not self._appending:
+                self._file.truncate(self._intact)
+                self._appending = True
+                if not self._intact:
+                    # The seed is text, since many JSON readers would round so long a number.
+                    self._write(
+                        {"format": FORMAT, "version": VERSION, "seed": str(self.seed), "settings": self._settings}
+                    )
+            self._write({"replicate": index, **outcome.to_record()})
+            if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
+                self.sync()
+        except OSError as error:
+            raise HessfixError(
+                f"The checkpoint {self._path} could not be written ({error.strerror}). "
+                "The replicates in it are safe: put that right, and the same call will resume."
+            ) from error
+
+    def _write(self, record: dict[str, Any]) -> None:
+        line = json.dumps(record, allow_nan=False).encode() + b"\n"
+        while line:  # unbuffered, so that a killed process leaves nothing unwritten
+            line = line[os.write(self._file.fileno(), line) :]
+
+    def sync(self) -> None:
+        """Put what was appended beyond the reach of a power cut."""
+        if self._appending:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+
+@contextmanager
+def open_checkpoint(given: Any) -> Iterator[Checkpoint | None]:
+    """The checkpoint at this path, locked against other writers; None for None."""
+    if given is None:
+        yield None
+        return
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"`checkpoint` must be the path of a file; not {given!r}.")
+    path = Path(given).expanduser()
+    with ExitStack() as stack:
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError(f"The checkpoint {path} is not a regular file. Give the path of a file.")
+            file = stack.enter_context(path.open("a+b"))
+        except OSError as error:
+            raise InputError(
+                f"The checkpoint {path} cannot be opened ({error.strerror}). Give a path in a folder that exists, "
+                "where you may write."
+            ) from error
+        _lock(file, path, stack)
+        checkpoint = Checkpoint(file, path)
+        yield checkpoint
+        checkpoint.sync()
+
+
+def _lock(file: BinaryIO, path: Path, stack: ExitStack) -> None:
+    try:
+        locked = try_lock(file)
+    except OSError:
+        message = f"The file system of {path} has no locks. Make sure that no other study writes to this checkpoint."
+        warnings.warn(message, HessfixWarning, stacklevel=5)
+        return
+    if not locked:
+        raise InputError(
+            f"The checkpoint {path} is in use by another running study. It was left as it is. "
+            "Wait for that study to end, or give `checkpoint=` another path."
+        )
+    stack.callback(unlock, file)
+
+
+def _parsed(line: bytes) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None

@@ -1,0 +1,78 @@
+"""Run many small jobs through joblib, on whichever backend is configured."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+
+from hessfix.errors import InputError
+from hessfix.progress import is_watched
+from hessfix.quiet import quiet
+
+Result = TypeVar("Result")
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0):
+        raise InputError(f"`n_jobs` must be a number of workers, or -1 for one on each core; not {n_jobs!r}.")
+
+
+@contextmanager
+def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Iterator[Iterator[Result]]:
+    """The jobs' results as they finish. Leaving the block cancels the rest."""
+    backend = get_active_backend()[0]
+    if not backend.supports_return_generator:
+        raise InputError(f"joblib's {type(backend).__name__} cannot return results as they finish. Use 'loky'.")
+    # Jobs go as functions without arguments. joblib would scatter a large argument to a single Dask worker,
+    # and the run could not survive the loss of that one.
+    calls = (delayed(job)() for job in jobs)
+    with _reporting_abandoned_tasks(backend):
+        # Copy-on-write, since some of statsmodels' compiled code refuses a read-only array.
+        results = Parallel(n_jobs, return_as="generator_unordered", mmap_mode="c")(calls)
+        try:
+            yield results
+        except pickle.PicklingError as error:
+            raise InputError(
+                "Your function cannot be sent to the workers, since it refers to something that cannot be pickled, "
+                "such as an open file or a lock. Create that inside the function, or use n_jobs=1."
+            ) from error
+        finally:
+            with quiet():  # joblib warns of the jobs that it cancels
+                results.close()
+
+
+@contextmanager
+def _reporting_abandoned_tasks(backend: Any) -> Iterator[None]:
+    """joblib waits for ever for a task that Dask gives up on, such as one that kills every worker it is sent to."""
+    if type(backend).__name__ != "DaskDistributedBackend":
+        yield
+        return
+    method = "submit" if "submit" in vars(type(backend)) else "apply_async"  # its name before joblib 1.5
+    setattr(backend, method, partial(_submit, getattr(backend, method)))
+    try:
+        yield
+    finally:
+        vars(backend).pop(method, None)
+
+
+def _submit(submit: Callable[..., Any], batch: Any, callback: Callable[[Any], None]) -> Any:
+    future = submit(batch, callback=callback)
+    future.add_done_callback(lambda done: None if done.exception() is None else callback(done.exception()))
+    return future
+
+
+@contextmanager
+def progress_bar(show: bool | str, total: int, done: int, unit: str) -> Iterator[Callable[[], Any]]:
+    """A function to call for each finished job. "auto" shows the bar for long runs that someone is watching."""
+    if not (show is True or (show == "auto" and is_watched())):
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="hessfix", total=total, initial=done, unit=f" {unit}", delay=0 if show is True else 2) as bar:
+        yield bar.update

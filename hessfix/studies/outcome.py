@@ -1,0 +1,89 @@
+"""What is kept of one model: a few numbers for each parameter, and never its data or its draws."""
+
+import traceback
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.errors import HessfixError, InputError, UnsupportedModelError
+
+VALUES = ("estimate", "se", "lower", "upper", "original")
+STATUSES = ("ordinary", "rescued", "failed")
+_LONGEST_ERROR = 2000
+
+
+@dataclass(eq=False)
+class Outcome:
+    status: str = "failed"
+    names: list[str] = field(default_factory=list)
+    values: Array = field(default_factory=lambda: np.empty((len(VALUES), 0)))  # a row for each of VALUES
+    kinds: list[str] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    error: str = ""
+    references: dict[str, str] = field(default_factory=dict)
+    model_name: str = ""
+    fingerprint: list[float] = field(default_factory=list)
+    # Not stored:
+    traceback: str = ""
+    unsupported: bool = False
+
+    def fail(self, error: Exception) -> None:
+        self.status, self.error = "failed", describe_error(error)
+        self.traceback = "".join(traceback.format_exception(error))
+        self.unsupported = isinstance(error, UnsupportedModelError)
+
+    def as_error(self, message: str) -> HessfixError:
+        """An error that ends with this outcome's traceback, which may come from another process."""
+        return (UnsupportedModelError if self.unsupported else InputError)(
+            f"{message}\n\n{self.traceback or self.error}"
+        )
+
+    def to_record(self) -> dict[str, Any]:
+        """The stored form, in strict JSON types."""
+        return {
+            "status": self.status,
+            "parameters": self.names,
+            **{name: _with_nulls(row) for name, row in zip(VALUES, self.values.tolist(), strict=True)},
+            "kinds": self.kinds,
+            "unidentified": self.unidentified,
+            "problems": self.problems,
+            "error": self.error,
+            "references": self.references,
+            "model": self.model_name,
+            "fingerprint": _with_nulls(self.fingerprint),
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Outcome":
+        """The inverse of `to_record`. Raises KeyError, TypeError or ValueError for a damaged record."""
+        names = _texts(record["parameters"])
+        values = np.array([record[name] for name in VALUES], dtype=float)
+        if record["status"] not in STATUSES or values.shape != (len(VALUES), len(names)):
+            raise ValueError("not a replicate")
+        lists = [_texts(record[name]) for name in ("kinds", "unidentified", "problems")]
+        error, model_name = _texts([record["error"], record["model"]])
+        fingerprint = np.array(record["fingerprint"], dtype=float).ravel().tolist()
+        references = dict(record["references"])
+        _texts([*references, *references.values()])
+        return cls(
+            record["status"], names, values, lists[0], lists[1], lists[2], error, references, model_name, fingerprint
+        )
+
+
+def describe_error(error: Exception) -> str:
+    """The type, the message and any notes."""
+    message = "".join(traceback.format_exception_only(error)).strip()
+    return message.removeprefix(f"{type(error).__module__}.")[:_LONGEST_ERROR]
+
+
+def _with_nulls(values: list[float]) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values]
+
+
+def _texts(values: Any) -> list[str]:
+    if not (isinstance(values, list) and all(isinstance(value, str) for value in values)):
+        raise TypeError("not a list of texts")
+    return values

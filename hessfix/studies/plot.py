@@ -1,0 +1,70 @@
+"""The intervals of a study's replicates, in order of their estimates."""
+
+import io
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = {"healthy": "#8296a8", "rescued": "#e69f00", "unreliable": "#b0307f"}
+_PANELS_ACROSS = 3
+
+
+def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float]) -> "Figure":
+    """A panel for each name, on a figure that pyplot knows nothing of."""
+    across = min(len(names), _PANELS_ACROSS)
+    down = -(-len(names) // across)
+    size = (max(6.5, 3.8 * across), 3.8 * down + 0.5)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    legend: dict[str, Any] = {}
+    for position, name in enumerate(names):
+        axes = figure.add_subplot(down, across, position + 1)
+        _panel(axes, rows[(rows["parameter"] == name) & rows["estimate"].notna()], name, truth.get(name, np.nan))
+        axes.set_ylabel("" if position % across else "Replicates, in order of estimate")
+        handles, labels = axes.get_legend_handles_labels()
+        legend.update(zip(labels, handles, strict=True))
+    if legend:
+        key = figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5, frameon=False)
+        for line in key.get_lines():
+            line.set(linewidth=2, markersize=7)
+    # A notebook can display a bare figure only after pyplot has been used, unless it can render itself.
+    figure._repr_png_ = partial(_png, figure)
+    return figure
+
+
+def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:
+    rows = rows.sort_values("estimate", kind="stable")
+    rank, lower, upper = np.arange(1, len(rows) + 1), rows["lower"].to_numpy(), rows["upper"].to_numpy()
+    group = np.where(rows["reliable"], np.where(rows["kinds"] == "", "healthy", "rescued"), "unreliable")
+    width = float(np.clip(200 / max(len(rows), 1), 0.3, 2))
+    for label, colour in _COLOURS.items():
+        if (own := group == label).any():
+            axes.hlines(rank[own], lower[own], upper[own], colors=colour, linewidth=width, label=label)
+    axes.plot(rows["estimate"], rank, ".", color="0.15", markersize=1.5 + width, label="estimate")
+    title = name
+    if not np.isnan(truth) and len(rows):
+        missed = (lower > truth) | (upper < truth)
+        axes.axvline(truth, color="black", linewidth=1, linestyle="--", label="truth")
+        if missed.any():
+            axes.plot(rows["estimate"][missed], rank[missed], "x", color="#c1121f", markersize=4, label="misses")
+        title += f"\n{1 - missed.mean():.1%} of {len(rows):,} intervals cover {truth:.4g}"
+    if len(rows) >= 20:  # one enormous interval must not flatten the others
+        left, right = np.quantile(lower, 0.02), np.quantile(upper, 0.98)
+        left, right = np.nanmin([left, truth]), np.nanmax([right, truth])
+        shown = axes.get_xlim()
+        axes.set_xlim(max(shown[0], left - (right - left) / 2), min(shown[1], right + (right - left) / 2))
+    axes.set_title(title, fontsize=10, parse_math=False)
+    axes.set_xlabel("Estimate and 95% interval")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()

@@ -1,0 +1,50 @@
+"""The true values of a study's parameters."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.errors import InputError
+from hessfix.prose import listing
+
+Truth = dict[str, float] | list[float]
+
+
+def read_truth(truth: Any) -> Truth:
+    """Values by name, or a list in the order of the parameters."""
+    if truth is None:
+        return {}
+    if isinstance(truth, pd.Series) and isinstance(truth.index, pd.RangeIndex):
+        truth = truth.to_list()
+    named = hasattr(truth, "keys")
+    listed = isinstance(truth, list | tuple) or (isinstance(truth, np.ndarray) and truth.ndim == 1)
+    values = [truth[name] for name in truth.keys()] if named else list(truth) if listed else [truth]  # noqa: SIM118
+    if not all(isinstance(value, Real) and not np.isinf(float(value)) for value in values):
+        raise InputError(
+            "`truth` must be a dict from parameter names to numbers, or a flat list with a number for each parameter "
+            f"(NaN where it is unknown); not {truth!r}."
+        )
+    numbers = [float(value) for value in values]
+    return dict(zip(map(str, truth.keys()), numbers, strict=True)) if named else numbers
+
+
+def truth_by_name(truth: Truth, name_lists: Iterable[list[str]]) -> dict[str, float]:
+    """A list takes its names from the first replicate that has as many parameters."""
+    if isinstance(truth, dict):
+        return truth
+    names: list[str] = []
+    for candidate in name_lists:
+        if len(candidate) == len(truth):
+            return dict(zip(candidate, truth, strict=True))
+        names = max(names, candidate, key=len)
+    raise wrong_length(truth, names)
+
+
+def wrong_length(truth: Truth, names: list[str]) -> InputError:
+    return InputError(
+        f"`truth` has {len(truth)} value(s), but there are {len(names)} parameters: {listing(names)}. "
+        "Give one for each, or a dict of those that you know."
+    )
