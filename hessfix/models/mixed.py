@@ -57,11 +57,14 @@ class MixedLikelihood(Likelihood):
     are the fixed effects, the lower triangle of the correlated effects' covariance, and the variance components.
     """
 
+    tails_are_known = True
+
     def __init__(
         self, names: Sequence[str], starts: Sequence[Array], endog: Array, exog: Array, groups: Sequence[Group]
     ) -> None:
         super().__init__(names, starts, len(endog))
         self.fitted_by_reml = False
+        self.has_absorbed_effects = False
         self._restricted = False
         self._rows, self._fixed = exog.shape
         # Residuals from the first start, on an orthonormal basis, lose no digits to large means or collinearity.
@@ -75,11 +78,16 @@ class MixedLikelihood(Likelihood):
         self.cost = 3e-7 + sum(map(_seconds, self._stacks))
 
     def criterion(self) -> Likelihood:
-        """For a REML fit, the function that it maximized."""
-        if not self.fitted_by_reml:
+        """For a REML fit, the function that it maximized.
+
+        Where the fixed effects absorb a random effect, ML puts its variance at 0 whatever the data. Only REML shows
+        that they say nothing about it, so that is examined, without judging an ML fit's estimates by it.
+        """
+        if self._restricted or not (self.fitted_by_reml or self.has_absorbed_effects):
             return self
         restricted = copy.copy(self)
-        restricted._restricted, restricted.fitted_by_reml = True, False
+        restricted._restricted = True
+        restricted.estimate = self.estimate if self.fitted_by_reml else None
         restricted.cost = self.cost * (1 + len(self._to_basis) / 2)
         return restricted
 

@@ -42,7 +42,10 @@ class SeriesLikelihood(FunctionLikelihood):
         """Whether each row is in the valid region, its edges included."""
         with np.errstate(all="ignore"):
             working = params if self.chart is None else self.chart.to_working(params)
-        valid = np.asarray(((working >= self.lower) & (working <= self.upper)).all(axis=1))
+        slack = np.zeros(self.size)
+        if self.chart is not None:
+            slack[self.chart.columns] = 1e-13  # the chart's own rounding
+        valid = np.asarray(((working >= self.lower - slack) & (working <= self.upper + slack)).all(axis=1))
         for wall in self.walls:
             valid[valid] = wall(params[valid])
         return valid

@@ -1,7 +1,7 @@
 """Call a state space model's Kalman filter without being misled by it."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,23 @@ NO_START = (
     "Check `start_params`, and that no forecast has a variance below 1e-10, which statsmodels takes for 0: "
     "rescale a series of very small numbers, and drop one that repeats another."
 )
-_CACHES = ("_representations", "_statespaces", "_kalman_filters", "_kalman_smoothers", "_simulators")
+_CACHES = (
+    "_representations",
+    "_statespaces",
+    "_kalman_filters",
+    "_kalman_smoothers",
+    "_simulators",
+    "_initializations",
+)
+
+
+def _compiled_caches(owner: Any) -> Iterator[dict[str, Any]]:
+    """These share arrays with one another. In a copy they would not, and new parameters would be silently ignored."""
+    attributes = vars(owner)
+    yield from (attributes[name] for name in _CACHES if name in attributes)
+    for part in (attributes.get("initialization"), *attributes.get("blocks", {}).values()):
+        if part is not None:
+            yield from _compiled_caches(part)
 
 
 class KalmanLoglike:
@@ -23,9 +39,7 @@ class KalmanLoglike:
     """
 
     def __init__(self, model: Any) -> None:
-        # The compiled filters hold the last fit's output, and share arrays in ways that a copy would not.
-        empty: dict[int, Any] = {id(cache): {} for name in _CACHES if (cache := vars(model.ssm).get(name)) is not None}
-        self.model = copy.deepcopy(model, empty)
+        self.model = copy.deepcopy(model, {id(cache): {} for cache in _compiled_caches(model.ssm)})
         self.check: Callable[[Any], bool] | None = None
         # The filter stops updating once the squared change in a variance is below an absolute tolerance.
         changes = np.diff(np.asarray(self.model.endog, dtype=float), axis=0)
@@ -33,8 +47,8 @@ class KalmanLoglike:
             self.model.ssm.tolerance *= min(1.0, float(np.nanmean(changes**2))) ** 2
 
     def __getstate__(self) -> dict[str, Any]:
-        for name in _CACHES:
-            vars(self.model.ssm).get(name, {}).clear()
+        for cache in _compiled_caches(self.model.ssm):
+            cache.clear()
         return vars(self)
 
     def __call__(self, params: Array) -> float:
@@ -51,7 +65,7 @@ def kalman_likelihood(model: Any, result: Any) -> tuple[SeriesLikelihood, Any]:
     private = loglike.model
     likelihood = new_likelihood(loglike, private, result)
     states, series = private.ssm.k_states, private.ssm.k_endog
-    likelihood.cost = 1.5e-4 + private.nobs * (5e-7 * series + 6e-9 * states**2 + 1.5e-10 * states**3)
+    likelihood.cost = 8e-5 + private.nobs * (6e-7 * series + 3e-9 * states**2 + 3e-11 * states**3)
     if private.ssm.filter_concentrated:
         likelihood.notes.append(SCALE_NOTE)
     return likelihood, private

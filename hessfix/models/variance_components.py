@@ -8,7 +8,7 @@ from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.charts import CovarianceChart
 from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
-from hessfix.models.mixed import Group, split_by_span
+from hessfix.models.mixed import Group, MixedLikelihood, split_by_span
 
 _PRIOR_WIDTH = 2.5
 _AMPLE = 40  # with this many effects to spare, no count of degrees of freedom can matter
@@ -60,7 +60,7 @@ class _Spans:
         return (reached, reached - self.rank) if reached - self.rank > _AMPLE else self.compare(designs)[:2]
 
 
-def describe_variances(likelihood: Likelihood, groups: Sequence[Group], endog: Array, exog: Array) -> None:
+def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], endog: Array, exog: Array) -> None:
     """Record the range, edges and tails of the parameters that follow the fixed effects."""
     order, first = groups[0].correlated.shape[1], exog.shape[1]
     chart = CovarianceChart(first, order)
@@ -91,11 +91,11 @@ def describe_variances(likelihood: Likelihood, groups: Sequence[Group], endog: A
         if spare_rows <= 0:
             reason = "the random effects can fit every row, so the residual variance may be 0"
             shape = 0
-            likelihood.edges.append(_no_residual(likelihood, j))
         else:
             reason = f"it is estimated from only {effects} random effect{'s' * (effects != 1)}"
             reason += ", which the fixed effects absorb" * (free == 0 < effects)
         likelihood.may_plateau[j] = spare_rows <= 0 or free == 0
+        likelihood.has_absorbed_effects |= free == 0 < effects
         if shape <= 2:
             likelihood.heavy_tails.append(HeavyTail(int(j), scale, reason, on_square_root=True, improper=shape <= 0))
 
@@ -137,14 +137,4 @@ def _full_correlation(likelihood: Likelihood, j: int, side: int, order: int) -> 
         f"The likelihood is highest where the {kind} behind {likelihood.names[j]} is {side:+d}: the covariance "
         "matrix of the random effects is singular, so the data show fewer sources of variation than the model has.",
         "Drop a random slope, or make the effects independent with `vc_formula`.",
-    )
-
-
-def _no_residual(likelihood: Likelihood, j: int) -> Edge:
-    return Edge(
-        int(j),
-        1,
-        f"The likelihood rises for ever with {likelihood.names[j]}, which is relative to the residual variance: "
-        "there are as many effects as rows, and they leave no residual variation.",
-        "Use fewer random effects than there are rows in a group.",
     )

@@ -92,8 +92,8 @@ def test_loglike_matches_statsmodels_across_the_valid_region(name):
     np.testing.assert_allclose(likelihood.loglike(points[:8]), expected, rtol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["seasonal", "components", "VAR", "switching lag", "ETS"])
-def test_model_is_unchanged_and_the_likelihood_pickles(name):
+@pytest.mark.parametrize("name", ["seasonal", "components", "VAR", "switching lag", "ETS", "linear smoothing"])
+def test_fitted_model_is_unchanged_and_its_copies_follow_the_parameters(name):
     with quiet():
         fit = MODELS[name]().fit(maxiter=2, disp=0)
     assert fit.model.endog_names  # statsmodels caches these on first use
@@ -102,6 +102,7 @@ def test_model_is_unchanged_and_the_likelihood_pickles(name):
     points = random_points(likelihood, 3)
     values = likelihood.loglike(points)
     assert pickle.dumps(fit.model) == before
+    np.testing.assert_allclose(values, [fit.model.loglike(point) for point in points], rtol=1e-7)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(likelihood)).loglike(points[::-1]), values[::-1])
 
 

@@ -117,21 +117,22 @@ def _describe_regimes(likelihood: MarkovLikelihood, regression: SeriesRegression
     else:
         likelihood.walls += [StableRoots(own, np.arange(1, len(own) + 1), AUTOREGRESSIVE) for own in likelihood.lags]
     likelihood.may_plateau[likelihood.lags] = False
+    likelihood.predictors += _predictors(likelihood, regression)
 
-    slopes, scale = likelihood.slopes, float(regression.endog.std())
-    if not slopes.size:
-        return
-    if _switches(slopes).all():
-        designs = [(regression.exog, columns) for columns in slopes]
-    else:  # one copy of the rows for each regime, so that the shared coefficients appear once
-        columns = np.unique(slopes)
-        designs = [
-            (np.vstack([regression.exog @ (own[:, None] == columns) for own in np.unique(slopes, axis=0)]), columns)
-        ]
-    for design, columns in designs:
-        likelihood.predictors.append(
-            Predictor(design, columns, [likelihood.names[j] for j in columns], outcome_scale=scale)
-        )
+
+def _predictors(likelihood: MarkovLikelihood, regression: SeriesRegression) -> list[Predictor]:
+    def predictor(design: Array, columns: Indices) -> Predictor:
+        labels = [likelihood.names[j] for j in columns]
+        return Predictor(design, columns, labels, outcome_scale=float(regression.endog.std()))
+
+    slopes, switching = likelihood.slopes, _switches(likelihood.slopes)
+    own = [predictor(regression.exog[:, switching], columns[switching]) for columns in slopes if switching.any()]
+    shared = [] if switching.all() else [predictor(regression.exog[:, ~switching], slopes[0, ~switching])]
+    if regression.rank >= sum(part.rank for part in own[:1] + shared):
+        return own + shared
+    # A dependence between the two kinds of column shows only in one design, with a copy of the rows for each regime.
+    columns = np.unique(slopes)
+    return [predictor(np.vstack([regression.exog @ (row[:, None] == columns) for row in slopes]), columns)]
 
 
 def _switches(columns: Indices) -> Mask:
