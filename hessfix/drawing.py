@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array
+from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
@@ -49,7 +49,7 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
         parts = [Component(m.share, inverse @ (m.point - modes[0].point), inverse @ m.basis, np.inf) for m in modes]
         # More work cannot cure a fault that is known beforehand.
         method = "adaptive" if faults and method == "auto" else method
-        sample = ladder.sample(_whitened_target(surface, modes[0]), parts, goal, method, rng)
+        sample = ladder.sample(_whitened_target(surface, modes[0], posterior.has_variance), parts, goal, method, rng)
     if posterior.likelihood.equivalents(sample.mean):
         if _labels_switch(posterior, sample, rng):
             faults.append("The posterior has modes that differ only by swapped labels, and the draws mix them.")
@@ -59,7 +59,7 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
     return Drawn(replace(sample, faults=faults), modes, notes)
 
 
-def _whitened_target(surface: Surface, mode: Mode) -> Target:
+def _whitened_target(surface: Surface, mode: Mode, has_variance: Mask) -> Target:
     likelihood = surface.likelihood
 
     def unwhiten(points: Array) -> Array:
@@ -78,6 +78,7 @@ def _whitened_target(surface: Surface, mode: Mode) -> Target:
         mode.basis,
         cost,
         gradient if smooth else None,
+        has_variance,
     )
 
 

@@ -102,9 +102,9 @@ def _agrees_with_reference(likelihood: Likelihood) -> bool:
         return True
     points = np.array([likelihood.starts[0], likelihood.starts[0] + _nudge(likelihood)])
     ours = likelihood.loglike(points)
-    if not np.isfinite(ours).all():
-        return True  # a limit on the fitted values is in the way; there is no benign point to compare at
     theirs = np.array([likelihood.reference(point) for point in points])
+    if not np.isfinite([ours, theirs]).all():
+        return True  # a limit on the fitted values or an overflow leaves no benign point to compare at
     change = ours[1] - ours[0]
     return bool(abs(change - (theirs[1] - theirs[0])) <= 1e-5 * abs(change) + 1e-9 * (1 + abs(ours[0])))
 

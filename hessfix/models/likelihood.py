@@ -89,6 +89,7 @@ class Likelihood:
     """
 
     has_derivatives = False
+    tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
 
     def __init__(self, names: Sequence[str], starts: Sequence[Array], nobs: int | None = None) -> None:
         self.names = [str(name) for name in names]

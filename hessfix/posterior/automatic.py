@@ -16,22 +16,33 @@ _DF, _SCALE = 7.0, 2.5
 
 
 def automatic_prior(found: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
-    """`still_open` gives the parameters along which the posterior under a prior does not integrate."""
+    """`still_open` gives the parameters that have no posterior variance under a prior."""
     likelihood = found.likelihood
     declared = [tail.index for tail in likelihood.heavy_tails]
     terms = ridge_terms(found) + [_heavy_tail_term(likelihood, tail) for tail in likelihood.heavy_tails]
     wanting = (support(found.separation.span) | np.isfinite(found.plateau_depths)) & found.ridges.free
+    # A slow tail is left alone unless a column says what size of coefficient is plausible.
+    wanting[[tail.index for tail in found.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = True
     wanting[declared] = False
     if not wanting.any():
         return Prior(terms)
     intercepts = {int(p.columns[p.intercept]): p for p in _predictors(likelihood) if p.intercept is not None}
     anchor, reduction = _anchor(found), found.ridges.reduction
-    for j in np.flatnonzero(wanting):
-        if j not in intercepts:
-            terms.append(_slope_term(likelihood, reduction[j], int(j), anchor))
-    if any(wanting[j] for j in intercepts):
-        remaining = still_open(Prior(terms))
-        terms += [_level_term(likelihood, intercepts[j]) for j in intercepts if wanting[j] and remaining[j]]
+    # Intercepts and thresholds often run off only because a slope does.
+    followers = support(found.separation.span)
+    for predictor in _predictors(likelihood):
+        followers[predictor.columns] = False
+    anchor[followers] = 0.0
+    followers[list(intercepts)] = True
+
+    def term(j: int) -> Term:
+        if j in intercepts:
+            return _level_term(likelihood, intercepts[j])
+        return _slope_term(likelihood, reduction[j], j, anchor)
+
+    terms += map(term, np.flatnonzero(wanting & ~followers).tolist())
+    if (wanting & followers).any():
+        terms += map(term, np.flatnonzero(wanting & followers & still_open(Prior(terms))).tolist())
     return Prior(terms)
 
 
@@ -113,7 +124,7 @@ def _anchor(found: Examination) -> Array:
     surface, peak = found.surface, found.peaks[0]
     params, loose = surface.space.to_params(peak.point), np.isfinite(found.plateau_depths)
     if not loose.any():
-        return params
+        return params.copy()
     path = np.where(loose, params * np.geomspace(1, 1e-6, 40)[:, None], params)
     fits = surface.forgiving().values(surface.space.from_params(path)) > peak.value - SHALLOW
     return np.asarray(path[-1] if fits.all() else path[max(int(fits.argmin()) - 1, 0)])

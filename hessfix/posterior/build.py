@@ -32,6 +32,14 @@ class Posterior:
         return replace(self, prior=self.prior.widened())
 
     @property
+    def has_variance(self) -> Mask:
+        """The parameters whose posterior variance exists by theory, if there is no fault."""
+        likelihood, prior = self.likelihood, self.prior
+        direct = [name for term in prior.terms if len(term.weights) == 1 for name in term.weights]
+        understood = likelihood.tails_are_known and prior.function is None and not prior.distributions
+        return np.isin(likelihood.names, direct) | understood
+
+    @property
     def maximum(self) -> Array:
         """The parameters at the highest point of the likelihood that was found."""
         return self.found.surface.space.to_params(self.found.peaks[0].point)
@@ -44,7 +52,7 @@ def build_posterior(likelihood: Likelihood, found: Examination, given: Prior | s
     elif given == "jeffreys":
         prior = Prior(ridge_terms(found), jeffreys=True)
     else:
-        prior = automatic_prior(found, lambda trial: check_existence(likelihood, found, trial).improper)
+        prior = automatic_prior(found, lambda trial: check_existence(likelihood, found, trial).lacking)
     existence = check_existence(likelihood, found, prior)
 
     def named(chosen: Mask) -> str:

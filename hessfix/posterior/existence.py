@@ -26,6 +26,10 @@ class Existence:
     improper: Mask
     heavy: Mask
 
+    @property
+    def lacking(self) -> Mask:
+        return self.improper | self.heavy
+
 
 def posterior_surface(likelihood: Likelihood, found: Examination, prior: Prior, jacobian: bool) -> Surface:
     """The posterior, on a box narrowed to where the prior is positive."""

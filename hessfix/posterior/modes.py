@@ -36,7 +36,7 @@ def climb_from(surface: Surface, found: Examination, peak: Peak, tolerance: floa
     start = _best_start(surface, found, peak)
     deadline = surface.meter.seconds + max(_SECONDS, 50 * (5 + len(start)) * surface.likelihood.cost)
     summit = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
-    if summit.converged or (softened := softened_surface(surface, 0.02)) is None:
+    if (summit.converged and not peak.blocked) or (softened := softened_surface(surface, 0.02)) is None:
         return summit
     start = valid_starts(softened, None)[0]
     summit = climb(softened, start, first_basis(softened, start, everything), tolerance=tolerance)

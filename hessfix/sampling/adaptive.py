@@ -13,6 +13,7 @@ from hessfix.sampling.target import Goal, Sample, Target
 
 _GOOD = 0.6  # an efficiency that is not worth improving
 _WIDE = 0.08
+_INFLATION = 0.2
 _MOST_ROUNDS = 14
 _CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are worth their extra draws
 
@@ -40,7 +41,7 @@ class Adaptation:
         self._pilot = min(_power_of_two(max(512, 24 * target.size)), _power_of_two(goal.ess))
         self._pilot = max(self._pilot, 512)
         self._recent: list[Draws] = []
-        self._wide = _WIDE
+        self._wide, self._inflation = _WIDE, _INFLATION
         self.best = self._draw(first_proposal(target, modes, goal.df))
 
     def _draw(self, proposal: Proposal) -> Draws:
@@ -93,11 +94,11 @@ class Adaptation:
             return replace(previous, components=defended(parts, self._wide))
         proposal = refit(previous, points, log_density, weights, self.target.axes, self.goal.df, self._wide)
         count = min(8, int(effective_size(weights) / (size * (size + 3) + 25)))
-        return (
-            add_components(proposal, points, weights, count, self.goal.df, self.rng)
-            if mixed and count > 1
-            else proposal
-        )
+        if mixed and count > 1:
+            proposal = add_components(proposal, points, weights, count, self.goal.df, self.rng)
+        # A proposal that is a little too wide has its largest weights in the middle, where they do no harm.
+        stretch = 1 + self._inflation / np.sqrt(size)
+        return replace(proposal, components=[replace(c, factor=stretch * c.factor) for c in proposal.components])
 
     def finish(self, attempts: int) -> Sample:
         """Draw from the best proposal until the goal is met. After a failed check, refit more cautiously and retry."""
@@ -109,7 +110,8 @@ class Adaptation:
                 break
             self._recent = [self.best]
             self._wide = min(1.6 * self._wide, 0.25)
-            self.best = self._draw(self._next_proposal(mixed=attempt % 2 == 0))
+            self._inflation += _INFLATION
+            self.best = self._draw(self._next_proposal(mixed=attempt > 1))
             if self.best.efficiency < 0.3:
                 self.improve()
         return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))

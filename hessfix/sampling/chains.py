@@ -58,7 +58,7 @@ def summarize_chains(target: Target, points: Array, description: str, goal: floa
         faults.append(f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT}).")
     longer = max(float(np.nan_to_num(shortfalls, nan=2).max()), 1.3) if faults else 0.0
     weights = np.full(count, 1 / count)
-    faults += shape_faults(params, weights, target.names)
+    faults += shape_faults(params, weights, target.names, target.has_variance)
     description = f"{description} ({points.shape[1]} chains of {steps:,} steps)"
     mcse = np.sqrt(variance * times / count)
     return Sample(params, weights, mcse, float(ess), "mcmc", description, faults, r_hat=r_hat), longer

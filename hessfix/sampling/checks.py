@@ -64,7 +64,7 @@ def weight_faults(params: Array, weights: Array, names: list[str], goal: float) 
     return shape, faults
 
 
-def shape_faults(params: Array, weights: Array, names: list[str]) -> list[str]:
+def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[str]:
     """Signs that a mean and a standard deviation do not describe the posterior."""
     centred = params - weights @ params
     distance = np.abs(centred)
@@ -74,7 +74,7 @@ def shape_faults(params: Array, weights: Array, names: list[str]) -> list[str]:
         return [f"The draws give no variance for {_named(names, ~(np.isfinite(variance) & (variance > 0)))}."]
     faults = []
     # A tenth of the variance of a t with 3 degrees of freedom lies this far out.
-    remote = weights @ (squares * (distance > 20 * typical)) > 0.3 * variance
+    remote = (weights @ (squares * (distance > 20 * typical)) > 0.3 * variance) & np.logical_not(has_variance)
     if remote.any():
         faults.append(f"The variance of {_named(names, remote)} comes from the far tail, and may not exist.")
     split = _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > 200 else remote[:0]

@@ -71,7 +71,7 @@ class Draws:
             return Sample(nowhere, np.ones(1), np.full(len(names), np.nan), 0.0, method, description, faults, np.inf)
         params = self.target.to_params(np.where(used[:, None], self.points, self.points[self.weights.argmax()]))
         shape, faults = weight_faults(params, self.weights, names, goal)
-        faults += shape_faults(params, self.weights, names)
+        faults += shape_faults(params, self.weights, names, self.target.has_variance)
         errors = ((params - self.weights @ params) * self.weights[:, None]).reshape(-1, STREAMS, len(names)).sum(axis=0)
         mcse = np.sqrt((errors**2).sum(axis=0) * STREAMS / (STREAMS - 1))
         description = f"{description} ({len(self):,} draws)"

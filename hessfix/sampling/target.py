@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hessfix.arrays import Array
+from hessfix.arrays import Array, Mask
 
 _MOST_CELLS = 1 << 25  # draws times parameters held at once, unless the goal itself needs more
 
@@ -20,6 +20,7 @@ class Target:
     axes: Array  # row j is the direction in which parameter j changes
     cost: float  # estimated seconds per point
     gradient: Callable[[Array], Array] | None = None
+    has_variance: Mask | bool = False  # the parameters for which theory already says so
 
     @property
     def size(self) -> int:

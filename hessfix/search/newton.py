@@ -115,7 +115,7 @@ def climb(
 
 
 def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, float, bool]:
-    """The best of a few steps, its value, and whether even the shortest step left the valid region."""
+    """The best of a few steps, its value, and whether the full step left the valid region."""
     explorer = surface.forgiving()
 
     def attempt(steps: Array) -> tuple[Array, Array]:
@@ -126,7 +126,7 @@ def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, floa
 
     newton = here.steps(np.zeros(1))
     points, values = attempt(newton)
-    gain = values[0] - here.value
+    gain, blocked = values[0] - here.value, bool(np.isinf(values[0]))
     if not 0.3 * expected <= gain <= 1.2 * expected:
         # A gain above the quadratic one suggests a slope that levels off, which longer steps cross sooner.
         more = attempt(newton * [[2.0], [4.0]] if gain > expected else here.steps(_DAMPING))
@@ -136,5 +136,5 @@ def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, floa
         if not gain > 0:
             break
         if surface.has_derivatives or not explorer.is_noise(points[best], values[best], gain / 3, here.widths):
-            return points[best], float(values[best]), False
-    return here.point, here.value, bool(np.isinf(values[-3:]).any())
+            return points[best], float(values[best]), blocked
+    return here.point, here.value, blocked

@@ -6,17 +6,18 @@ import numpy as np
 
 from hessfix.arrays import Array, Mask
 from hessfix.search.newton import Peak, climb
-from hessfix.search.starts import first_basis
+from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
 
 LEVEL = 1e-4  # a change in the log-likelihood that counts as none
+_PROBES = np.array([1.0, 3.0, 10.0])
 
 
 def reach_summit(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
     """Climb from `start`, and go on if the end turns out to be a wall or a false edge."""
     peak = climb(surface, start, first_basis(surface, start, free), deadline=deadline)
-    if surface.likelihood.softened(1.0) is not None and not peak.converged:
-        peak = _slide_along_wall(surface, start, peak, free)
+    if surface.likelihood.softened(1.0) is not None and (not peak.converged or peak.expected_gain > LEVEL):
+        peak = _slide_along_wall(surface, peak, free)
     for _ in range(3):
         better = _higher_point_inward(surface, peak)
         if better is None:
@@ -33,7 +34,9 @@ def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
     for j in np.flatnonzero(surface.space.bounded).tolist():
         for side in (-1, 1):
             if np.isfinite(surface.space.end(j, side)):
-                values = surface.forgiving().values(along_axis(peak.point, j, side * np.array([1.0, 3.0, 10.0])))
+                # Deep in one end of an interval, the way to the other is level at first.
+                to_middle = max(-side * peak.point[j], 0.0) if np.isfinite(surface.space.end(j, -side)) else 0.0
+                values = surface.forgiving().values(along_axis(peak.point, j, side * (to_middle + _PROBES)))
                 defined = values[np.isfinite(values)]
                 if (defined >= peak.value - LEVEL).all() and (len(defined) or side * peak.point[j] > 12):
                     reached.append((j, side))
@@ -51,7 +54,8 @@ def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
     """On a log scale every edge looks level, even one from which the surface rises."""
     moves = np.concatenate([np.arange(1.0, 30.0, 1.5), np.geomspace(32, 700, 12)])
     for j, side in edges_reached(surface, peak):
-        points = along_axis(peak.point, j, -side * moves)
+        to_middle = side * peak.point[j] + np.linspace(-12, 0, 9)
+        points = along_axis(peak.point, j, -side * np.concatenate([moves, to_middle[to_middle > 0]]))
         values = surface.forgiving().values(points)
         best = int(values.argmax())
         if values[best] > peak.value + LEVEL and not surface.forgiving().is_noise(points[best], values[best], LEVEL):
@@ -68,16 +72,18 @@ def softened_surface(surface: Surface, weight: float) -> Surface | None:
     return Surface(likelihood, surface.meter, surface.prior, surface.jacobian)
 
 
-def _slide_along_wall(surface: Surface, start: Array, stuck: Peak, free: Mask) -> Peak:
+def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
     """An interior-point search, for a maximum at which a fitted probability is 1 or a fitted mean is 0."""
-    point, basis = start, first_basis(surface, start, free)
+    point = valid_starts(surface, None)[0]
+    basis, log_volumes = first_basis(surface, point, free), []
     for weight in np.geomspace(1e-1, 1e-8, 8):
         softened = softened_surface(surface, weight)
         assert softened is not None
-        peak = climb(softened, point, basis)
+        peak = climb(softened, point, basis, tolerance=weight / 10)
         point, basis = peak.point, peak.basis
+        log_volumes.append(np.linalg.slogdet(basis[free])[1])
     value = surface.value(point)
     if value < stuck.value - LEVEL:
         return stuck
-    final = climb(surface, point, basis, iterations=5)
-    return replace(final, blocked=not final.converged or final.blocked, converged=True)
+    # Against a wall, the peak narrows as the barrier weakens.
+    return replace(peak, value=value, blocked=bool(log_volumes[-1] < log_volumes[-4] - 1), converged=True)

@@ -76,6 +76,7 @@ class BinomialLikelihood(IndexLikelihood):
         capped = np.where(sign > 0, link.success.bounded, link.failure.bounded)
         self.margins = [Margins(trials.exog, predictor.columns, np.where(capped, 0.0, sign))]
         self.set_regular(concave=not isinstance(link.success, Cauchy))
+        self.may_plateau[:] = not self.concave  # a misfit costs the Cauchy link only the log of its size
 
     def information_weights(self) -> Callable[[Array], Array] | None:
         link = BINARY_LINKS[self._link_name]
