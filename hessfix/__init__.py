@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hessfix.diagnosis import Diagnosis
     from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
-    from hessfix.results import RescueResults
+    from hessfix.results import RescueResults, corr_table
     from hessfix.studies import Study, monte_carlo, rescue_groups
     from hessfix.workflow import diagnose, rescue, rescue_loglike
 
@@ -34,6 +34,7 @@ __all__ = [
     "UnreliableWarning",
     "UnsupportedModelError",
     "corr_se",
+    "corr_table",
     "diagnose",
     "generalized_cholesky",
     "monte_carlo",
@@ -53,7 +54,7 @@ _LAZY = {
     "diagnosis": ["Diagnosis"],
     "linalg": ["generalized_cholesky", "pseudo_variance", "standardized_corr"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
-    "results": ["RescueResults"],
+    "results": ["RescueResults", "corr_table"],
     "studies": ["Study", "monte_carlo", "rescue_groups"],
     "workflow": ["diagnose", "rescue", "rescue_loglike"],
 }

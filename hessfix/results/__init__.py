@@ -1,5 +1,6 @@
 """The result of a rescue, and what can be made from it."""
 
 from hessfix.results.results import RescueResults
+from hessfix.results.tables.correlation import corr_table
 
-__all__ = ["RescueResults"]
+__all__ = ["RescueResults", "corr_table"]

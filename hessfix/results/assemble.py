@@ -8,6 +8,7 @@ from hessfix.posterior.build import Posterior
 from hessfix.results.deferred import Deferred
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
+from hessfix.results.signs import fixed_signs
 
 
 def assemble(posterior: Posterior, drawn: Drawn, original: Any, options: Options) -> RescueResults:
@@ -31,6 +32,7 @@ def assemble(posterior: Posterior, drawn: Drawn, original: Any, options: Options
         sampler=sample.description,
         problems=sample.faults + _next_step(posterior, drawn, options),
         notes=likelihood.notes + drawn.notes,
+        fixed_sign=fixed_signs(posterior),
     )
     return RescueResults(record, original, Deferred(posterior, sample, drawn.modes, int(options.rng.integers(1 << 62))))
 

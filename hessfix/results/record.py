@@ -29,3 +29,4 @@ class Record:
     sampler: str  # the method in words
     problems: list[str]
     notes: list[str] = field(default_factory=list)
+    fixed_sign: list[str] = field(default_factory=list)  # parameters, such as variances, that cannot cross zero

@@ -1,190 +1,62 @@
 """The object that `rescue` returns."""
 
-import pickle
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from hessfix.arrays import Array
-from hessfix.diagnosis import Diagnosis
-from hessfix.errors import InputError
-from hessfix.linalg import standardized_corr
-from hessfix.posterior.prior import Prior
+from hessfix.errors import UnsupportedModelError
 from hessfix.quiet import quiet
 from hessfix.results import storage
-from hessfix.results.deferred import Deferred
-from hessfix.results.record import Record
-from hessfix.results.summary import Summary
-from hessfix.sampling.warp import weighted_quantiles
+from hessfix.results.inference_data import to_arviz
+from hessfix.results.plots.methods import PlotMethods
+from hessfix.results.quantities.methods import QuantityMethods
+from hessfix.results.side_by_side import ModelView, register_with_stargazer
+from hessfix.results.tables.methods import TableMethods
 
 _DEFERRED = ("pseudo_variance", "modes", "wider")
 
 
-class RescueResults:
+class RescueResults(QuantityMethods, TableMethods, PlotMethods):
     """The posterior of a model's parameters, with the diagnosis and the checks behind it.
 
     Made by `rescue` and `rescue_loglike`. It can be pickled; `original` is kept if it can be pickled too.
+    ``summary_col`` and Stargazer accept it beside ordinary results.
     """
 
-    def __init__(self, record: Record, original: Any, deferred: Deferred) -> None:
-        self._record, self._original = record, original
-        self._deferred: Deferred | None = deferred
-        self._pickled_original: bytes | None = None
-        self._computed: dict[str, Array] = {}
+    def to_arviz(self) -> Any:
+        """The draws, as one chain with a variable for each parameter. Needs the ``arviz`` extra.
 
-    def _series(self, values: Array) -> pd.Series:
-        return pd.Series(values, index=self._record.names, copy=True)
-
-    def _square(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, index=self._record.names, columns=self._record.names, copy=True)
-
-    def _on_demand(self, name: str) -> Array:
-        if name not in self._computed:
-            with quiet():
-                self._computed[name] = getattr(self._deferred, name)()
-        return self._computed[name]
-
-    @property
-    def params(self) -> pd.Series:
-        """The posterior means."""
-        return self._series(self._record.weights @ self._record.points)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The posterior standard deviations."""
-        points, weights = self._record.points, self._record.weights
-        with quiet():
-            return self._series(np.sqrt(weights @ (points - weights @ points) ** 2))
-
-    def cov_params(self) -> pd.DataFrame:
-        """The posterior covariance matrix."""
-        points, weights = self._record.points, self._record.weights
-        with quiet():
-            scaled = (points - weights @ points) * np.sqrt(weights)[:, None]
-            return self._square(scaled.T @ scaled)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed posterior intervals.
-
-        Parameters
-        ----------
-        alpha : float
-            The probability outside the interval.
+        The draws are resampled, so read `ess` and `reliable` here, and not ArviZ's ESS and R-hat.
 
         Returns
         -------
-        DataFrame
-            The lower and upper ends, in columns 0 and 1 as in statsmodels.
+        arviz.InferenceData or xarray.DataTree
+            The first under ArviZ 0.x and the second under 1.x. A ``/`` in a name becomes ``|``.
         """
-        if not (isinstance(alpha, float) and 0 < alpha < 1):
-            raise InputError(f"`alpha` must be between 0 and 1, such as 0.05 for a 95% interval; not {alpha!r}.")
-        ends = weighted_quantiles(self._record.points, self._record.weights, np.array([alpha / 2, 1 - alpha / 2]))
-        return pd.DataFrame(ends, index=self._record.names)
-
-    def standardized_corr(self) -> pd.DataFrame:
-        """The posterior correlations, with the standard deviations on the diagonal."""
-        return standardized_corr(self.cov_params())
+        return to_arviz(self._record)
 
     @property
-    def draws(self) -> pd.DataFrame:
-        """Equally weighted draws from the posterior, one per row."""
-        return pd.DataFrame(self._record.draws, columns=self._record.names, copy=True)
+    def model(self) -> ModelView:
+        """The model as table packages read it: these parameters' names, and otherwise the original model."""
+        return ModelView(self)
 
-    @property
-    def mcse(self) -> pd.Series:
-        """The Monte Carlo standard error of each mean."""
-        return self._series(self._record.mcse)
-
-    @property
-    def ess(self) -> float:
-        """The effective sample size; for MCMC, that of the worst parameter."""
-        return self._record.ess
-
-    @property
-    def pareto_k(self) -> float:
-        """The tail shape of the importance weights; NaN for MCMC, which has none."""
-        return self._record.pareto_k
-
-    @property
-    def reliable(self) -> bool:
-        """Whether the posterior has a mean, a variance and one mode, and the sampling passed its checks."""
-        return not self._record.problems
-
-    @property
-    def problems(self) -> list[str]:
-        """Why the result is not reliable, and what to try. Empty if it is reliable."""
-        return list(self._record.problems)
-
-    @property
-    def method(self) -> str:
-        """The sampler that answered: ``"adaptive"``, ``"mcmc"`` or ``"sir"``."""
-        return self._record.method
-
-    @property
-    def prior(self) -> Prior:
-        """The prior that was used. Print it, or pass it to `rescue` again."""
-        return self._record.prior
-
-    @property
-    def diagnosis(self) -> Diagnosis:
-        """Why the Hessian failed."""
-        return self._record.diagnosis
-
-    @property
-    def nobs(self) -> int | None:
-        """The number of observations; None for a log-likelihood function."""
-        return self._record.nobs
-
-    @property
-    def original(self) -> Any:
-        """The fit or model that was rescued; None for a log-likelihood function."""
-        if self._pickled_original is not None:
-            with quiet():
-                self._original, self._pickled_original = pickle.loads(self._pickled_original), None
-        return self._original
-
-    @property
-    def pseudo_variance(self) -> pd.DataFrame:
-        """Gill and King's pseudo-variance at the fit's estimates, or at the maximum if those are missing or invalid."""
-        return self._square(self._on_demand("pseudo_variance"))
-
-    @property
-    def modes(self) -> pd.DataFrame:
-        """The posterior's modes, one per row, indexed by their approximate share of its mass."""
-        rows = self._on_demand("modes")
-        return pd.DataFrame(
-            rows[:, 1:], index=pd.Index(rows[:, 0], name="share"), columns=self._record.names, copy=True
-        )
-
-    @property
-    def sensitivity(self) -> pd.DataFrame:
-        """The ``mean`` and ``sd`` under a prior twice as wide, and the ``shift`` of the mean. NaN if unreliable."""
-        mean, sd = self._on_demand("wider")
-        return pd.DataFrame({"mean": mean, "sd": sd, "shift": mean - self.params}, index=self._record.names)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The cause, the estimates, the prior and the checks.
-
-        Parameters
-        ----------
-        alpha : float
-            The probability outside each interval.
-
-        Returns
-        -------
-        Summary
-            Print it.
-        """
-        shift = None if self.prior.is_flat or not self.reliable else self.sensitivity["shift"]
-        return Summary(self._record, self.params, self.bse, self.conf_int(alpha), alpha, shift)
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # Stargazer looks up `__class__` in its registry, and may be imported at any time before that.
+        register_with_stargazer(RescueResults)
+        return type(self)
 
     def __repr__(self) -> str:
         cause = ", ".join(self.diagnosis.kinds) or "no problem found"
         return f"<RescueResults of {self._record.model_name}: {cause}; {'' if self.reliable else 'NOT '}reliable>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = storage.to_state(self._record, self._original, {name: self._on_demand(name) for name in _DEFERRED})
+        if self._deferred is not None:
+            for name in _DEFERRED:
+                self._on_demand(name)
+            self._fit()
+            with quiet(), suppress(UnsupportedModelError):
+                self._ratio_kinds()
+        state = storage.to_state(self._record, self._original, dict(self._computed))
         return state if self._pickled_original is None else state | {"original": self._pickled_original}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

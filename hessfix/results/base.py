@@ -1,0 +1,207 @@
+"""The estimates and checks of a result, on which its quantities, tables and plots are built."""
+
+import pickle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.arrays import Array
+from hessfix.diagnosis import Diagnosis
+from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.linalg import standardized_corr
+from hessfix.models import split_fit
+from hessfix.models.prediction import Regression, regression_of
+from hessfix.posterior.prior import Prior
+from hessfix.quiet import quiet
+from hessfix.results.deferred import Deferred
+from hessfix.results.fit import describe_fit
+from hessfix.results.quantities.values import two_sided
+from hessfix.results.record import Record
+from hessfix.sampling.warp import weighted_quantiles
+
+
+class Estimates:
+    """The posterior of the parameters."""
+
+    def __init__(self, record: Record, original: Any, deferred: Deferred) -> None:
+        self._record, self._original = record, original
+        self._deferred: Deferred | None = deferred
+        self._pickled_original: bytes | None = None
+        self._computed: dict[str, Any] = {}
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=self._record.names, copy=True)
+
+    def _square(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, index=self._record.names, columns=self._record.names, copy=True)
+
+    def _on_demand(self, name: str) -> Array:
+        if name not in self._computed:
+            with quiet():
+                self._computed[name] = getattr(self._deferred, name)()
+        return np.asarray(self._computed[name])
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means."""
+        return self._series(self._record.weights @ self._record.points)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The posterior standard deviations."""
+        points, weights = self._record.points, self._record.weights
+        with quiet():
+            return self._series(np.sqrt(weights @ (points - weights @ points) ** 2))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The posterior covariance matrix."""
+        points, weights = self._record.points, self._record.weights
+        with quiet():
+            scaled = (points - weights @ points) * np.sqrt(weights)[:, None]
+            return self._square(scaled.T @ scaled)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Equal-tailed posterior intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside the interval.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper ends, in columns 0 and 1 as in statsmodels.
+        """
+        ends = weighted_quantiles(self._record.points, self._record.weights, interval_ends(alpha))
+        return pd.DataFrame(ends, index=self._record.names)
+
+    def standardized_corr(self) -> pd.DataFrame:
+        """The posterior correlations, with the standard deviations on the diagonal."""
+        return standardized_corr(self.cov_params())
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Equally weighted draws from the posterior, one per row."""
+        return pd.DataFrame(self._record.draws, columns=self._record.names, copy=True)
+
+    @property
+    def mcse(self) -> pd.Series:
+        """The Monte Carlo standard error of each mean."""
+        return self._series(self._record.mcse)
+
+    @property
+    def ess(self) -> float:
+        """The effective sample size; for MCMC, that of the worst parameter."""
+        return self._record.ess
+
+    @property
+    def pareto_k(self) -> float:
+        """The tail shape of the importance weights; NaN for MCMC, which has none."""
+        return self._record.pareto_k
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the posterior has a mean, a variance and one mode, and the sampling passed its checks."""
+        return not self._record.problems
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the result is not reliable, and what to try. Empty if it is reliable."""
+        return list(self._record.problems)
+
+    @property
+    def method(self) -> str:
+        """The sampler that answered: ``"adaptive"``, ``"mcmc"`` or ``"sir"``."""
+        return self._record.method
+
+    @property
+    def prior(self) -> Prior:
+        """The prior that was used. Print it, or pass it to `rescue` again."""
+        return self._record.prior
+
+    @property
+    def diagnosis(self) -> Diagnosis:
+        """Why the Hessian failed."""
+        return self._record.diagnosis
+
+    @property
+    def nobs(self) -> int | None:
+        """The number of observations; None for a log-likelihood function."""
+        return self._record.nobs
+
+    @property
+    def original(self) -> Any:
+        """The fit or model that was rescued; None for a log-likelihood function."""
+        if self._pickled_original is not None:
+            with quiet():
+                self._original, self._pickled_original = pickle.loads(self._pickled_original), None
+        return self._original
+
+    @property
+    def pseudo_variance(self) -> pd.DataFrame:
+        """Gill and King's pseudo-variance at the fit's estimates, or at the maximum if those are missing or invalid."""
+        return self._square(self._on_demand("pseudo_variance"))
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """The posterior's modes, one per row, indexed by their approximate share of its mass."""
+        rows = self._on_demand("modes")
+        return pd.DataFrame(
+            rows[:, 1:], index=pd.Index(rows[:, 0], name="share"), columns=self._record.names, copy=True
+        )
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The ``mean`` and ``sd`` under a prior twice as wide, and the ``shift`` of the mean. NaN if unreliable."""
+        mean, sd = self._on_demand("wider")
+        return pd.DataFrame({"mean": mean, "sd": sd, "shift": mean - self.params}, index=self._record.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Twice the posterior probability of each parameter's less likely sign.
+
+        NaN for a parameter that the data do not determine or that cannot change sign, and if the result is unreliable.
+        """
+        record = self._record
+        below, above = record.weights @ (record.points <= 0), record.weights @ (record.points >= 0)
+        untested = np.isin(record.names, [*record.diagnosis.unidentified, *record.fixed_sign]) | (not self.reliable)
+        return self._series(np.where(untested, np.nan, two_sided(below, above)))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each mean over its standard deviation; NaN where `pvalues` is."""
+        return (self.params / self.bse).where(self.pvalues.notna())
+
+    def _regression(self) -> Regression:
+        advice = "Write the quantity as a function of the parameters and pass it to `quantity`."
+        try:
+            original = self.original
+        except Exception as error:  # unpickling a formula runs it
+            raise UnsupportedModelError(f"The stored model could not be opened ({error}). {advice}") from error
+        if original is None:
+            raise UnsupportedModelError(
+                "This needs a statsmodels model, and the result has none: it comes from a log-likelihood function, or "
+                f"its model could not be stored. {advice}"
+            )
+        return regression_of(split_fit(original)[0])
+
+    def _ratio_kinds(self) -> dict[str, list[int]]:
+        if "ratios" not in self._computed:
+            self._computed["ratios"] = {kind: some.tolist() for kind, some in self._regression().ratios.items()}
+        return dict(self._computed["ratios"])
+
+    def _fit(self) -> Array:
+        """Three rows: the fit's estimates, its standard errors, and where the pseudo-variance was taken."""
+        if "fit" not in self._computed and self._deferred is not None:
+            with quiet():
+                self._computed["fit"] = describe_fit(self._deferred.posterior, self.original)
+        return np.asarray(self._computed["fit"])
+
+
+def interval_ends(alpha: float) -> Array:
+    """The probabilities at the ends of an equal-tailed interval."""
+    if not (isinstance(alpha, float | np.floating) and 0 < alpha < 1):
+        raise InputError(f"`alpha` must be between 0 and 1, such as 0.05 for a 95% interval; not {alpha!r}.")
+    return np.array([alpha / 2, 1 - alpha / 2], dtype=float)

@@ -1,0 +1,33 @@
+"""What the original fit reported, lined up with the parameters of the posterior."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from hessfix.arrays import Array
+from hessfix.models import split_fit
+from hessfix.posterior.build import Posterior
+from hessfix.posterior.pseudo import usable_estimate
+
+
+def describe_fit(posterior: Posterior, original: Any) -> Array:
+    """Three rows: the estimates, their standard errors, and where the pseudo-variance is taken. NaN for none."""
+    likelihood = posterior.likelihood
+    estimate = np.full(likelihood.size, np.nan) if likelihood.estimate is None else likelihood.estimate
+    return np.array([estimate, _standard_errors(original, likelihood.names), usable_estimate(posterior)])
+
+
+def _standard_errors(original: Any, names: list[str]) -> Array:
+    model, result = split_fit(original)
+    try:
+        private = copy.copy(result)  # reading `bse` would fill the caller's cache
+        private._cache = dict(getattr(result, "_cache", {}))
+        errors = np.array(private.bse, dtype=float).ravel("F")
+    except Exception:  # there is no fit, or it has no covariance; each model says so in its own way
+        return np.full(len(names), np.nan)
+    if len(errors) == len(names):
+        return errors
+    # Parameters that the fit held fixed are not in the posterior.
+    by_name = dict(zip(map(str, getattr(model, "param_names", None) or model.data.param_names), errors, strict=False))
+    return np.array([by_name.get(name, np.nan) for name in names])

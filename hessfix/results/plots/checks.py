@@ -1,0 +1,64 @@
+"""The likelihood along each problem direction, and the importance weights."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hessfix.errors import InputError
+from hessfix.results.base import Estimates
+from hessfix.results.plots import canvas
+from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
+from hessfix.results.profiles import likelihood_curves
+from hessfix.results.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HALF_CHI_SQUARED = 1.92  # at 95%, on one degree of freedom
+
+
+def likelihood(result: Estimates, chosen: list[int] | None) -> "Figure":
+    if result._deferred is None:
+        raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
+    record = result._record
+    curves, left_out = likelihood_curves(result._deferred.posterior, record, chosen)
+    figure, panels = canvas.panel_grid(record, len(curves), 3.0, 2.3)
+    interval, names = result.conf_int().to_numpy(), canvas.marked_names(record)
+    for axes, curve in zip(panels, curves, strict=True):
+        j = curve.parameter
+        axes.plot(curve.values, curve.heights, color="black", linewidth=1.6, label="log-likelihood")
+        axes.axhline(-_HALF_CHI_SQUARED, color=GREY, linestyle=":", linewidth=1, label="95% likelihood limit")
+        if not curve.is_reduced:
+            loose = record.names[j] in record.diagnosis.unidentified
+            label = "95% posterior interval" + ", (u) rests on the prior" * loose
+            axes.axvspan(*interval[j], color=ORANGE if loose else BLUE, alpha=0.15, linewidth=0, label=label)
+        axes.set_ylim(-8, 0.8)
+        axes.set_title(canvas.wrapped(curve.title, 38 if len(curves) > 1 else 70), fontsize=9, **PLAIN)
+        axes.set_xlabel(canvas.wrapped(names[j], 40), fontsize=9, **PLAIN)
+        axes.locator_params(axis="x", nbins=5)
+        if axes.get_subplotspec().is_first_col():
+            axes.set_ylabel("Log-likelihood less its maximum", fontsize=8)
+    canvas.legend(figure, f"{left_out} more are not shown; choose them with params=" * bool(left_out))
+    return figure
+
+
+def weights(record: Record) -> "Figure":
+    if record.method == "mcmc":
+        raise InputError("This result comes from MCMC, which has no importance weights. Its checks are in `summary()`.")
+    ordered = np.sort(record.weights)[::-1]
+    count, figure = len(ordered), canvas.new_figure(record, 7.4, 3.2)
+    left, right = map(canvas.tidy, figure.subplots(1, 2))
+    ranks = np.unique(np.geomspace(1, count, 400).round().astype(int))
+    left.plot(ranks, count * ordered[ranks - 1], color=BLUE, marker=".", markersize=3, label="importance weights")
+    left.axhline(1, color=GREY, linestyle=":", label="equal weights")
+    left.set(xscale="log", ylim=(0, None))
+    left.set_title(f"Pareto k = {record.pareto_k:.2f}", fontsize=9)
+    left.set_xlabel("Rank of the draw, heaviest first", fontsize=9)
+    left.set_ylabel("Weight over the mean weight", fontsize=9)
+    right.plot(np.append(0, ranks / count), np.append(0, ordered.cumsum()[ranks - 1]), color=BLUE)
+    right.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+    right.set_title(f"Effective sample size {record.ess:,.0f} of {count:,}", fontsize=9)
+    right.set_xlabel("Share of the draws, heaviest first", fontsize=9)
+    right.set_ylabel("Share of the weight", fontsize=9)
+    canvas.legend(figure)
+    return figure

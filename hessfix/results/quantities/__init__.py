@@ -1,0 +1,1 @@
+"""Quantities of interest, computed from the draws."""

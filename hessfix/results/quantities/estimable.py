@@ -1,0 +1,50 @@
+"""Whether the data determine a quantity, or the prior has a hand in it."""
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.models.prediction import Response, Rows
+
+_TOLERANCE = 1e-6  # of the sum of absolute products, so that units do not matter
+
+
+def forms_determined(forms: Array, undetermined: Array) -> Mask:
+    """Which rows of `forms` are orthogonal to every undetermined direction."""
+    result = np.empty(len(forms), dtype=bool)
+    step = max(1, (1 << 20) // max(1, *undetermined.shape))
+    for start in range(0, len(forms), step):
+        part = forms[start : start + step]
+        size = np.abs(part) @ np.abs(undetermined)
+        result[start : start + step] = (np.abs(part @ undetermined) <= _TOLERANCE * size).all(axis=1)
+    return result
+
+
+def rows_determined(response: Response, rows: Rows, undetermined: Array, less: Rows | None = None) -> Mask:
+    """Which rows have determined indices; or determined changes in them, if the rows `less` are subtracted."""
+    result = np.full(len(rows), less is not None or not undetermined[list(response.extras)].any())
+    for equation in response.equations if undetermined.size else []:
+        forms, directions = rows.designs[equation.design], undetermined[equation.columns]
+        if less is not None:
+            forms = forms - less.designs[equation.design]
+        elif equation.cut is not None:
+            forms = np.column_stack([forms, -np.ones(len(rows))])
+            directions = np.vstack([directions, undetermined[equation.cut]])
+        result &= forms_determined(forms, directions)
+    return result
+
+
+def level_determined(response: Response, rows: Rows, undetermined: Array, sample: Rows | None) -> Mask:
+    """Where the point at which an effect is taken is known: each row is determined, or as good as its `sample` row.
+
+    The sample's own rows count even if they are predicted perfectly, since the data do say that much of them.
+    """
+    if response.linear:
+        return np.ones(len(rows), dtype=bool)
+    known = rows_determined(response, rows, undetermined)
+    return known if sample is None else known | rows_determined(response, rows, undetermined, sample)
+
+
+def change_determined(response: Response, before: Rows, after: Rows, undetermined: Array, sample: Rows | None) -> Mask:
+    """Which rows' differences between two scenarios are determined."""
+    result = rows_determined(response, after, undetermined, before)
+    return result & level_determined(response, before, undetermined, sample)

@@ -1,0 +1,152 @@
+"""What every quantity of interest comes back as."""
+
+import numpy as np
+import pandas as pd
+
+from hessfix.arrays import Array, Mask
+from hessfix.errors import InputError
+from hessfix.quiet import quiet
+from hessfix.results.base import interval_ends
+from hessfix.results.quantities.values import MOST_CELLS, Description, Values
+from hessfix.results.record import Record
+from hessfix.results.tables.cells import estimate_cells, interval_titles, label_text, p_cell
+from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
+from hessfix.results.tables.table import Table
+
+_MOST_SHOWN = 60
+
+
+class Quantities:
+    """The posterior of some quantities. Print it, or read `summary_frame`.
+
+    Attributes
+    ----------
+    mean, sd, median : Series
+        The mean and sd are NaN where the tail is too heavy for a mean.
+    determined : Series of bool
+        Whether the data determine the quantity. Where they do not, it reflects the prior.
+    pvalues : Series
+        Twice the posterior probability of the less likely side of the null value. NaN where there is no test.
+    draws : DataFrame
+        The quantities at each of the result's ``draws``.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        title: str,
+        index: pd.Index,
+        values: Values,
+        determined: Mask,
+        testable: Mask | bool = True,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self._record, self._title, self._index, self._values, self._notes = record, title, index, values, notes
+        self._determined = determined
+        self._testable = determined & testable & (not record.problems)
+        self._described: dict[float, Description] = {}
+        self._usual = self._describe(0.05)
+
+    def _describe(self, alpha: float) -> Description:
+        low, high = interval_ends(alpha)
+        if alpha not in self._described:
+            with quiet():
+                self._described[alpha] = self._values.describe(np.array([low, 0.5, high]))
+        return self._described[alpha]
+
+    def _series(self, values: Array | Mask) -> pd.Series:
+        return pd.Series(values, index=self._index, copy=True)
+
+    @property
+    def mean(self) -> pd.Series:
+        return self._series(self._usual.mean)
+
+    @property
+    def sd(self) -> pd.Series:
+        return self._series(self._usual.sd)
+
+    @property
+    def median(self) -> pd.Series:
+        return self._series(self._usual.quantiles[:, 1])
+
+    @property
+    def determined(self) -> pd.Series:
+        return self._series(self._determined)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._series(np.where(self._testable, self._usual.pvalue, np.nan))
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        if len(self._index) * len(self._record.draws) > MOST_CELLS:
+            raise InputError(f"The draws of {len(self._index):,} quantities are too many to hold. Ask for fewer rows.")
+        with quiet():
+            return pd.DataFrame(self._values.draws().T, columns=self._index, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Equal-tailed intervals with `alpha` outside them, in columns 0 and 1."""
+        return pd.DataFrame(self._describe(alpha).quantiles[:, [0, 2]], index=self._index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns ``mean``, ``sd``, ``median``, ``ci_lower``, ``ci_upper``, ``pvalue`` and ``determined``."""
+        low, median, high = self._describe(alpha).quantiles.T
+        columns = {"mean": self._usual.mean, "sd": self._usual.sd, "median": median, "ci_lower": low, "ci_upper": high}
+        columns |= {"pvalue": self.pvalues.to_numpy(), "determined": self._determined}
+        return pd.DataFrame(columns, index=self._index, copy=True)
+
+    def summary(self, alpha: float = 0.05) -> Table:
+        """A table with ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``."""
+        return self._table(alpha, len(self._index))
+
+    def _table(self, alpha: float, count: int) -> Table:
+        found, tested = self._describe(alpha), bool(self._testable.any())
+        low, median, high = found.quantiles[:count].T
+        columns = {"median": median, "mean": found.mean[:count], "sd": found.sd[:count]}
+        columns |= dict(zip(interval_titles(alpha), (low, high), strict=True))
+        cells = estimate_cells(columns, np.fmin((high - low) / 4, np.abs(median) + median - low))
+        if tested:
+            cells["p"] = [p_cell(p) for p in self.pvalues.iloc[:count]]
+        notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * tested
+        notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any())
+        notes += [f"The first {count} of {len(self._index):,} rows; see summary_frame()."] * (count < len(self._index))
+        labels = [label_text(label) for label in self._index[:count]]
+        flags = marks(self._determined[:count])
+        return Table(self._title, labels, cells, flags, alert=alert(self._record), notes=[*notes, *self._notes])
+
+    def __repr__(self) -> str:
+        return str(self._table(0.05, _MOST_SHOWN))
+
+    def _repr_html_(self) -> str:
+        return self._table(0.05, _MOST_SHOWN).as_html()
+
+
+def without_mean(quantities: Quantities) -> pd.Index:
+    """The labels of those whose tail is too heavy for a mean."""
+    return quantities._index[quantities._usual.heavy]
+
+
+class Predictions(Quantities):
+    """`Quantities`, with the names that statsmodels gives to predictions."""
+
+    predicted = predicted_mean = Quantities.mean
+    se = se_mean = Quantities.sd
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` as for a GLM; ``median``; ``determined``."""
+        names = {"mean": "mean", "sd": "mean_se", "ci_lower": "mean_ci_lower", "ci_upper": "mean_ci_upper"}
+        return super().summary_frame(alpha)[[*names, "median", "determined"]].rename(columns=names)
+
+
+class MarginalEffects(Quantities):
+    """`Quantities`, with the names that statsmodels gives to marginal effects."""
+
+    margeff = Quantities.mean
+    margeff_se = Quantities.sd
+
+
+class Contrasts(Quantities):
+    """`Quantities`, with the names that statsmodels gives to the result of a ``t_test``."""
+
+    effect = Quantities.mean
+    pvalue = Quantities.pvalues

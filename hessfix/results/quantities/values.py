@@ -1,0 +1,115 @@
+"""The draws of some quantities, and their means, standard deviations and quantiles."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hessfix.arrays import Array, Mask
+from hessfix.results.record import Record
+from hessfix.sampling.warp import weighted_quantiles
+
+MOST_CELLS = 1 << 25  # quantities times draws that may be held at once
+_HEAVY_SHAPE = 0.7  # from 1 there is no mean, and from here the draws cannot estimate one
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """One entry for each quantity. The mean and sd are NaN where `heavy`."""
+
+    mean: Array
+    sd: Array
+    heavy: Mask
+    quantiles: Array  # (quantities, probabilities)
+    pvalue: Array
+
+
+class Values(Protocol):
+    def describe(self, probabilities: Array) -> Description: ...
+
+    def draws(self) -> Array:
+        """Shape (quantities, draws), for the equally weighted draws."""
+
+
+def has_heavy_tail(values: Array) -> Mask:
+    """Dekkers, Einmahl and de Haan's (1989) estimate of each row's tail shape, against the limit for a mean."""
+    count = values.shape[1]
+    tail = int(min(count / 5, 3 * count**0.5))
+    if tail < 20:
+        return np.zeros(len(values), dtype=bool)
+    distance = np.partition(np.abs(values - np.median(values, axis=1, keepdims=True)), count - tail - 1, axis=1)
+    excess = np.log(distance[:, -tail:] / distance[:, -tail - 1, None])
+    first, second = excess.mean(axis=1), (excess**2).mean(axis=1)
+    return np.asarray((first + 1 - 0.5 / (1 - first**2 / second) > _HEAVY_SHAPE) | np.isinf(values).any(axis=1))
+
+
+def two_sided(below: Array, above: Array) -> Array:
+    """Twice the smaller of the probabilities of being at or below, and at or above, the null value."""
+    return np.minimum(1.0, 2 * np.minimum(below, above))
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Equally weighted draws that are made afresh, some quantities at a time, and never held together."""
+
+    make: Callable[[], Iterator[Array]]
+    always_has_mean: bool = False
+
+    def describe(self, probabilities: Array) -> Description:
+        parts = zip(*(self._describe(block, probabilities) for block in self.make()), strict=True)
+        return Description(*map(np.concatenate, parts))
+
+    def _describe(self, block: Array, probabilities: Array) -> tuple[np.ndarray, ...]:
+        count, mean = block.shape[1], block.mean(axis=1)
+        centred = block - mean[:, None]
+        sd = np.sqrt(np.einsum("ij,ij->i", centred, centred) / count)
+        heavy = np.zeros(len(block), dtype=bool)
+        if not self.always_has_mean:
+            suspects = ~(np.abs(centred).max(axis=1) <= 7 * sd) | np.isinf(sd)
+            heavy[suspects] = has_heavy_tail(block[suspects])
+            mean[heavy] = sd[heavy] = np.nan
+        if not len(probabilities):
+            return mean, sd, heavy, np.empty((len(block), 0)), np.full(len(block), np.nan)
+        ordered, position = np.sort(block, axis=1), probabilities * (count - 1)  # faster than np.quantile
+        low, high = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
+        quantiles = np.where(low == high, low, low + (high - low) * (position % 1))
+        pvalue = two_sided(np.count_nonzero(block <= 0, axis=1) / count, np.count_nonzero(block >= 0, axis=1) / count)
+        undefined = np.isnan(ordered[:, -1])
+        quantiles[undefined] = pvalue[undefined] = np.nan
+        return mean, sd, heavy, quantiles, pvalue
+
+    def draws(self) -> Array:
+        return np.concatenate(list(self.make()))
+
+
+def held(values: Array, always_has_mean: bool = False) -> Blocks:
+    """Draws that are few enough to keep."""
+    return Blocks([values].__iter__, always_has_mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """``matrix @ params`` over all the weighted draws, so that it agrees with the table of parameters."""
+
+    record: Record
+    matrix: Array
+    null: Array
+    exponential_of: Mask | None = None  # to report the exponentials; true where one is known to have no mean
+
+    def describe(self, probabilities: Array) -> Description:
+        weights, values = self.record.weights, self.record.points @ self.matrix.T
+        quantiles = weighted_quantiles(values, weights, probabilities)
+        pvalue = two_sided(weights @ (values <= self.null), weights @ (values >= self.null))
+        heavy = np.zeros(len(self.matrix), dtype=bool)
+        if self.exponential_of is not None:
+            heavy = self.exponential_of | has_heavy_tail(self.draws())
+            values, quantiles = np.exp(values), np.exp(quantiles)
+        mean = weights @ values
+        sd = np.sqrt(weights @ (values - mean) ** 2)
+        heavy |= ~np.isfinite(sd)
+        return Description(np.where(heavy, np.nan, mean), np.where(heavy, np.nan, sd), heavy, quantiles, pvalue)
+
+    def draws(self) -> Array:
+        values = self.matrix @ self.record.draws.T
+        return values if self.exponential_of is None else np.exp(values)

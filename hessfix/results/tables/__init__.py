@@ -1,0 +1,1 @@
+"""Tables, and their text, HTML, LaTeX, Markdown and CSV."""

@@ -1,0 +1,41 @@
+"""Numbers and labels as they stand in a table."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hessfix.arrays import Array
+
+
+def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
+    """`digits` decimals, unless that would hide an uncertainty of size `scale` or be very long. Blank for NaN."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    scale = scale if 0 < scale < math.inf else abs(value)
+    if value == 0 or (scale >= 10.0 ** (1 - max(digits, 3)) and abs(value) < 1e7):
+        text = f"{value:.{digits if abs(value) < 1e4 or scale < 10 else 0}f}"
+        return text if float(text) else text.lstrip("-")
+    more = math.floor(math.log10(abs(value))) - math.floor(math.log10(scale)) + 1
+    return f"{value:.{min(max(more, 2), 12)}e}"
+
+
+def estimate_cells(columns: Mapping[str, Array], scales: Array) -> dict[str, list[str]]:
+    """Each row to the precision that its own scale calls for."""
+    return {
+        title: [number(value, scale) for value, scale in zip(values, scales, strict=True)]
+        for title, values in columns.items()
+    }
+
+
+def p_cell(p: float) -> str:
+    return "" if math.isnan(p) else f"{p:.3f}"
+
+
+def interval_titles(alpha: float) -> tuple[str, str]:
+    """As statsmodels writes them."""
+    return f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"
+
+
+def label_text(label: object) -> str:
+    return ":".join(map(str, label)) if isinstance(label, tuple) else str(label)

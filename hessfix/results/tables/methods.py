@@ -1,0 +1,44 @@
+"""The methods of a result that give tables and prose."""
+
+from hessfix.quiet import quiet
+from hessfix.results.base import Estimates
+from hessfix.results.tables.correlation import corr_table
+from hessfix.results.tables.paragraph import methods_paragraph
+from hessfix.results.tables.summary import comparison, summary
+from hessfix.results.tables.table import Table
+
+
+class TableMethods(Estimates):
+    """Each table prints, shows in a notebook, and has ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``."""
+
+    def summary(self, alpha: float = 0.05, *, slim: bool = False) -> Table:
+        """The cause, the estimates, the prior and the checks.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside each interval.
+        slim : bool
+            Whether to give only the estimates and the prior, as for a paper.
+
+        Returns
+        -------
+        Table
+            Print it, or call ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` or ``as_csv``.
+        """
+        with quiet():
+            return summary(self, alpha, slim)
+
+    def comparison(self) -> Table:
+        """The original fit, the pseudo-variance and the posterior side by side, as a table like `summary`."""
+        with quiet():
+            return comparison(self)
+
+    def corr_table(self, *, digits: int = 3, lower: bool = False) -> Table:
+        """`standardized_corr` as a table like `summary`. See `hessfix.corr_table`."""
+        return corr_table(self, digits=digits, lower=lower)
+
+    def methods_paragraph(self) -> str:
+        """Plain text for a paper, which states the cause, the prior, the sampler and its checks."""
+        with quiet():
+            return methods_paragraph(self)

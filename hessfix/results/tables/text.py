@@ -1,0 +1,50 @@
+"""A table as plain text, in the manner of statsmodels' summaries."""
+
+from itertools import zip_longest
+
+from hessfix.prose import paragraph
+from hessfix.results.tables.content import Content, column_width, grid, marked_labels, one_line, panels
+
+_NARROWEST, _WIDEST = 80, 100
+
+
+def as_text(table: Content) -> str:
+    longest = max(map(len, marked_labels(table)), default=0)
+    groups = panels(table, _WIDEST - min(longest, 14 if len(table.cells) <= 7 else 40))
+    needed = max(sum(column_width(table, title) for title in group) for group in groups)
+    width = min(max(longest + needed, _NARROWEST), _WIDEST)
+    lines = [table.title.center(width).rstrip(), "=" * width]
+    if table.facts:
+        lines += [*_facts(table.facts, width), "=" * width]
+    if table.alert:
+        lines += [paragraph(table.alert, width, "!! ", "!! "), "=" * width]
+    for group in groups:
+        lines += [*_panel(table, group, width, longest), "=" * width]
+    lines += [paragraph(note, width, rest="    ") for note in table.notes]
+    for heading, texts in table.sections.items():
+        lines += ["", heading, *(paragraph(text, width, "  ", "    ") for text in texts)]
+    return "\n".join(lines)
+
+
+def _facts(facts: list[tuple[str, str]], width: int) -> list[str]:
+    half, split = (width - 3) // 2, (len(facts) + 1) // 2
+    texts = [f"{name}: " + one_line(value).rjust(half - len(name) - 2) for name, value in facts]
+    if max(map(len, texts)) > half:
+        return [paragraph(f"{name}: {value}", width, rest="    ") for name, value in facts]
+    pairs = zip_longest(texts[:split], texts[split:], fillvalue="")
+    return [(left + right.rjust(width - half)).rstrip() for left, right in pairs]
+
+
+def _panel(table: Content, titles: list[str], width: int, longest: int) -> list[str]:
+    widths = [column_width(table, title) for title in titles]
+    spare = min(max(width - longest - sum(widths), 0) // len(widths), 3)
+    widths = [own + spare for own in widths]
+    room = max(width - sum(widths), 0)
+
+    def line(label: str, cells: list[str]) -> str:
+        return (label.ljust(room) + "".join(map(str.rjust, cells, widths))).rstrip()
+
+    lines = [line("", list(map(one_line, titles))), "-" * width]
+    for label, cells in grid(table, titles):
+        lines += [line(label, cells)] if len(label) <= room else [label, line("", cells)]  # a name is never cut
+    return lines
