@@ -8,7 +8,7 @@ from hessfix.errors import InputError
 from hessfix.prose import listing
 from hessfix.repair.problem import Problem
 from hessfix.repair.solvers.completion import complete
-from hessfix.repair.spectrum import clip, exceeds, plus_diagonal, rescaled, shrink_toward
+from hessfix.repair.spectrum import clip, compose, exceeds, noise, plus_diagonal, rescaled, shrink_toward
 
 # How far below zero an eigenvalue may end when the fixed entries allow only singular matrices.
 _SINGULAR_SLACK = 1e-9
@@ -42,6 +42,22 @@ def find_anchor(problem: Problem, held: Mask) -> Array | None:
         rest = anchor[np.ix_(loose, loose)] - cross.T @ np.linalg.solve(anchor[np.ix_(bound, bound)], cross)
         anchor[loose, loose] = 1 + 2 * np.abs(rest).sum(axis=1)
     return np.where(held, problem.values, rescaled(plus_diagonal(anchor, standard.floor), problem.sd))
+
+
+def forced_null_space(problem: Problem, held: Mask) -> Array:
+    """Find the directions in which singular blocks of held correlations leave no variance, as orthonormal columns."""
+    correlations = problem.standardized().values
+    linked = held & np.outer(np.diag(held), np.diag(held))
+    neighbourhoods = {tuple(np.flatnonzero(row)) for row in linked if row.any()}
+    perfect_pairs = {tuple(pair) for pair in np.argwhere(np.triu(linked & (np.abs(correlations) >= 1), 1))}
+    span = np.zeros(held.shape)
+    for members in neighbourhoods | perfect_pairs:
+        block = np.ix_(members, members)
+        if held[block].all():
+            values, vectors = np.linalg.eigh(correlations[block])
+            span[block] += compose(np.where(values < noise(len(members)), 1.0, 0.0), vectors)
+    values, vectors = np.linalg.eigh(span)
+    return vectors[:, values > 1e-8]
 
 
 def settle(matrix: Array, anchor: Array | None, problem: Problem) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hessfix.arrays import Array
-from hessfix.repair.fixed import find_anchor, settle
+from hessfix.repair.fixed import find_anchor, forced_null_space, settle
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.solvers.admm import weighted_projection
 from hessfix.repair.solvers.completion import complete, maximize_determinant
@@ -23,7 +23,7 @@ def nearest(problem: Problem, *, max_iter: int | None = None) -> Solution:
             )
             return Solution(filled, notes=(note,))
     if missing.any() or problem.fixed is not None or not _evenly_weighted(problem):
-        return _weighted(problem, max_iter or 5000)
+        return _weighted(problem, max_iter or 10_000)
     if not problem.correlation:
         return Solution(clip(problem.values, problem.floor))
     above, iterations, converged = project_with_diagonal(plus_diagonal(problem.values, -problem.floor), max_iter or 200)
@@ -54,8 +54,9 @@ def _weighted(problem: Problem, max_iter: int) -> Solution:
     anchor = find_anchor(problem, held)
     weights = np.where(np.isnan(problem.values), 0.0, 1.0 if problem.weights is None else problem.weights)
     values = np.nan_to_num(problem.values)
+    null = forced_null_space(problem, held) if anchor is None else np.empty((len(problem), 0))
     above, iterations, converged = weighted_projection(
-        plus_diagonal(values, -problem.floor), weights, held, problem.sd, max_iter
+        plus_diagonal(values, -problem.floor), weights, held, problem.sd, null, max_iter
     )
     matrix = np.where(held, values, plus_diagonal(above, problem.floor))
     notes: tuple[str, ...] = ()

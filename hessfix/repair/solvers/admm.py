@@ -6,50 +6,61 @@ from hessfix.arrays import Array, Mask
 from hessfix.repair.spectrum import compose, eigh, rescaled
 
 _TOLERANCE = 1e-10
-_MEMORY = 10
 
 
-def weighted_projection(matrix: Array, weights: Array, held: Mask, sd: Array, max_iter: int) -> tuple[Array, int, bool]:
+def weighted_projection(
+    matrix: Array, weights: Array, held: Mask, sd: Array, null: Array, max_iter: int
+) -> tuple[Array, int, bool]:
     """Minimize ``sum(weights * (X - matrix)**2)`` over semidefinite X that equal `matrix` where `held`.
 
     Returns X, the steps taken and whether they sufficed. X has the held entries, and is semidefinite up to the
-    tolerance, which is judged in units of `sd`.
+    tolerance, which is judged in units of `sd`. In those units, the columns of `null` are directions in which the
+    held entries force X to vanish. The iteration would crawl if it had to discover them.
     """
     target = rescaled(matrix, 1 / sd)
     weights = np.where(held, 0.0, rescaled(weights, (sd / sd.max()) ** 2))
-    stiffness = _fit_stiffness(weights, weights > 0, np.ones(len(sd)))
+    # The penalty on entry (i, j) is stiffness[i] * stiffness[j]: of this form, projection stays one decomposition.
+    stiffness = _fit_stiffness(weights)
+    softest = np.sqrt(weights[weights > 0].min(initial=1.0))
     state, anderson = target, _Anderson(target.size)
     next_tuning = 25
     for step in range(1, max_iter + 1):
+        cone = _project(state, np.sqrt(stiffness), null)
         penalty = np.outer(stiffness, stiffness)
-        root = np.sqrt(stiffness)
-        cone = rescaled(compose(*eigh(rescaled(state, root))), 1 / root)
         fitted = np.where(held, target, (weights * target + penalty * (2 * cone - state)) / (weights + penalty))
-        residual = fitted - cone
+        residual, cut_off = fitted - cone, np.abs(np.diag(cone - state))
+        tuned = stiffness
         if np.linalg.norm(residual) <= _TOLERANCE * max(float(np.linalg.norm(cone)), 1.0):
-            return rescaled(fitted, sd), step, True
-        if step == next_tuning:
-            next_tuning += max(25, step // 4)
-            tuned = _tune(stiffness, cone - state, cone - target)
-            if np.abs(np.log(tuned / stiffness)).max() > np.log(1.5):
-                state = cone + rescaled(state - cone, stiffness / tuned)
-                stiffness, anderson = tuned, _Anderson(target.size)
-                continue
-        state = anderson.advance(state, residual)
+            # A variable far stiffer than the force on it can look settled when it is only moving very slowly.
+            tuned = np.minimum(np.maximum(stiffness * np.sqrt(np.maximum(cut_off, 1e-6)), softest), stiffness)
+            if (tuned > 1e-2 * stiffness).all():
+                return rescaled(fitted, sd), step, True
+        elif step >= next_tuning:
+            next_tuning = step + max(25, step // 4)
+            # The steps are fastest when what the cone cuts off is about as large as what it keeps.
+            tuned = stiffness * np.clip(cut_off, 1e-2, 1e4) ** 0.25
+        if np.abs(np.log(tuned / stiffness)).max() > np.log(1.5):
+            state = cone + rescaled(state - cone, stiffness / tuned)
+            stiffness, anderson = tuned, _Anderson(target.size)
+        else:
+            state = anderson.advance(state, residual)
     return rescaled(fitted, sd), max_iter, False
 
 
-def _tune(stiffness: Array, pull: Array, moved: Array) -> Array:
-    """Bring each variable's stiffness toward the force on its row per unit of movement."""
-    force, movement = np.linalg.norm(pull, axis=1), np.linalg.norm(moved, axis=1)
-    negligible = 1e-3 * force.max() + 1e-300
-    return stiffness * np.clip((force + negligible) / (movement + negligible), 1e-4, 1e4) ** 0.25
+def _project(state: Array, scale: Array, null: Array) -> Array:
+    scaled = rescaled(state, scale)
+    if null.size:
+        basis = np.linalg.qr(null / scale[:, None])[0]
+        scaled -= basis @ (basis.T @ scaled)
+        scaled -= (scaled @ basis) @ basis.T
+    return rescaled(compose(*eigh(scaled)), 1 / scale)
 
 
-def _fit_stiffness(weights: Array, used: Mask, fallback: Array) -> Array:
-    """Find the vector whose outer product is nearest to the weights in use, on a log scale."""
+def _fit_stiffness(weights: Array) -> Array:
+    """Find the vector whose outer product is nearest to the positive weights, on a log scale."""
+    used = weights > 0
     if not used.any():
-        return fallback
+        return np.ones(len(weights))
     logs = np.log(weights, out=np.zeros_like(weights), where=used)
     mean = logs.sum() / used.sum()
     system = np.diag(used.sum(axis=1) + 1e-3) + used
@@ -60,9 +71,11 @@ class _Anderson:
     """Extrapolates a fixed-point iteration from its last few steps."""
 
     def __init__(self, size: int) -> None:
-        self.residual_changes = np.empty((_MEMORY, size))
-        self.image_changes = np.empty((_MEMORY, size))
-        self.gram = np.empty((_MEMORY, _MEMORY))
+        # A long memory helps most with extreme weights, and is cheap only for a small matrix.
+        self.memory = min(max(60_000 // size, 10), 100, size)
+        self.residual_changes = np.empty((self.memory, size))
+        self.image_changes = np.empty((self.memory, size))
+        self.gram = np.empty((self.memory, self.memory))
         self.count = 0
         self.last: tuple[Array, Array, float] | None = None
 
@@ -75,9 +88,9 @@ class _Anderson:
             # The extrapolation overshot: take the plain step from the point before it.
             self.count, self.last = 0, None
             return last[0].reshape(state.shape)
-        slot = self.count % _MEMORY
+        slot = self.count % self.memory
         self.count += 1
-        kept = min(self.count, _MEMORY)
+        kept = min(self.count, self.memory)
         self.image_changes[slot], self.residual_changes[slot] = image - last[0], flat - last[1]
         changes = self.residual_changes[:kept]
         self.gram[slot, :kept] = self.gram[:kept, slot] = changes @ changes[slot]

@@ -7,9 +7,9 @@ import scipy.linalg
 from scipy.optimize import minimize
 
 from hessfix.arrays import Array, Indices
-from hessfix.repair.spectrum import clip, plus_diagonal
+from hessfix.repair.spectrum import EPS, clip, plus_diagonal
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-8
 _STEPS_PER_ROUND = 300
 
 
@@ -28,61 +28,63 @@ def maximize_likelihood(parts: list[Part], start: Array, floor: Array, max_iter:
     The parts must be on the scale of correlations.
     """
     n = len(start)
-    deviance = _Deviance(parts, n)
     # A singular part would otherwise send the likelihood to infinity.
-    floor = np.maximum(floor, 1e-12)
-    factor: Array = scipy.linalg.cholesky(clip(start, np.full(n, 1e-2)), lower=True)
+    floor = np.maximum(floor, 1e-10)
+    weights = [part.weight for part in parts]
+    tolerance = max(_TOLERANCE * min(weights) / max(weights), 1e-13)
+    factor = scipy.linalg.cholesky(clip(start, np.full(n, 1e-2)), lower=True)
     steps = 0
     while True:
-        basis = deviance.natural_basis(plus_diagonal(factor @ factor.T, floor))
-
-        def objective(change: Array, factor: Array = factor, basis: Array = basis) -> tuple[float, Array]:
-            moved = factor + basis @ change.reshape(n, n)
-            value, gradient = deviance(plus_diagonal(moved @ moved.T, floor))
-            return value, (2 * basis.T @ gradient @ moved).ravel()
-
-        options = {"maxiter": min(_STEPS_PER_ROUND, max_iter - steps), "ftol": 0, "gtol": 1e-10, "maxcor": 20}
-        before = objective(np.zeros(n * n))[0]
-        fit = minimize(objective, np.zeros(n * n), jac=True, method="L-BFGS-B", options=options)
-        factor = factor + basis @ fit.x.reshape(n, n)
+        deviance = _Deviance(parts, factor, floor)
+        options = {"maxiter": min(_STEPS_PER_ROUND, max_iter - steps), "ftol": 0, "gtol": tolerance, "maxcor": 20}
+        fit = minimize(deviance, np.zeros(n * n), jac=True, method="L-BFGS-B", options=options)
+        factor = factor + deviance.basis @ fit.x.reshape(n, n)
         steps += max(fit.nit, 1)
-        slope = np.abs(fit.jac).max()
-        stalled = before - fit.fun <= 1e-14 * n
-        if slope < _TOLERANCE or stalled or steps >= max_iter:
-            return factor @ factor.T, steps, bool(slope < (1e-3 if stalled else _TOLERANCE))
+        # The scaling is that of the round's start, so only a round that gains nothing can vouch for the end.
+        settled = -fit.fun <= max(1e-4 * tolerance, deviance.rounding)
+        if settled or steps >= max_iter:
+            return factor @ factor.T, steps, bool(settled)
 
 
 class _Deviance:
-    """The sum of ``weight * (logdet(V) + trace(inv(V) @ C))`` over the parts, with parts of one size as a batch."""
+    """How the sum of ``weight * (logdet(V) + trace(inv(V) @ C))`` changes as the factor of V moves.
 
-    def __init__(self, parts: list[Part], n: int) -> None:
-        self.n = n
+    Working with the change itself keeps the digits that a light part contributes beside a heavy one.
+    """
+
+    def __init__(self, parts: list[Part], factor: Array, floor: Array) -> None:
+        self.factor, self.n = factor, len(factor)
+        matrix = plus_diagonal(factor @ factor.T, floor)
         self.batches = []
+        information = np.zeros_like(matrix)
         for size in sorted({len(part.members) for part in parts}):
             same = [part for part in parts if len(part.members) == size]
-            members = np.array([part.members for part in same])
-            cells = members[:, :, None] * n + members[:, None, :]
-            self.batches.append((cells, np.array([p.values for p in same]), np.array([p.weight for p in same])))
-
-    def __call__(self, matrix: Array) -> tuple[float, Array]:
-        value, gradient = 0.0, np.zeros((self.n, self.n))
-        for cells, estimates, weights in self.batches:
-            blocks = matrix.ravel()[cells]
-            inverses = np.linalg.inv(blocks)
-            ratios = inverses @ estimates
-            value += weights @ (np.linalg.slogdet(blocks)[1] + np.einsum("kii->k", ratios))
-            gradient += self._scatter(cells, weights[:, None, None] * (inverses - ratios @ inverses))
-        return value, (gradient + gradient.T) / 2
-
-    def natural_basis(self, matrix: Array) -> Array:
-        """Directions along which the curvature is about 1, however light or nearly singular the parts are."""
-        information = sum(
-            self._scatter(cells, weights[:, None, None] * np.linalg.inv(matrix.ravel()[cells]))
-            for cells, _, weights in self.batches
-        )
+            members, weights = np.array([p.members for p in same]), np.array([p.weight for p in same])
+            cells = members[:, :, None] * self.n + members[:, None, :]
+            whiten = np.linalg.inv(np.linalg.cholesky(matrix.ravel()[cells]))
+            self.batches.append((cells, weights, whiten, whiten @ np.array([p.values for p in same]) @ whiten.mT))
+            information += self._scatter(cells, weights, whiten.mT @ whiten)
+        # Along these directions the curvature is about 1, however light or nearly singular the parts are.
         scale = 1 / np.sqrt(np.diag(information))
         values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
-        return scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-14))
+        self.basis = scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-14))
+        self.rounding = (100 * EPS * np.trace(information)) ** 2
 
-    def _scatter(self, cells: Indices, blocks: Array) -> Array:
-        return np.bincount(cells.ravel(), blocks.ravel(), self.n**2).astype(float).reshape(self.n, self.n)
+    def __call__(self, position: Array) -> tuple[float, Array]:
+        move = self.basis @ position.reshape(self.n, self.n)
+        half = move @ (self.factor + move / 2).T
+        change = (half + half.T).ravel()
+        value, gradient = 0.0, np.zeros((self.n, self.n))
+        for cells, weights, whiten, estimates in self.batches:
+            growth, axes = np.linalg.eigh(whiten @ change[cells] @ whiten.mT)
+            growth = np.maximum(growth, -1 + 1e-15)
+            rotated = axes.mT @ estimates @ axes
+            value += weights @ (np.log1p(growth) - growth / (1 + growth) * np.einsum("kii->ki", rotated)).sum(axis=1)
+            back = whiten.mT @ axes / (1 + growth)[:, None, :]
+            misfit = (1 + growth)[:, None, :] * np.eye(growth.shape[1]) - rotated
+            gradient += self._scatter(cells, weights, back @ misfit @ back.mT)
+        return value, (self.basis.T @ (gradient + gradient.T) @ (self.factor + move)).ravel()
+
+    def _scatter(self, cells: Indices, weights: Array, blocks: Array) -> Array:
+        total = np.bincount(cells.ravel(), (weights[:, None, None] * blocks).ravel(), self.n**2)
+        return total.astype(float).reshape(self.n, self.n)
