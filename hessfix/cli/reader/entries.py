@@ -8,7 +8,7 @@ import numpy as np
 from hessfix.arrays import Array
 from hessfix.cli.reader.labels import Labels
 from hessfix.cli.reader.limits import MAX_VARIABLES, too_large
-from hessfix.cli.reader.numbers import decimal_mark, is_missing, is_number, parse
+from hessfix.cli.reader.numbers import CellError, decimal_mark, is_missing, is_number, parse
 from hessfix.cli.reader.rows import Row
 from hessfix.cli.reader.table import Table, trimmed
 from hessfix.errors import InputError
@@ -97,10 +97,10 @@ def _parse_cell(cell: str, line: int, decimal: str) -> float:
         return np.nan
     if is_number(cell):
         mark = "point" if decimal == "." else "comma"
-        raise InputError(
+        raise CellError(
             f"Line {line}: {cell!r} does not fit the decimal {mark} used elsewhere. Use one mark throughout."
         )
     advice = "Write NA for an entry that is missing."
     if cell.startswith("(") and is_number(cell.strip("()")):
         advice = "Parentheses can mean a negative number, or a reliability in place of 1. Write the entry itself."
-    raise InputError(f"Line {line}: {cell[:40]!r} is not a number. {advice}")
+    raise CellError(f"Line {line}: {cell[:40]!r} is not a number. {advice}")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from hessfix.cli.reader.numbers import is_text
+from hessfix.cli.reader.numbers import is_number, is_text
 from hessfix.cli.reader.table import Table, is_descriptive, is_numbering, trimmed
 from hessfix.errors import InputError
 from hessfix.spreadsheet import original_label
@@ -74,7 +74,8 @@ def _from_rows(table: Table, header: list[str], spaced: bool) -> Labels:
     if len(header) <= n and header[0] and not (is_text(header[0]) and is_numbering(header[1:])):
         corner = False
     columns = header[corner:]
-    skipped = {i: name for i, name in enumerate(columns) if is_descriptive(name) and name not in known}
+    extra = {i: name for i, name in enumerate(columns) if name not in known and len(columns) >= n}
+    skipped = {i: name for i, name in extra.items() if is_descriptive(name) or _holds_remarks(table, i + 1)}
     columns = [name for i, name in enumerate(columns) if i not in skipped]
     if len(columns) == n and set(columns) == known:
         position = {name: i for i, name in enumerate(columns)}
@@ -92,6 +93,17 @@ def _from_rows(table: Table, header: list[str], spaced: bool) -> Labels:
     if len(known.intersection(columns)) < min(2, n) or (spaced and any(" " in name for name in names)):
         return Labels(names)
     raise InputError(_mismatch(names, columns, table.header.line))
+
+
+def _holds_remarks(table: Table, column: int) -> bool:
+    """Whether a column has words and no numbers."""
+    words = False
+    for row in reversed(table.body):
+        cell = "".join(row.cells[column : column + 1])
+        if is_number(cell):
+            return False
+        words = words or is_text(cell)
+    return words
 
 
 def _mismatch(names: list[str], columns: list[str], line: int) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from hessfix.arrays import Array
 from hessfix.cli.reader.entries import read_entries
 from hessfix.cli.reader.labels import Labels, find_labels
+from hessfix.cli.reader.numbers import CellError
 from hessfix.cli.reader.rows import DELIMITERS, SPACE, Row, split_lines
 from hessfix.cli.reader.source import decode, is_workbook, read_bytes
 from hessfix.cli.reader.table import Table, readings
@@ -37,7 +38,8 @@ def read_matrix(path: str, form: Format) -> tuple[Any, list[str]]:
         rows, delimiter = _read_rows(path, form, remarks)
         table, labels, values = _first_reading(rows, delimiter, _DECIMALS.get(form.decimal or ""))
         remarks += _left_out(rows, table, labels)
-        values = _complete(values, labels.names is not None, form.correlation, remarks)
+        headed = table.header is not None and labels.names is not None and labels.names[-1] in table.header.packed
+        values = _complete(values, headed, form.correlation, remarks)
     except InputError as error:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from error
     return values if labels.names is None else pd.DataFrame(values, labels.names, labels.names), remarks
@@ -59,10 +61,12 @@ def _first_reading(rows: list[Row], delimiter: str, decimal: str | None) -> tupl
         try:
             labels = find_labels(table, delimiter == SPACE)
             return table, labels, read_entries(table, labels, decimal, delimiter)
+        except CellError:
+            # The shape was right, so another reading could succeed only by leaving the bad cell out.
+            raise
         except InputError as error:
             failures.append(error)
-    # A complaint about one cell means that the reading had the right shape.
-    raise next((error for error in failures if str(error).partition(":")[0][5:].isdigit()), failures[0])
+    raise failures[0]
 
 
 def _left_out(rows: list[Row], table: Table, labels: Labels) -> list[str]:
@@ -78,8 +82,8 @@ def _left_out(rows: list[Row], table: Table, labels: Labels) -> list[str]:
     return remarks
 
 
-def _complete(values: Array, labelled: bool, correlation: bool | None, remarks: list[str]) -> Array:
-    """Mirror a triangle, and put 1 on a blank diagonal of correlations."""
+def _complete(values: Array, headed: bool, correlation: bool | None, remarks: list[str]) -> Array:
+    """Mirror a triangle, and put 1 on a blank diagonal of correlations. A `headed` table names its last variable."""
     missing = np.isnan(values)
     if not missing.any():
         return values
@@ -89,7 +93,7 @@ def _complete(values: Array, labelled: bool, correlation: bool | None, remarks: 
     if np.isnan(diagonal).all() and (correlation or (correlation is None and small)):
         np.fill_diagonal(values, 1.0)
         remarks.append("The diagonal is blank, and was taken to be 1.")
-    elif one_triangle and small and not labelled and correlation is None and (diagonal < 1).all():
+    elif one_triangle and small and not headed and correlation is not False and (diagonal < 0.999).all():
         raise InputError(
             "This triangle could hold covariances, or correlations without their diagonal. "
             "Pass --covariance, or add the diagonal of ones."

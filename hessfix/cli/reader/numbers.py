@@ -11,8 +11,13 @@ _DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 _SPACES = "\u00a0\u2009\u202f"
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _PLAIN = str.maketrans(
-    dict.fromkeys(_DASHES, "-") | dict.fromkeys(_SPACES, " ") | dict.fromkeys(_INVISIBLE, "") | {"\u2019": "'"}
+    dict.fromkeys(_DASHES, "-")
+    | dict.fromkeys(_SPACES, " ")
+    | dict.fromkeys(_INVISIBLE, "")
+    | {"\u2019": "'", "\uff0e": ".", "\uff0c": ","}
 )
+# An entry that cannot be read, but must not pass for a label: a bracketed decimal or a spreadsheet's error.
+_BROKEN = re.compile(r"\(-?\d*[.,]\d+\)|#[A-Z/0]+[!?]|#{3,}")
 STARS = "*\u2217\u204e\u2020\u2021"
 # A leading apostrophe is how a spreadsheet marks a number as text. Fortran writes its exponents with a D.
 _NUMBER = re.compile(
@@ -25,6 +30,10 @@ _READINGS = {
 }
 
 
+class CellError(InputError):
+    """An entry cannot be read as one definite number."""
+
+
 def is_missing(cell: str) -> bool:
     return cell.translate(_PLAIN).strip().lower() in _MISSING
 
@@ -34,12 +43,14 @@ def is_number(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    return not (is_number(cell) or is_missing(cell))
+    return not (is_number(cell) or is_missing(cell) or _BROKEN.fullmatch(cell))
 
 
 def parse(cell: str, decimal: str) -> float | None:
     """Return the cell's value under this decimal mark, or None if it has none."""
     cell = cell.translate(_PLAIN).strip()
+    if cell.endswith("-") and ("." in cell or "," in cell or len(cell) > 3):
+        cell = "-" + cell[:-1]
     match = _NUMBER.fullmatch(cell)
     if match is None:
         return _WORDS.get(cell.lower())
@@ -61,5 +72,5 @@ def decimal_mark(cells: Iterable[tuple[str, str]], suspect_points: bool) -> str:
             if doubtful is None and with_point != with_comma and ("," in cell or suspect_points):
                 doubtful = f"{place}: {cell!r} could be {with_point:.12g} or {with_comma:.12g}."
     if doubtful is not None:
-        raise InputError(f"{doubtful} Say which with --decimal point or --decimal comma.")
+        raise CellError(f"{doubtful} Say which with --decimal point or --decimal comma.")
     return "."

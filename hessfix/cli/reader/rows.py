@@ -51,10 +51,20 @@ class Row:
     def holds_data(self) -> bool:
         """Whether it is mostly numbers after any label. A typing error does not disqualify it."""
         rest = self.filled[1:] if is_text(self.filled[0]) else self.filled
-        return bool(rest) and sum(map(is_text, rest)) <= self.numbers
+        if not rest:
+            # Without its diagonal, a journal's lower triangle starts with a numbered label alone.
+            return self.first.startswith("1. ")
+        if not self.numbers:
+            return not any(map(is_text, rest))
+        return sum(map(is_text, rest)) <= self.numbers
 
     def without_columns(self, count: int) -> Self:
         return type(self).of(self.line, self.cells[count:])
+
+    def with_first(self, column: int) -> Self:
+        """Move a column to the front."""
+        cells = self.cells + [""] * (column + 1 - len(self.cells))
+        return type(self).of(self.line, [cells.pop(column), *cells])
 
 
 def split_lines(lines: list[str], delimiter: str | None) -> tuple[list[Row], str]:
@@ -93,7 +103,7 @@ def _words(line: str) -> list[str]:
     # A word that starts like a number is more likely a mistyped entry than the end of a label.
     while len(ends) > 1 and re.match(r"[-+]?[.,]?\d", words[ends[-1] - 1]):
         ends.pop()
-    if not ends or ends[-1] >= min(len(words), _SAMPLE):
+    if not ends or (ends[-1] >= min(len(words), _SAMPLE) and words[0] != "1."):
         return words
     label, entries = words[: ends[-1]], words[ends[-1] :]
     return words if any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in label) else [" ".join(label), *entries]

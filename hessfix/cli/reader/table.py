@@ -35,8 +35,8 @@ def readings(rows: list[Row], spaced: bool) -> Iterator[Table]:
     # Words around a number, such as "Table 2", are a caption sooner than a row of the matrix.
     if len(firsts) > 1 and _CAPTION.match(rows[start].first):
         firsts.reverse()
-    for last in lasts[:5]:
-        for first in firsts[:5]:
+    for first in firsts[:5]:
+        for last in lasts[:5]:
             if first < last:
                 yield from _label_readings(rows, first, last, spaced)
 
@@ -94,6 +94,8 @@ def _label_readings(rows: list[Row], first: int, last: int, spaced: bool) -> Ite
     top = max(first - 3, 0)
     near = [row.without_columns(min(margin, _indent(row))) if margin else row for row in rows[top : last + 1]]
     above, body, below = near[: first - top], near[first - top : last - top], near[last - top :]
+    if above and (column := _label_column(above[-1], body)):
+        yield Table(above[-1].with_first(column), [row.with_first(column) for row in body], labelled=True)
     if len(body) > 1 and _repeats_first_column(body[0], body[1:]):
         yield Table(body[0], body[1:], labelled=True)
     yield _with_header_above(above, body, below, spaced)
@@ -115,6 +117,16 @@ def _has_labels(body: list[Row]) -> bool:
     return 2 * texts > len(body) or (texts > 0 and all(is_text(row.first) or row.first.isdigit() for row in body))
 
 
+def _label_column(header: Row, body: list[Row]) -> int:
+    """Find a column other than the first that holds the header's names, as when an index was appended. Else 0."""
+    if _has_labels(body):
+        return 0
+    names = set(header.cells)
+    columns = (column for column, cell in enumerate(body[0].cells) if cell in names and is_text(cell))
+    column = next(columns, 0)
+    return column if column and all("".join(row.cells[column : column + 1]) in names for row in body) else 0
+
+
 def _repeats_first_column(top: Row, rest: list[Row]) -> bool:
     """Whether the top row is a header of numbers, such as years, that also label the rows."""
     cells, labels = trimmed(top.cells), [row.first for row in rest]
@@ -130,7 +142,8 @@ def _repeats_first_column(top: Row, rest: list[Row]) -> bool:
 
 
 def _with_header_above(above: list[Row], body: list[Row], below: list[Row], spaced: bool) -> Table:
-    labelled = _has_labels(body)
+    names = set(above[-1].cells) - {""} if above else set()
+    labelled = _has_labels(body) or all(row.first in names and not is_number(row.first) for row in body)
     # Without its diagonal, the first row of a lower triangle is a label alone.
     if labelled and len(above) > 1 and _is_bare_label(above[-1], above[-2]):
         above, body = above[:-1], [above[-1], *body]
