@@ -101,6 +101,8 @@ def truncated_likelihood(rows: Regression, counts: CountFamily, threshold: int, 
     if not (isinstance(counts, NegativeBinomial) and counts.power == 2):
         likelihood.may_plateau[:] = True
     else:
+        if mean.intercept is not None:
+            likelihood.may_plateau[mean.columns[mean.intercept]] = True
         meaning = (
             "The likelihood is highest as alpha goes to infinity and the mean to zero: the counts are as skewed as "
             "a logarithmic series, the limit of the truncated negative binomial."

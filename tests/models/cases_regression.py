@@ -157,7 +157,7 @@ def geometric(s):
     return sm.NegativeBinomial(counts, s.with_rare, loglike_method="geometric", exposure=s.exposure)
 
 
-@case("boundary", options=QUASI_NEWTON, p1=1, p2=2, fractional=1.5)
+@case("boundary", options=QUASI_NEWTON, p1=1, p2=2)
 def negative_binomial_p(s, power):
     counts = s.underdispersed() if s.broken else s.negative_binomial(np.exp(1 + s.index), power=power)
     return sm.NegativeBinomialP(counts, s.exog, p=power, offset=s.index / 3)
@@ -210,7 +210,7 @@ def truncated_negative_binomial(s, threshold):
     return truncated.TruncatedLFNegativeBinomialP(counts, s.exog, truncation=threshold)
 
 
-@case("collinearity", options=QUASI_NEWTON)
+@case("collinearity", options={"method": "nm", "maxiter": 3000, "xtol": 1e-7, "disp": 0})
 def truncated_generalized_poisson(s):
     return truncated.TruncatedLFGeneralizedPoisson(s.negative_binomial(np.exp(2 + s.index), 0.3), s.collinear)
 

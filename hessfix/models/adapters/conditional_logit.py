@@ -14,6 +14,8 @@ from hessfix.models.likelihood import Likelihood
 from hessfix.models.matched_sets import MatchedSets
 from hessfix.models.registry import adapts
 
+_LARGEST_CHECKED = 100  # statsmodels recurses once for each row of a group, slowly
+
 
 @adapts("ConditionalLogit")
 def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
@@ -43,7 +45,8 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
         likelihood.margins = [
             Margins(differences, np.arange(likelihood.size), np.ones(len(differences)), pairs[0], what)
         ]
-    likelihood.reference = model.loglike
+    if max(map(len, members)) <= _LARGEST_CHECKED:
+        likelihood.reference = model.loglike
     return likelihood
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hessfix.arrays import Array
-from hessfix.errors import InputError
 from hessfix.models.adapters.binary import BinomialLikelihood
 from hessfix.models.count_families import CountFamily
 from hessfix.models.counts import count_family
@@ -36,8 +35,6 @@ def adapt_hurdle(model: Any, result: Any) -> Likelihood:
     rows = read_regression(model)
     require_counts(rows.endog)
     positive = rows.endog > 0
-    if not positive.any():
-        raise InputError("Every count is zero, so the count part of the hurdle model has no data. Check the outcome.")
     # A fit replaces the user's column names with x1, x2, ...
     own = [str(name) for name in model.model2.exog_names[: rows.exog.shape[1]]]
     users = [str(name) for name in getattr(model.data.orig_exog, "columns", own)]

@@ -1,7 +1,6 @@
 """MNLogit. The parameters are in statsmodels' order, class by class, and named ``class:term``."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,8 @@ from hessfix.models.index import IndexLikelihood
 from hessfix.models.inputs import read_regression
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts
+
+_MOST_CELLS = 100_000_000  # of the matrix for the exact check of separation
 
 
 class Multinomial(Family):
@@ -67,16 +68,14 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     width = rows.exog.shape[1]
     refuse_too_many(width * (classes - 1))
     names = [f"{label}:{term}" for label, term in model.data.cov_names]
-    first = rows.predictor()
-    predictors = [
-        replace(first, columns=first.columns + left, labels=names[left : left + width])
-        for left in range(0, len(names), width)
-    ]
+    predictors = [rows.predictor(left) for left in range(0, len(names), width)]
     counts = np.bincount(rows.endog.astype(int), minlength=classes) + 0.5
-    start = np.concatenate([first.level(np.log(count / counts[0])) for count in counts[1:]])
+    start = np.concatenate([predictors[0].level(np.log(count / counts[0])) for count in counts[1:]])
     likelihood = IndexLikelihood(names, [start], Multinomial(classes), [rows.endog], predictors)
-    likelihood.margins = [_margins(rows.exog, rows.endog.astype(int), classes)]
-    likelihood.set_regular(concave=True)
+    likelihood.may_have_modes = False
+    if len(rows.endog) * (classes - 1) * len(names) <= _MOST_CELLS:  # else separation is sought by walking
+        likelihood.margins = [_margins(rows.exog, rows.endog.astype(int), classes)]
+        likelihood.set_regular(concave=True)
     likelihood.reference = model.loglike
     return likelihood
 
