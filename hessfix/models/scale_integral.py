@@ -5,7 +5,7 @@ is one curve, which is known in closed form or tabulated once.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -17,8 +17,7 @@ from hessfix.models.special import LOG_ROOT_TWO_PI, log_gamma_peak
 # Maps a deviance and an order, 0 to 2, to the log-likelihood or that derivative of it.
 Curve = Callable[[Array, int], Array]
 
-_STEP = 0.05  # of the tables, on the log scale
-_REACH = 700  # steps each way; beyond that the curves are straight to working precision
+_REACH = 35.0  # of the tables, on the log scale; beyond it the curves are straight to working precision
 
 
 class KnownScale:
@@ -49,8 +48,8 @@ class TabulatedScale:
         logs, total = np.log(precisions), counts.sum()
         centre = counts @ logs / total
         self._log_unit = centre + np.log(total)
-        saturated = _Line(_saturated(power, (logs - centre) / _STEP, counts / total))
-        self._table = _Line(_integrate(saturated, total))
+        step = 0.05 if power >= 1.3 else 0.02  # near power 1 the density ripples with the number of terms
+        self._table = _table(power, step, _binned((logs - centre) / step, counts / total).tobytes(), float(total))
 
     def __call__(self, deviance: Array, order: int) -> Array:
         position = np.log(deviance) - self._log_unit
@@ -59,35 +58,42 @@ class TabulatedScale:
         return (self._table(position, 2) - self._table(position, 1)) / deviance**2
 
 
-def _grid() -> Array:
-    return _STEP * np.arange(-_REACH, _REACH + 1.0)
+def _grid(step: float, extra: int = 0) -> Array:
+    count = round(_REACH / step) + extra
+    return step * np.arange(-count, count + 1.0)
 
 
 class _Line:
     """A spline through values on the grid, continued as a straight line."""
 
-    def __init__(self, values: Array) -> None:
-        self._spline = CubicSpline(_grid(), values, bc_type="natural")
+    def __init__(self, step: float, values: Array) -> None:
+        self._spline = CubicSpline(_grid(step), values, bc_type="natural")
+        self._end_slopes = self._spline([-_REACH, _REACH], 1)
 
     def __call__(self, x: Array, order: int = 0) -> Array:
-        inside = np.clip(x, -_STEP * _REACH, _STEP * _REACH)
+        inside = np.clip(x, -_REACH, _REACH)
         values = self._spline(inside, order)
-        return np.asarray(values + (x - inside) * self._spline(inside, 1) if order == 0 else values)
+        return np.asarray(values + (x - inside) * np.where(x < 0, *self._end_slopes) if order == 0 else values)
 
 
-def _saturated(power: float, positions: Array, shares: Array) -> Array:
-    """The mean saturated log-likelihood at each log precision of the grid; the rows are offset by `positions` steps."""
-    # Cubic interpolation moves each row onto four grid points, and the sum over rows becomes a convolution.
+def _binned(positions: Array, shares: Array) -> Array:
+    """Spread each row's share over four whole positions by cubic interpolation. Position 0 is in the middle."""
     below = np.floor(positions).astype(np.intp)
     x, span = positions - below, 256 * (1 + (int(np.abs(below).max()) + 2) // 256)
     cubic = (-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6)
-    bins = sum(np.bincount(below + span + k, shares * weight, 2 * span + 1) for k, weight in enumerate(cubic, -1))
-    return np.correlate(_peaks(power, _REACH + span), np.asarray(bins), "valid")
+    return np.sum([np.bincount(below + span + k, shares * w, 2 * span + 1) for k, w in enumerate(cubic, -1)], axis=0)
 
 
-@cache
-def _peaks(power: float, reach: int) -> Array:
-    logs = _STEP * np.arange(-reach, reach + 1.0)
+@lru_cache(maxsize=8)  # an unweighted gamma's table depends only on the number of rows
+def _table(power: float, step: float, binned: bytes, count: float) -> _Line:
+    bins = np.frombuffer(binned)
+    saturated = _Line(step, np.correlate(_peaks(power, step, len(bins) // 2), bins, "valid"))
+    return _Line(step, _integrate(saturated, step, count))
+
+
+@lru_cache(maxsize=8)
+def _peaks(power: float, step: float, extra: int) -> Array:
+    logs = _grid(step, extra)
     return log_gamma_peak(logs) if power == 2 else log_tweedie_peak(logs, power)
 
 
@@ -105,17 +111,17 @@ def log_tweedie_peak(log_precision: Array, power: float) -> Array:
     return np.where(log_precision < 9.0, series, saddlepoint)
 
 
-def _integrate(saturated: _Line, count: float) -> Array:
+def _integrate(saturated: _Line, step: float, count: float) -> Array:
     """log of the integral over t of ``exp(count * (saturated(t) - d * exp(t) / 2))``, at each log(d) of the grid."""
-    grid = _grid()[:, None]
+    grid = _grid(step)[:, None]
     # The peak is where d * exp(t) / 2 equals the slope of `saturated`, which lies between 1/2 and about 100.
-    nearby = np.arange(-1.5, 6.5, _STEP) - grid
+    nearby = np.arange(-1.5, 6.5, 3 * step) - grid
     best = np.argmax(saturated(nearby) - np.exp(grid + nearby) / 2, axis=1)
     peak = np.take_along_axis(nearby, best[:, None], axis=1)
-    for _ in range(4):
+    for _ in range(5):
         pull = np.exp(grid + peak) / 2
         bend = np.maximum(pull - saturated(peak, 2), 0.05)
-        peak = peak + np.clip((saturated(peak, 1) - pull) / bend, -_STEP, _STEP)
+        peak = peak + np.clip((saturated(peak, 1) - pull) / bend, -step, step)
     # The trapezoid rule after a sinh substitution, which reaches the long tail of a small sample.
     nodes, width = np.linspace(-5, 5, 81), 1 / np.sqrt(count * bend)
     t = peak + width * np.sinh(nodes)

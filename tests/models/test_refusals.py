@@ -131,7 +131,7 @@ BAD_DATA = {
     "tweedie_all_zero": (lambda: sm.GLM(0 * COUNTS, X, families.Tweedie(var_power=1.5)), "zero in every row"),
     "beta_constant": (lambda: BetaModel(np.full(60, 0.3), X), "perfectly.*the precision"),
     "two_outcomes": (lambda: sm.OLS(SLOPES, X), "2 columns"),
-    "one_class": (lambda: sm.MNLogit(0 * COUNTS, X), "only one class"),
+    "one_level": (lambda: OrderedModel(0 * COUNTS, SLOPES), "only one level"),
     "empty_top_level": (lambda: OrderedModel(levels(COUNTS % 3, 4), SLOPES), "highest level.*remove_unused"),
     "empty_bottom_level": (lambda: OrderedModel(levels(1 + COUNTS % 3, 4), SLOPES), "lowest level.*remove_unused"),
     "no_mixed_group": (lambda: ConditionalLogit(GROUPS % 2, SLOPES, groups=GROUPS), "No group has both"),

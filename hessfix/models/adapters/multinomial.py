@@ -81,8 +81,6 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
 
 
 def _require_one_class_each(indicators: Array) -> None:
-    if indicators.shape[1] < 2:
-        raise InputError("The outcome has only one class, so there is nothing to model. Check the outcome.")
     valid = ((indicators == 0) | (indicators == 1)).all(axis=1) & (indicators.sum(axis=1) == 1)
     if not valid.all():
         raise InputError(
