@@ -2,7 +2,7 @@
 
 Gill and King left the Monte Carlo example of their paper (section 7.3) empty. This is one: 30 observations, a strong
 binary treatment and a normal covariate. Whenever every treated unit succeeds, the likelihood has no maximum. Those are
-the samples that speak most for a large effect, so dropping them pulls the average estimate down.
+the samples that speak most for a large effect, so dropping them changes the bias and the power that are reported.
 
     python examples/monte_carlo_logit.py [replicates] [--always] [--jobs N] [--plot FILE]
 """

@@ -70,7 +70,10 @@ def reported(result: Any, names: list[str]) -> Array:
 
 def data_arrays(model: Any) -> list[Array]:
     """The numeric data that a model holds, flattened."""
-    arrays = (np.asarray(vars(model).get(name)) for name in _DATA)
+    held = dict(vars(model))
+    if "freq_weights" in held:
+        held.pop("weights", None)  # in a GLM, these are left over from the last iteration
+    arrays = (np.asarray(held[name]) for name in _DATA if hasattr(held.get(name), "dtype"))
     return [array.astype(float, copy=False).ravel() for array in arrays if array.dtype.kind in "fiub"]
 
 

@@ -82,4 +82,6 @@ def _conclude(
     if not np.isfinite(posterior).all():
         raise FloatingPointError(" ".join(["The posterior's moments are not finite.", *result.problems]))
     outcome.status, outcome.values[:-1], outcome.problems = "rescued", posterior, result.problems
+    one_signed = (likelihood.lower >= 0) | (likelihood.upper <= 0)
+    outcome.one_signed = [outcome.names[j] for j in np.flatnonzero(one_signed)]
     return result

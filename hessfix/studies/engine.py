@@ -2,8 +2,9 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import chain, islice
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -15,6 +16,10 @@ from hessfix.progress import is_watched
 from hessfix.quiet import quiet
 
 Result = TypeVar("Result")
+_CANNOT_BE_SENT = (
+    "Your function cannot be sent to the workers, since it refers to something that cannot be pickled, "
+    "such as an open file or a lock. Create that inside the function, or use one process."
+)
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -26,32 +31,42 @@ def check_n_jobs(n_jobs: Any) -> None:
 def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Iterator[Iterator[Result]]:
     """The jobs' results as they finish. Leaving the block cancels the rest."""
     backend = get_active_backend()[0]
-    if not backend.supports_return_generator:
-        raise InputError(f"joblib's {type(backend).__name__} cannot return results as they finish. Use 'loky'.")
-    # Jobs go as functions without arguments. joblib would scatter a large argument to a single Dask worker,
-    # and the run could not survive the loss of that one.
-    calls = (delayed(job)() for job in jobs)
-    with _reporting_abandoned_tasks(backend):
+    if type(backend).__name__ == "MultiprocessingBackend":
+        raise InputError("joblib's 'multiprocessing' backend cannot return results as they finish. Use 'loky'.")
+    with ExitStack() as stack:
+        if type(backend).__name__ == "DaskDistributedBackend":
+            jobs = _checked_for_pickling(jobs)
+            stack.enter_context(_reporting_abandoned_tasks(backend))
+        # Jobs go as functions without arguments. joblib would scatter a large argument to a single Dask worker,
+        # and the run could not survive the loss of that one.
+        calls = (delayed(job)() for job in jobs)
         # Copy-on-write, since some of statsmodels' compiled code refuses a read-only array.
         results = Parallel(n_jobs, return_as="generator_unordered", mmap_mode="c")(calls)
         try:
             yield results
         except pickle.PicklingError as error:
-            raise InputError(
-                "Your function cannot be sent to the workers, since it refers to something that cannot be pickled, "
-                "such as an open file or a lock. Create that inside the function, or use n_jobs=1."
-            ) from error
+            raise InputError(_CANNOT_BE_SENT) from error
         finally:
             with quiet():  # joblib warns of the jobs that it cancels
                 results.close()
 
 
+def _checked_for_pickling(jobs: Iterable[Callable[[], Result]]) -> Iterator[Callable[[], Result]]:
+    """joblib waits for ever for a task that Dask could not pickle."""
+    import cloudpickle  # comes with Dask
+
+    rest = iter(jobs)
+    first = list(islice(rest, 1))
+    try:
+        cloudpickle.dumps(first)
+    except Exception as error:
+        raise InputError(_CANNOT_BE_SENT) from error
+    return chain(first, rest)
+
+
 @contextmanager
 def _reporting_abandoned_tasks(backend: Any) -> Iterator[None]:
-    """joblib waits for ever for a task that Dask gives up on, such as one that kills every worker it is sent to."""
-    if type(backend).__name__ != "DaskDistributedBackend":
-        yield
-        return
+    """joblib also waits for ever for a task that Dask gives up on, such as one that kills each worker it is sent to."""
     method = "submit" if "submit" in vars(type(backend)) else "apply_async"  # its name before joblib 1.5
     setattr(backend, method, partial(_submit, getattr(backend, method)))
     try:

@@ -10,16 +10,20 @@ from hessfix.posterior.density import NamedVector
 from hessfix.posterior.prior import Prior
 from hessfix.studies.outcome import Outcome
 
+# Multiples of the golden ratio, which fall evenly on every column of a large array. Checkpoints depend on them.
+_SPREAD = np.arange(1000) * 0.6180339887498949 % 1
+
 
 def take_fingerprint(model: Any, names: list[str], prior: Prior | str) -> list[float]:
     """Sums that change with the data or a prior function. Unlike a hash, they survive another machine's rounding."""
     arrays = data_arrays(model)
     if isinstance(prior, Prior) and prior.function is not None:
         arrays.append(_probe(prior.function, names))
-    data = np.concatenate([np.empty(0), *arrays])
+    samples = [array if len(array) <= len(_SPREAD) else array[(_SPREAD * len(array)).astype(int)] for array in arrays]
+    data = np.concatenate([np.empty(0), *samples])
     data = data[np.isfinite(data)]
     # The logarithm stops a column in large units from hiding the others. The weights make the order count.
-    sizes, weights = np.log1p(np.abs(data)), 1 + np.arange(len(data)) * 0.6180339887498949 % 1
+    sizes, weights = np.log1p(np.abs(data)), 1 + np.resize(_SPREAD, len(data))
     return [float(sizes @ weights), float(sizes @ (weights * (data < 0)))]
 
 

@@ -11,6 +11,7 @@ from hessfix.errors import HessfixError, InputError, UnsupportedModelError
 
 VALUES = ("estimate", "se", "lower", "upper", "original")
 STATUSES = ("ordinary", "rescued", "failed")
+_LISTS = ("kinds", "unidentified", "one_signed", "problems")
 _LONGEST_ERROR = 2000
 
 
@@ -21,6 +22,7 @@ class Outcome:
     values: Array = field(default_factory=lambda: np.empty((len(VALUES), 0)))  # a row for each of VALUES
     kinds: list[str] = field(default_factory=list)
     unidentified: list[str] = field(default_factory=list)
+    one_signed: list[str] = field(default_factory=list)  # whose posterior interval could never include zero
     problems: list[str] = field(default_factory=list)
     error: str = ""
     references: dict[str, str] = field(default_factory=dict)
@@ -47,13 +49,11 @@ class Outcome:
             "status": self.status,
             "parameters": self.names,
             **{name: _with_nulls(row) for name, row in zip(VALUES, self.values.tolist(), strict=True)},
-            "kinds": self.kinds,
-            "unidentified": self.unidentified,
-            "problems": self.problems,
+            **{name: getattr(self, name) for name in _LISTS},
             "error": self.error,
             "references": self.references,
             "model": self.model_name,
-            "fingerprint": _with_nulls(self.fingerprint),
+            "fingerprint": self.fingerprint,
         }
 
     @classmethod
@@ -63,14 +63,13 @@ class Outcome:
         values = np.array([record[name] for name in VALUES], dtype=float)
         if record["status"] not in STATUSES or values.shape != (len(VALUES), len(names)):
             raise ValueError("not a replicate")
-        lists = [_texts(record[name]) for name in ("kinds", "unidentified", "problems")]
+        lists: dict[str, Any] = {name: _texts(record[name]) for name in _LISTS}
         error, model_name = _texts([record["error"], record["model"]])
-        fingerprint = np.array(record["fingerprint"], dtype=float).ravel().tolist()
         references = dict(record["references"])
         _texts([*references, *references.values()])
-        return cls(
-            record["status"], names, values, lists[0], lists[1], lists[2], error, references, model_name, fingerprint
-        )
+        outcome = cls(record["status"], names, values, error=error, references=references, **lists)
+        outcome.model_name, outcome.fingerprint = model_name, [float(value) for value in record["fingerprint"]]
+        return outcome
 
 
 def describe_error(error: Exception) -> str:

@@ -15,7 +15,7 @@ from hessfix.studies.parcel import FORMAT, Parcel, check_format
 from hessfix.studies.plot import interval_plot
 from hessfix.studies.replicate import Recipe
 from hessfix.studies.summary import StudySummary
-from hessfix.studies.table import count_statuses, every_name, reference_changes, tidy
+from hessfix.studies.table import count_statuses, every_name, tidy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,9 +74,7 @@ class Study:
         StudySummary
             Print it, or take the DataFrames ``table`` and ``causes``.
         """
-        changes = zip(self._outcomes, reference_changes(self._outcomes), strict=True)
-        changed = sum(bool(change) and outcome.status != "failed" for outcome, change in changes)
-        return StudySummary(self.replicates, self._truth, self._always, changed)
+        return StudySummary(self.replicates, self._outcomes, self._truth, self._always)
 
     def plot(self, parameters: str | list[str] | None = None) -> "Figure":
         """Draw each replicate's interval, in order of the estimates. Needs matplotlib.

@@ -7,8 +7,9 @@ import pandas as pd
 
 from hessfix.prose import listing, paragraph
 from hessfix.quiet import quiet
+from hessfix.studies.outcome import Outcome
 from hessfix.studies.performance import measure
-from hessfix.studies.table import ABSENT
+from hessfix.studies.table import ABSENT, reference_changes
 
 _WIDTH = 110
 _HEADINGS = {
@@ -36,14 +37,17 @@ class StudySummary:
         The number of replicates with each cause: in all, ``ordinary``, ``rescued``, ``failed`` and ``unreliable``.
     """
 
-    def __init__(self, rows: pd.DataFrame, truth: dict[str, float], always: bool, new_references: int) -> None:
-        rows = rows.assign(unreliable=rows["estimate"].notna() & ~rows["reliable"])
+    def __init__(self, rows: pd.DataFrame, outcomes: list[Outcome], truth: dict[str, float], always: bool) -> None:
+        one_signed = [
+            name in outcomes[k].one_signed for k, name in zip(rows["replicate"], rows["parameter"], strict=True)
+        ]
+        rows = rows.assign(unreliable=rows["estimate"].notna() & ~rows["reliable"], one_signed=one_signed)
         whole = rows.groupby("replicate").agg(
             {"status": "first", "kinds": "first", "error": "first", "unreliable": "any"}
         )
         self.table = _performance(rows, truth)
         self.causes = _causes(whole)
-        self._notes = _notes(rows, whole, always, new_references)
+        self._notes = _notes(rows, whole, outcomes, always)
 
     def __str__(self) -> str:
         counts = self.causes.sum()
@@ -88,6 +92,8 @@ def _performance(rows: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
             estimate, se, lower, upper = used[["estimate", "se", "lower", "upper"]].to_numpy().T
             with quiet():
                 figures = measure(estimate, se, lower, upper, value)
+            if used["one_signed"].any():
+                figures["power"] = figures["power_mcse"] = np.nan
             records[name, analysis] = {
                 "truth": value,
                 "n": len(used),
@@ -107,17 +113,21 @@ def _causes(whole: pd.DataFrame) -> pd.DataFrame:
     return counts.sort_values("replicates", ascending=False, kind="stable").rename_axis("cause")
 
 
-def _notes(rows: pd.DataFrame, whole: pd.DataFrame, always: bool, new_references: int) -> list[str]:
+def _notes(rows: pd.DataFrame, whole: pd.DataFrame, outcomes: list[Outcome], always: bool) -> list[str]:
     estimator = (
         "Every estimate is a posterior mean."
         if always
         else "'keep all' has the fit's own estimate for a healthy replicate and the posterior mean for a rescued one."
     )
     notes = [
-        "Monte Carlo standard errors are in parentheses. Coverage is of 95% intervals; power is the share that "
-        "exclude 0.",
+        "In parentheses: Monte Carlo standard errors. Intervals are at 95%; power is the share that exclude 0.",
         f"{estimator} 'drop failures' has the healthy replicates only.",
     ]
+    if rows["one_signed"].any():
+        notes.append(
+            f"No power is given for {listing(rows['parameter'][rows['one_signed']].unique())}: where the range ends at "
+            "0, a posterior interval excludes 0 whatever the data."
+        )
     if undetermined := rows[rows["estimate"].notna() & ~rows["identified"]]["replicate"].nunique():
         notes.append(
             f"In {undetermined:,} replicate(s) the data did not determine every parameter, so 'keep all' depends on "
@@ -129,7 +139,8 @@ def _notes(rows: pd.DataFrame, whole: pd.DataFrame, always: bool, new_references
             "why. They stay in 'keep all', since leaving them out would select on the data too. 'drop unreliable' "
             "shows how much they matter."
         )
-    if new_references:
+    changes = zip(outcomes, reference_changes(outcomes), strict=True)
+    if new_references := sum(bool(change) and outcome.status != "failed" for outcome, change in changes):
         notes.append(
             f"In {new_references:,} of those a factor has another reference level, so the same names stand for other "
             "quantities. Fix the levels with `pandas.Categorical(values, categories=...)`."
