@@ -111,9 +111,13 @@ def _stays_high(surface: Surface, mode: Mode) -> bool:
 
 def _labels_switch(posterior: Posterior, sample: Sample, rng: np.random.Generator) -> bool:
     """Whether more than a few draws would be nearer the mean with their labels swapped."""
-    mean, sd = sample.mean, np.sqrt(sample.covariance.diagonal())
+    mean, covariance = sample.mean, sample.covariance
+    sd = np.sqrt(covariance.diagonal())
+    if not (np.isfinite(sd) & (sd > 0)).all():
+        return False
+    precision = np.linalg.pinv(covariance / np.outer(sd, sd), hermitian=True)
     switched = 0
     for params in sample.params[systematic(sample.weights, 400, rng)]:
-        distances = (((np.array([params, *posterior.likelihood.equivalents(params)]) - mean) / sd) ** 2).sum(axis=1)
-        switched += distances.argmin() > 0
+        scores = (np.array([params, *posterior.likelihood.equivalents(params)]) - mean) / sd
+        switched += np.einsum("ij,ij->i", scores @ precision, scores).argmin() > 0
     return switched > 8

@@ -25,7 +25,9 @@ class Ridges:
     @property
     def free(self) -> Mask:
         """The parameters of the reduced model."""
-        return ~np.isin(np.arange(len(self.directions)), self.pivots)
+        free = np.ones(len(self.directions), dtype=bool)
+        free[self.pivots] = False
+        return free
 
     @property
     def reduction(self) -> Array:
@@ -91,13 +93,13 @@ def _equation(likelihood: Likelihood, predictor: Predictor, null: Array, pivots:
         form = linear_form([(labels[k], vector[k] / vector[involved[0]]) for k in involved])
         message = f"{form} is absorbed by {predictor.absorbed_by}: it does not vary among the rows that are compared."
     elif len(involved) == 1:
-        message = f"{labels[dropped]} is zero in every row."
+        message = f"{labels[dropped]} is zero in {predictor.rows_meant}."
     else:
         sides = [np.flatnonzero(vector > 0), np.flatnonzero(vector < 0)]
         sides.sort(key=lambda side: (len(side) == 0, len(side), dropped not in side))
         unit = abs(vector[sides[0][0]])
         left, right = (linear_form([(labels[k], abs(vector[k]) / unit) for k in side]) for side in sides)
-        message = f"{left} = {right} in every row."
+        message = f"{left} = {right} in {predictor.rows_meant}."
     advice = f"Drop {labels[dropped]}: the fit will be the same."
     others = [k for k in involved if k not in (dropped, predictor.intercept)]
     if others:

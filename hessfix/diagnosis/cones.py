@@ -45,13 +45,28 @@ def find_cone(rows: Array, pull: Array, transform: Array) -> Cone:
         active, matrix = active[moving], matrix[moving] / size[moving, None]
         if not len(active):
             break
-        held, direction = _split(matrix)
+        held, direction = _split_tall(matrix)
         if not held.any():
             lifted[active] = True
             return Cone(lifted, span, span @ direction)
         null = null_space(matrix[held], np.eye(span.shape[1]), _TIE)
         span, active, matrix = span @ null, active[~held], matrix[~held] @ null
     return Cone(lifted, span, np.zeros(len(span)))
+
+
+def _split_tall(rows: Array) -> tuple[Mask, Array]:
+    """`_split` on a working set, which takes in the rows that its direction treats worst until none is left behind."""
+    count = max(_SAMPLE, 30 * rows.shape[1])
+    if len(rows) < 3 * count:
+        return _split(rows)
+    working = np.arange(len(rows)) % (len(rows) // count) == 0
+    while True:
+        held = np.zeros(len(rows), dtype=bool)
+        held[working], direction = _split(rows[working])
+        margin = np.where(working, np.inf, rows @ direction)
+        if held.any() or margin.min() > 10 * _TIE * np.linalg.norm(direction):
+            return held, direction
+        working[np.argpartition(margin, count)[:count]] = True
 
 
 def _split(rows: Array) -> tuple[Mask, Array]:

@@ -8,6 +8,7 @@ from hessfix.arrays import Array, Mask
 from hessfix.diagnosis import boundary, flat
 from hessfix.diagnosis.collinearity import Ridges, find_collinearity
 from hessfix.diagnosis.findings import Diagnosis, Finding
+from hessfix.diagnosis.healthy import certain_peak
 from hessfix.diagnosis.maximum import judge_estimate
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, find_separation
@@ -54,6 +55,8 @@ class Examination:
 
     @property
     def diagnosis(self) -> Diagnosis:
+        if not self.findings:
+            return Diagnosis([], [])
         names = [self.likelihood.names[j] for j in np.flatnonzero(support(self.undetermined))]
         return Diagnosis(list(self.findings), names)
 
@@ -61,10 +64,13 @@ class Examination:
 def examine(likelihood: Likelihood, meter: Meter) -> Examination:
     """Find the maximum and everything that is wrong around it. The likelihood's box may be narrowed."""
     surface = Surface(likelihood, meter)
+    if (certain := certain_peak(surface)) is not None:
+        nothing = np.zeros((likelihood.size, 0))
+        return Examination(surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], [])
     ridges, findings = find_collinearity(surface, _benign_point(surface))
     separation, separated = find_separation(likelihood, ridges)
     estimate = _reduced_estimate(likelihood, ridges)
-    peaks = _find_peaks(surface, estimate, ridges.free)
+    peaks = _find_peaks(surface, estimate, ridges.free, separation.escape)
     if peaks[0].value > _ABSURD:
         raise InputError(
             "The log-likelihood rises without limit. If the function returns the negative log-likelihood, as a "
@@ -83,6 +89,8 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
         found.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
         found.findings.append(boundary.wall_finding(likelihood))
+    elif likelihood.concave and likelihood.margins and not separated:
+        found.findings += flat.flat_top_findings(surface, peak)
     found.findings += judge_estimate(surface, estimate, peak, found.ridges.free)
     return found
 
@@ -112,9 +120,11 @@ def _reduced_estimate(likelihood: Likelihood, ridges: Ridges) -> Array | None:
     return estimate if (bounded & support(ridges.directions)).any() else ridges.reduction @ estimate
 
 
-def _find_peaks(surface: Surface, estimate: Array | None, free: Mask) -> list[Peak]:
+def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Array) -> list[Peak]:
     likelihood, meter = surface.likelihood, surface.meter
     first, *others = valid_starts(surface, estimate)
+    if likelihood.concave and escape.any() and surface.space.is_identity:
+        first = max([first, first + escape], key=surface.value)
     allowance = max(_CLIMB_SECONDS, 100 * (5 + likelihood.size) * likelihood.cost)
     peak = reach_summit(surface, first, free, meter.seconds + allowance)
     if likelihood.may_have_modes:
@@ -147,7 +157,8 @@ def _explore(found: Examination) -> None:
     found.peaks[0] = peak
     depths = found.plateau_depths
     found.findings += flat.plateau_findings(likelihood, found.tails, depths)
-    candidates &= depths >= flat.SHALLOW
+    # Beside a wall no width can be measured, so every short walk would look level.
+    candidates &= (depths >= flat.SHALLOW) & (not peak.blocked or bool(edges_reached(surface, peak)))
     if likelihood.chart is not None:
         # At an edge of a chart, such as a zero variance, other working values stop moving the parameters.
         at_edge = [j for j, _ in edges_reached(surface, peak) if j in likelihood.chart.columns]

@@ -13,8 +13,8 @@ from hessfix.models import Likelihood
 from hessfix.prose import linear_form, listing
 from hessfix.search.differences import both_ways
 from hessfix.search.newton import Peak, fit_basis, survey
-from hessfix.search.profile import Tail, find_ridge, find_tail
-from hessfix.search.starts import first_basis
+from hessfix.search.profile import NEGLIGIBLE, Tail, find_ridge, find_tail
+from hessfix.search.starts import first_basis, standardizer
 from hessfix.search.surface import Surface
 
 SHALLOW = 2.0  # a plateau this close to the peak lies inside the 95% likelihood interval
@@ -158,3 +158,25 @@ def short_ridge_finding(names: list[str], moving: Mask) -> Finding:
         "combination of them.",
         "Fix one of them, or rewrite the model in terms of the combination.",
     )
+
+
+def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
+    """A finite maximum that is so nearly separated that its curvature says nothing about its width."""
+    errors = peak.basis / np.sqrt(np.maximum(peak.curvatures, 1e-30))
+    errors = errors[:, (np.linalg.solve(standardizer(surface.likelihood), errors) ** 2).sum(axis=0) > 1]
+    if not errors.shape[1]:
+        return []
+    misleading = peak.value - np.maximum(*both_ways(surface.values, peak.point, errors)) > NEGLIGIBLE
+    if not misleading.any():
+        return []
+    share = (errors[:, misleading] ** 2).sum(axis=1) / np.maximum((errors**2).sum(axis=1), 1e-300)
+    names = [name for name, part in zip(surface.likelihood.names, share, strict=True) if part > 0.9]
+    return [
+        Finding(
+            "flat",
+            names,
+            f"The data are all but separated: the likelihood is level over a wide range of {listing(names)}, so its "
+            "curvature gives standard errors that are far too large.",
+            "The posterior does not rely on the curvature, but it rests on a few rows; check it against a tighter prior.",
+        )
+    ]

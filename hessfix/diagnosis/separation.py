@@ -21,15 +21,16 @@ class Separation:
 
     span: Array
     rows: Array
+    escape: Array  # a move that makes every separated row all but certain
 
-    def closed(self) -> "Separation":
-        """No separation, as under a prior that is known to close every such direction."""
-        return Separation(self.span[:, :0], np.zeros((0, 0)))
+    @classmethod
+    def none(cls, size: int) -> "Separation":
+        return cls(np.zeros((size, 0)), np.zeros((0, 0)), np.zeros(size))
 
 
 def find_separation(likelihood: Likelihood, ridges: Ridges) -> tuple[Separation, list[Finding]]:
     spans, rows, findings = [np.zeros((likelihood.size, 0))], [np.zeros((0, 0))], []
-    units = standardizer(likelihood)
+    units, escape = standardizer(likelihood), np.zeros(likelihood.size)
     for margins in likelihood.margins:
         transform = units[:, margins.columns[ridges.free[margins.columns]]]
         for predictor in likelihood.predictors:
@@ -41,8 +42,9 @@ def find_separation(likelihood: Likelihood, ridges: Ridges) -> tuple[Separation,
             spans.append(in_parameters(transform, cone.span))
             rows.append(matrix[cone.lifted] @ (transform[margins.columns] @ cone.span) * pull[cone.lifted, None])
             direction = in_parameters(transform, cone.direction[:, None])[:, 0]
+            escape += direction * 20 / (rows[-1] @ (cone.span.T @ cone.direction)).min()
             findings.append(_finding(likelihood, margins, lifted, support(spans[-1]), direction))
-    return Separation(np.hstack(spans), linalg.block_diag(*rows)), findings
+    return Separation(np.hstack(spans), linalg.block_diag(*rows), escape), findings
 
 
 def bound_rows(likelihood: Likelihood, considered: Mask) -> tuple[Array, Array]:

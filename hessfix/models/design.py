@@ -30,6 +30,7 @@ class Predictor:
     # Where group effects absorb the level, `exog` is centred within groups and `raw` holds the user's columns.
     raw: Array | None = None
     absorbed_by: str = ""  # such as "the group effects"
+    rows_meant: str = "every row"  # completes "a = b in ..."
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:

@@ -33,6 +33,7 @@ class HeavyTail:
     center: float = 0.0
     on_square_root: bool = False  # for a variance: the prior is on the standard deviation
     improper: bool = False  # the flat-prior posterior does not even integrate
+    df: float = 7.0
 
 
 class Chart(Protocol):

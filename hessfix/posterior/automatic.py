@@ -88,6 +88,8 @@ def _slope_term(likelihood: Likelihood, form: Array, j: int, anchor: Array) -> T
     weights = _weights(likelihood.names, form)
     unit = _unit(likelihood, j)
     scale = _SCALE * unit if unit else max(_SCALE, abs(float(form @ anchor)))
+    if not unit and likelihood.predictors and likelihood.lower[j] == 0 and np.isinf(likelihood.upper[j]):
+        scale = _SCALE * float(likelihood.starts[0][j])  # a variance, which its adapter starts in the data's units
     subject = linear_form(list(weights.items()))
     reason = "which is 2.5 per typical change in its column" if unit and abs(unit - 1) > 1e-9 else ""
     return Term(weights, scale, _DF, subject, reason=reason, positive=likelihood.lower[j] == 0 and len(weights) == 1)
@@ -110,7 +112,7 @@ def _heavy_tail_term(likelihood: Likelihood, tail: HeavyTail) -> Term:
     return Term(
         {name: 1.0},
         tail.scale,
-        _DF,
+        tail.df,
         f"the square root of {name}" if tail.on_square_root else name,
         center=tail.center,
         reason=f"because {tail.reason}",

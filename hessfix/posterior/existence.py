@@ -10,6 +10,7 @@ from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import find_tails, settle
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.openings import left_open
+from hessfix.diagnosis.separation import Separation
 from hessfix.models import Likelihood, narrow
 from hessfix.posterior.density import PriorDensity, form_matrix
 from hessfix.posterior.modes import climb_from
@@ -53,8 +54,8 @@ def check_existence(likelihood: Likelihood, found: Examination, prior: Prior) ->
     """Exactly for collinearity and separation under normal and t priors; otherwise by walking the posterior."""
     names, size = likelihood.names, likelihood.size
     improper, heavy = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
-    if prior.jeffreys:
-        return Existence(left_open(likelihood, found.ridges, found.separation.closed(), _forms(prior, names)), heavy)
+    if prior.jeffreys:  # it falls exponentially along every separating direction
+        return Existence(left_open(likelihood, found.ridges, Separation.none(size), _forms(prior, names)), heavy)
     forms = _forms(prior, names)
     direct = support(forms[np.count_nonzero(forms, axis=1) == 1].T)
     doubtful = np.isfinite(found.plateau_depths)

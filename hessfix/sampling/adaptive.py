@@ -41,7 +41,7 @@ class Adaptation:
         self._pilot = min(_power_of_two(max(512, 24 * target.size)), _power_of_two(goal.ess))
         self._pilot = max(self._pilot, 512)
         self._recent: list[Draws] = []
-        self._wide, self._inflation = _WIDE, _INFLATION
+        self._wide, self._inflation = _WIDE, _INFLATION * (2 if target.cost < _CHEAP else 1)
         self.best = self._draw(first_proposal(target, modes, goal.df))
 
     def _draw(self, proposal: Proposal) -> Draws:

@@ -26,7 +26,7 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     adaptation.improve(abandon_below=hopeless)
     attempts: list[Sample] = []
     if method != "mcmc" and adaptation.best.efficiency >= hopeless:
-        attempts.append(adaptation.finish(attempts=2 if hamiltonian else 5))
+        attempts.append(adaptation.finish(attempts=3 if hamiltonian else 5))
         if not attempts[0].faults or not may_escalate:
             return attempts[0]
     if hamiltonian:

@@ -64,7 +64,16 @@ def refit(
     plain, warp_slope = warp.back(standard)
     main = Component(1.0, *shrunk_moments(plain, weights), np.inf)
     main = replace(main, df=df or _best_df(main.squared_distance(plain), log_density + warp_slope, weights, len(mean)))
-    return Proposal(previous.center + previous.factor @ mean, factor @ rotation, defended([main], wide), warp, bend)
+    components = defended([main], wide) + _long_axes(main, warp.columns[:4], wide)
+    total = sum(component.share for component in components)
+    components = [replace(component, share=component.share / total) for component in components]
+    return Proposal(previous.center + previous.factor @ mean, factor @ rotation, components, warp, bend)
+
+
+def _long_axes(main: Component, columns: Indices, share: float) -> list[Component]:
+    """Copies stretched along one warped axis each, for a tail that goes on beyond the quantiles that were matched."""
+    stretches = 1 + 1.2 * np.eye(len(main.mean))[columns]
+    return [Component(share / len(columns), main.mean, row[:, None] * main.factor, main.df) for row in stretches]
 
 
 def _least_normal_first(scores: Array, weights: Array, driver: int | None) -> Indices:
@@ -89,11 +98,11 @@ def add_components(
 ) -> Proposal:
     """Hand most of a refitted proposal's weight to a mixture, which can follow a cone or a curved ridge."""
     plain = proposal.to_plain(points)
-    main, wide = proposal.components
+    main, *defences = proposal.components
     seeds = plain[systematic(weights, count, rng)]
     parts = [Component(1 / count, seed, 0.7 * main.factor, df or max(8.0, main.df)) for seed in seeds]
     parts = [replace(part, share=0.8 * main.share * part.share) for part in improve_mixture(parts, plain, weights, 20)]
-    return replace(proposal, components=[*parts, replace(main, share=0.2 * main.share), wide])
+    return replace(proposal, components=[*parts, replace(main, share=0.2 * main.share), *defences])
 
 
 def improve_mixture(parts: list[Component], points: Array, weights: Array, steps: int) -> list[Component]:

@@ -115,7 +115,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         if len(steps) >= 3 and _levelled(steps):
             break
     if len(steps) < 2:
-        return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] else None
+        return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
     last, before = steps[-1], steps[-2]
     power = (last.depth - before.depth) / np.log(3)
     marginal_power = power - np.nan_to_num(last.log_width - before.log_width) / np.log(3)
