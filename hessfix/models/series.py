@@ -68,8 +68,13 @@ class SeriesLikelihood(FunctionLikelihood):
         if not self.starts:
             raise InputError(f"The model's log-likelihood cannot be evaluated at any starting point. {advice}")
 
-    def adopt(self, kernel: Callable[[Array], Array], cost: float, smallest_batch: int = 1) -> None:
-        """Use `kernel` from now on if it agrees with the model's ``loglike``, up to a constant, around the starts."""
+    def adopt(
+        self, kernel: Callable[[Array], Array], cost: float, *, smallest_batch: int = 1, rounding: float = 0.0
+    ) -> None:
+        """Use `kernel` from now on if it agrees with the model's ``loglike``, up to a constant, around the starts.
+
+        `rounding` is the error that the model's own ``loglike`` is expected to have.
+        """
         working = np.array(self.starts) if self.chart is None else self.chart.to_working(np.array(self.starts))
         room = np.minimum(working - self.lower, self.upper - working)
         steps = np.where(np.isfinite(room), 0.3 * room, 0.01 * np.abs(working)) * np.cos(np.arange(self.size))
@@ -79,8 +84,7 @@ class SeriesLikelihood(FunctionLikelihood):
         points, own = points[np.isfinite(own)], own[np.isfinite(own)]
         with np.errstate(all="ignore"):
             gaps = kernel(points) - own
-        # The Kalman filter's own rounding, with an initial variance of 1e6, is what sets this tolerance.
-        if len(points) > 1 and (np.abs(gaps - gaps[0]) <= 1e-3 + 1e-6 * np.abs(own - own[0])).all():
+        if len(points) > 1 and (np.abs(gaps - gaps[0]) <= 1e-6 + rounding + 1e-6 * np.abs(own - own[0])).all():
             self.kernel, self.cost = kernel, cost
             self._kernel_constant, self._smallest_batch = -float(gaps[0]), smallest_batch
 

@@ -69,3 +69,18 @@ def kalman_likelihood(model: Any, result: Any) -> tuple[SeriesLikelihood, Any]:
     if private.ssm.filter_concentrated:
         likelihood.notes.append(SCALE_NOTE)
     return likelihood, private
+
+
+def note_tight_start(likelihood: SeriesLikelihood, model: Any, variance: float) -> None:
+    """Say so if the approximately diffuse start pulls the first forecasts by a good part of their standard error."""
+    if model.use_exact_diffuse or not model.loglikelihood_burn:
+        return
+    initial = model.ssm.initialization.approximate_diffuse_variance
+    observed = model.endog[np.isfinite(model.endog)]
+    size = float(np.abs(observed[: model.loglikelihood_burn]).max())
+    if size * np.sqrt(variance) > 0.3 * initial:
+        likelihood.notes.append(
+            f"statsmodels starts this model from a variance of {initial:g}, which is not large for a series of this "
+            f"size, so both the fit and the posterior depend on the units. Divide the series by "
+            f"1e{np.log10(size) - 1:.0f} and refit."
+        )

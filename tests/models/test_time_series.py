@@ -159,6 +159,20 @@ def test_swapped_labels_have_the_same_likelihood(name):
     np.testing.assert_allclose([model.loglike(twin) for twin in twins], model.loglike(point))
 
 
+@pytest.mark.parametrize("build", [lambda y: ARIMA(y, order=(1, 1, 0)), lambda y: Components(y, "llevel")])
+def test_series_too_large_for_the_diffuse_start_gets_a_note(build):
+    assert not likelihood_from_fit(build(10 * SEASONAL)).notes
+    assert "Divide the series by 1e" in likelihood_from_fit(build(1e4 * SEASONAL)).notes[0]
+
+
+def test_kernel_keeps_the_digits_that_the_diffuse_start_costs_the_kalman_filter():
+    likelihood = likelihood_from_fit(SARIMAX(1e-3 * SEASONAL, order=(1, 1, 1)))
+    differenced = SARIMAX(np.diff(SEASONAL), order=(1, 0, 1))
+    points = random_points(likelihood, 4)
+    expected = [differenced.loglike(point * [1, 1, 1e6]) for point in points]
+    np.testing.assert_allclose(np.diff(likelihood.loglike(points)), np.diff(expected), atol=1e-6)
+
+
 def test_known_first_regime_breaks_the_symmetry_of_the_labels():
     model = sm.tsa.MarkovRegression(Y, 2)
     model.initialize_known([1 - 1e-9, 1e-9])

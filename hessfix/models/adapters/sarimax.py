@@ -20,7 +20,7 @@ from hessfix.models.series import (
     restrict_variance,
 )
 from hessfix.models.series_regression import SeriesRegression, difference_polynomial
-from hessfix.models.state_space import NO_START, kalman_likelihood
+from hessfix.models.state_space import NO_START, kalman_likelihood, note_tight_start
 
 
 class _Layout:
@@ -57,15 +57,17 @@ def adapt_sarimax(model: Any, result: Any) -> Likelihood:
         _make_invertible(likelihood, layout)
     for j in layout.variances.tolist():
         restrict_variance(likelihood, j, "the data show no such variation", "The model without it fits as well.")
-    start = _describe_regression(likelihood, private, layout)
+    start, variance = _describe_regression(likelihood, private, layout)
     likelihood.start_from([start, own_start(private)], NO_START)
     if kernel := _kernel(private, layout):
-        likelihood.adopt(kernel, kernel.cost)
+        # The Kalman filter subtracts numbers as large as its initial variance.
+        rounding = 1e-13 * kernel.lost * private.ssm.initial_variance / variance
+        likelihood.adopt(kernel, kernel.cost, rounding=min(rounding, 1.0))
     return likelihood
 
 
-def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layout) -> Array:
-    """Record the predictors and the tails, and return white noise around the least-squares fit."""
+def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layout) -> tuple[Array, float]:
+    """Record the predictors and the tails, and return white noise around the least-squares fit, and its variance."""
     # A trend term acts on the differenced series, so it is a regressor once it has been summed up again.
     trend = lfilter([1.0], layout.differences, model._trend_data, axis=0) if len(layout.trend) else None
     parts = [part for part in (trend, model.exog if len(layout.slopes) else None) if part is not None]
@@ -77,6 +79,7 @@ def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layo
 
     whole = regress(parts, columns)
     whole.require_filterable()
+    note_tight_start(likelihood, model, whole.variance)
     whole.declare_variance_tails(likelihood, list(layout.variances))
     if trend is None or (not layout.ar and len(model.polynomial_trend) == 1):
         likelihood.predictors = whole.predictors(columns, "the differences")
@@ -96,7 +99,7 @@ def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layo
     if model.state_regression and model.time_varying_regression:
         sizes = np.mean(model.exog**2, axis=0)
         start[layout.variances[: len(sizes)]] /= model.nobs * np.where(sizes > 0, sizes, 1.0)
-    return start
+    return start, whole.variance
 
 
 def _make_invertible(likelihood: SeriesLikelihood, layout: _Layout) -> None:

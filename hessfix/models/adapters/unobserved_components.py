@@ -9,7 +9,7 @@ from hessfix.models.custom_state_space import adapts_state_space
 from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.series import AUTOREGRESSIVE, SeriesLikelihood, own_start, restrict_polynomial, restrict_variance
 from hessfix.models.series_regression import SeriesRegression, difference_polynomial
-from hessfix.models.state_space import NO_START, kalman_likelihood
+from hessfix.models.state_space import NO_START, kalman_likelihood, note_tight_start
 
 _FIXED_SEASON = "the seasonal pattern does not change over time"
 _AT_ZERO = {
@@ -37,6 +37,7 @@ def adapt_unobserved_components(model: Any, result: Any) -> Likelihood:
     labels = [likelihood.names[j] for j in slopes]
     regression = SeriesRegression(private.endog, private.exog if labels else None, labels, _differences(private))
     regression.require_filterable()
+    note_tight_start(likelihood, private, regression.variance)
     regression.declare_variance_tails(likelihood, list(variances))
     likelihood.predictors = regression.predictors(slopes, "the level, trend and seasonal components")
     likelihood.heavy_tails += regression.mean_tails(slopes, range(1, private.ar_order + 1))
