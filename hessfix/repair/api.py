@@ -14,7 +14,7 @@ from hessfix.repair.methods import METHODS, Method
 from hessfix.repair.options import checked_option
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.result import Repair, warn_unless_converged
-from hessfix.repair.spectrum import eigenvalues, plus_diagonal, rescaled, to_correlation
+from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise, eigenvalues, plus_diagonal, rescaled, to_correlation
 
 
 def repair_corr(
@@ -206,9 +206,10 @@ def _solve(method: Method, problem: Problem, options: dict[str, Any]) -> Solutio
         return replace(solution, matrix=problem.unstandardize(solution.matrix))
     solution = method.solve(problem, **options)
     matrix = to_correlation(solution.matrix) if problem.correlation else solution.matrix
-    # The eigenvalue method ends below an explicit floor by design, and fixed entries have been settled already.
-    exempt = method is METHODS["eigenvalue"] and not problem.automatic
-    if not (exempt or problem.fixed is not None or problem.accepts(matrix)):
+    ends_lower_by_design = method is METHODS["eigenvalue"] and not problem.automatic and problem.floor.any()
+    # Methods settle fixed entries themselves, since lifting the diagonal would move them.
+    settled = problem.fixed is not None and (problem.correlation or np.diag(problem.fixed).any())
+    if not (ends_lower_by_design or settled or problem.accepts(matrix)):
         matrix = _lift(matrix, problem)
     return replace(solution, matrix=np.clip(matrix, -1, 1) if problem.correlation else matrix)
 
@@ -216,7 +217,7 @@ def _solve(method: Method, problem: Problem, options: dict[str, Any]) -> Solutio
 def _lift(matrix: Array, problem: Problem) -> Array:
     """Make up what rounding or rescaling took from the floor."""
     variances = np.diag(matrix)
-    floor = problem.floor * (variances / np.diag(problem.values) if problem.automatic else 1)
+    floor = DEFAULT_FLOOR * variances if problem.automatic else above_noise(problem.floor, variances)
     shortfall = -eigenvalues(rescaled(plus_diagonal(matrix, -floor), 1 / np.sqrt(variances)))[0]
     if problem.correlation:
         return to_correlation(plus_diagonal(matrix, shortfall / (1 - floor)))

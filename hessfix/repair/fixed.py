@@ -7,7 +7,7 @@ from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError
 from hessfix.prose import listing
 from hessfix.repair.problem import Problem
-from hessfix.repair.solvers.completion import complete
+from hessfix.repair.solvers.completion import Completion, complete
 from hessfix.repair.spectrum import clip, compose, exceeds, noise, plus_diagonal, rescaled, shrink_toward
 
 # How far below zero an eigenvalue may end when the fixed entries allow only singular matrices.
@@ -31,7 +31,7 @@ def find_anchor(problem: Problem, held: Mask) -> Array | None:
         if found.matrix is not None:
             anchor[block] = found.matrix
         elif problem.floor.any() or found.impossible:
-            raise _conflict(problem, held, members, found.blame)
+            raise _conflict(problem, held, members, found)
         else:
             singular = True
     if singular:
@@ -67,13 +67,13 @@ def settle(matrix: Array, anchor: Array | None, problem: Problem) -> Array:
     if not exceeds(matrix, -_SINGULAR_SLACK * np.diag(problem.values)):
         shortfall = np.diag(clip(matrix, problem.floor) - matrix) / np.diag(problem.values)
         raise InputError(
-            f"No valid matrix was found that keeps the fixed entries of {_names(problem, shortfall)}: at best they "
-            "allow only singular ones. Free some of them, or give them large weights instead."
+            f"No valid matrix was found that keeps the fixed entries of {_names(problem, shortfall)}: they "
+            "allow only singular ones, if any. Free some of them, or give them large weights instead."
         )
     return matrix
 
 
-def _conflict(problem: Problem, held: Mask, members: Indices, blame: Array) -> InputError:
+def _conflict(problem: Problem, held: Mask, members: Indices, found: Completion) -> InputError:
     standard = problem.standardized()
     block = np.ix_(members, members)
     given = np.where(held, standard.values, 0.0)
@@ -82,15 +82,15 @@ def _conflict(problem: Problem, held: Mask, members: Indices, blame: Array) -> I
         "It is fixed, but no valid matrix has a correlation beyond 1 in size. Free it, or correct it.",
     )
     shares = np.zeros(len(problem))
-    shares[members] = blame
+    shares[members] = found.blame
     names = _names(problem, shares)
-    if complete(given[block], held[block]).impossible:
+    if found.impossible and complete(given[block], held[block]).impossible:
         return InputError(
             f"No valid matrix has the fixed entries among {names}: they contradict each other. "
             "Free some of them, or give them large weights instead."
         )
     return InputError(
-        f"The fixed entries among {names} keep the smallest eigenvalue below `min_eigenvalue`, or at zero. "
+        f"No matrix was found that has the fixed entries among {names} and is definite enough for `min_eigenvalue`. "
         "Free some of them, or pass `min_eigenvalue=0` to accept a singular result."
     )
 

@@ -11,7 +11,7 @@ from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square, as_square, is_positional
 from hessfix.repair.problem import Problem
-from hessfix.repair.spectrum import DEFAULT_FLOOR, noise
+from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise
 
 # Entries that differ by less than this, on the scale of a correlation, differ by rounding alone.
 ROUNDING = 1e-6
@@ -58,10 +58,7 @@ def as_floor(min_eigenvalue: Any, variances: Array) -> Array:
         return DEFAULT_FLOOR * variances
     if not is_number(min_eigenvalue) or min_eigenvalue < 0:
         raise InputError(f"`min_eigenvalue` must be a number that is zero or more, not {min_eigenvalue!r}.")
-    if min_eigenvalue == 0:
-        return np.zeros(len(variances))
-    # A positive floor promises a Cholesky factor, so it must not vanish in rounding.
-    return np.maximum(float(min_eigenvalue), 4 * noise(len(variances)) * variances)
+    return above_noise(float(min_eigenvalue), variances)
 
 
 def is_number(value: Any) -> bool:

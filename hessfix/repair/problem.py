@@ -48,7 +48,9 @@ class Problem:
     def least(self, variances: Array) -> Array:
         """The floor that a matrix with these variances must exceed to be left alone."""
         rounding = noise(len(self)) * variances
-        return rounding if self.automatic else self.floor - rounding
+        if not self.floor.any():
+            return -rounding
+        return np.where(self.automatic | (self.floor < 5 * rounding), rounding, self.floor - rounding)
 
     def accepts(self, matrix: Array) -> bool:
         return not np.isnan(matrix).any() and exceeds(matrix, self.least(np.diag(matrix)))

@@ -19,6 +19,11 @@ def noise(n: int) -> float:
     return 8 * n * EPS
 
 
+def above_noise(floor: Array | float, variances: Array) -> Array:
+    """Raise a positive floor to where rounding cannot undo it, so that it guarantees a Cholesky factor."""
+    return np.where(np.greater(floor, 0), np.maximum(floor, 4 * noise(len(variances)) * variances), 0.0)
+
+
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Return ascending eigenvalues and their vectors, the small ones as accurate as the large."""
     size = np.abs(np.diag(matrix))
@@ -32,9 +37,14 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 
 
 def eigenvalues(matrix: Array) -> Array:
+    """Return the eigenvalues in ascending order."""
     size = np.abs(np.diag(matrix))
     order = np.argsort(-size, kind="stable")
-    return np.asarray(np.linalg.eigvalsh(matrix[np.ix_(order, order)]), dtype=float)
+    ordered = matrix[np.ix_(order, order)]
+    if size.max() > 1e3 * size.min() and exceeds(ordered, 0.0):
+        # The factor's singular values span half as many digits, and their squares cannot come out negative.
+        return scipy.linalg.svdvals(scipy.linalg.cholesky(ordered, lower=True))[::-1] ** 2
+    return scipy.linalg.eigvalsh(ordered)
 
 
 def compose(values: Array, vectors: Array) -> Array:

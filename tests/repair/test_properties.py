@@ -83,6 +83,12 @@ def test_a_floor_is_met_in_the_matrixs_own_units(method, matrix, floor):
         assert_array_equal(repair(result, method, min_eigenvalue=floor).matrix, result)
 
 
+def test_a_floor_lost_in_rounding_follows_variances_that_grow():
+    result = repair_cov([[1, 3e4], [3e4, 1]], min_eigenvalue=1e-30).matrix
+    np.linalg.cholesky(result)
+    assert not repair_cov(result, min_eigenvalue=1e-30).changed
+
+
 @every_method
 @given(matrix=correlations())
 def test_no_method_is_nearer_than_nearest(method, matrix):
