@@ -81,6 +81,8 @@ def _repair(args: Namespace) -> _Outcome:
         matrix = _numbered(matrix)
         options = {name: np.asarray(value) if np.ndim(value) else value for name, value in options.items()}
     result = repair(matrix, args.method, **options)
+    if args.quiet and not np.allclose(matrix, matrix.T, rtol=ROUNDING, atol=0, equal_nan=True):
+        _say(f"hessfix: {args.file}: The two triangles differ, and were averaged.")
     return _Outcome(result.matrix if labelled else result.matrix.to_numpy(), result.summary, result.converged)
 
 
@@ -139,6 +141,7 @@ def _numbered(matrix: Any) -> pd.DataFrame:
 
 
 def _for_the_shell(text: str, paths: list[str]) -> str:
+    paths = ["standard input" if path == "-" else path for path in paths]
     words = {**_SHELL_WORDS, "matrix": paths[0], "cov": paths[0]}
     words |= {f"parts[{position}]": path for position, path in enumerate(paths)}
     return re.sub(r"`([^`]+)`", lambda match: words.get(match[1], match[0]), text)

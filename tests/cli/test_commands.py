@@ -127,6 +127,11 @@ def test_not_converging_has_its_own_status_even_when_quiet(run, write):
     np.linalg.cholesky(table(result.out))
 
 
+def test_averaging_the_triangles_is_mentioned_even_when_quiet(run, write):
+    assert "averaged" in run("repair", write("1,0.2\n0.4,1\n"), "--quiet").err
+    assert run("repair", write(PAPER), "--quiet").err == ""
+
+
 def test_output_file_is_written_whole_or_not_at_all(run, write, tmp_path, monkeypatch):
     source, target = write(PAPER), tmp_path / "result.csv"
     assert run("repair", source, "-o", target).out == ""

@@ -30,6 +30,7 @@ LABELLED = {
     "padded": CLEAN.replace(",", " ,\t"),
     "printed by pandas": FRAME.to_string(),
     "markdown": "| |age|pay|rest|\n|---|---|---|---|\n|age|1|-.9|.25|\n|pay|-.9|1|.3|\n|rest|.25|.3|1|\n",
+    "printed by Stata": "(obs=74)\n\n | age pay rest\n-----+-----\nage | 1\npay | -.9 1\nrest | .25 .3 1\n",
     "written by R": '"age" "pay" "rest"\n"age" 1 -0.9 0.25\n"pay" -0.9 1 0.3\n"rest" 0.25 0.3 1\n',
     "declared delimiter": "sep=;\n" + CLEAN.replace(",", ";"),
     "old Mac lines": CLEAN.replace("\n", "\r"),
@@ -51,6 +52,10 @@ LABELLED = {
     "journal style with spaces": "Variable 1 2 3\n1. age -\n2. pay \u2013.90 ** -\n3. rest .25 .30* -\n",
     "journal style, no diagonal": "Variable,1,2\n1. age,,\n2. pay,-.9,\n3. rest,.25,.3\n",
     "journal style with spaces, no diagonal": "Variable 1 2\n1. age\n2. pay -.9\n3. rest .25 .3\n",
+    "journal style with spaces and means": (
+        "Table 2\nVariable M SD 1 2 3\n1. age 41.5 9.1 -\n2. pay 3.2 1.1 -.90*** -\n3. rest 7.1 0.8 .25 .30* -\n"
+    ),
+    "journal style with means, no diagonal": ",M,SD,1,2\n1. age,41,9,,\n2. pay,3,1,-.9,\n3. rest,7,2,.25,.3\n",
     "columns shuffled": FRAME[["rest", "age", "pay"]].to_csv(),
     "labels last": FRAME.assign(name=NAMES).to_csv(index=False),
     "a column of remarks": FRAME.assign(Remarks=["checked", "", "see notes"]).to_csv(),
@@ -61,6 +66,7 @@ LABELLED = {
 UNLABELLED = {
     "clean": BARE,
     "numpy": "\n".join(" ".join(f"{x:.18e}" for x in row) for row in R),
+    "printed by numpy": str(R),
     "mixed tabs and spaces": "1\t-.9 .25\n-.9 1\t.3\n.25\t.3\t1",
     "lower triangle with decimal commas": "1,00\n-0,90 1,00\n0,25 0,30 1,00\n",
     "lower triangle with semicolons": "1,00\n-0,90;1,00\n0,25;0,30;1,00\n",
@@ -106,6 +112,10 @@ def test_labels_that_look_like_entries(read, names, corner):
     matrix, _ = read(pd.DataFrame(R, names, names).to_csv(index_label=corner))
     assert list(matrix.index) == list(map(str, names))
     assert_array_equal(matrix, R)
+
+
+def test_a_caption_of_two_words_does_not_label_two_variables(read):
+    assert isinstance(read("Table 3\n1 .5\n.5 1\n")[0], np.ndarray)
 
 
 def test_default_pandas_header_is_not_a_row(read):

@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from hessfix.cli.reader.numbers import is_number, is_text
-from hessfix.cli.reader.table import Table, is_descriptive, is_numbering, trimmed
+from hessfix.cli.reader.rows import is_descriptive
+from hessfix.cli.reader.table import Table, is_numbering, trimmed
 from hessfix.errors import InputError
 from hessfix.spreadsheet import original_label
 
@@ -38,7 +39,8 @@ def find_labels(table: Table, spaced: bool) -> Labels:
         if not name:
             raise InputError("A variable has no label, though others have. Give each a name.")
         if count > 1:
-            raise InputError(f"The label {name!r} is used {count} times. Give each variable its own name.")
+            hint = " If a label ends in a number, put it in quotes." if spaced else ""
+            raise InputError(f"The label {name!r} is used {count} times. Give each variable its own name.{hint}")
     return labels
 
 

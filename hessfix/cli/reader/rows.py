@@ -15,8 +15,16 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 _JOINER = "\x1f"
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"[\s|:+]*(?:[-=_\u2500]{3,}[\s|:+]*)+")
+_DESCRIPTIVE = re.compile(r"(m|means?|sds?|s\.d|std\.? ?dev|standard deviations?|n|n =|totals?|alpha)[.:]?", re.I)
+# A row of an array as numpy prints it.
+_BRACKETED = re.compile(r"\s*\[+[-+\d.e\s]+\]+\s*")
 # Enough of a row, and enough rows, to tell what kind they are.
 _SAMPLE = 40
+
+
+def is_descriptive(label: str) -> bool:
+    """Whether this heads a row or column that a paper's table has beside the matrix."""
+    return bool(_DESCRIPTIVE.fullmatch(label))
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,11 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _words(line: str) -> list[str]:
     """Split at white space, but keep together the words of a label that comes before numbers."""
+    if _BRACKETED.fullmatch(line):
+        line = line.strip().strip("[]")
     words = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
+    if "|" in words:
+        words.remove("|")  # Stata draws a bar after the labels.
     if any(star in line for star in STARS):
         words = [word for position, word in enumerate(words) if word.strip(STARS) or not position]
     ends = [position + 1 for position, word in enumerate(words[:_SAMPLE]) if is_text(word)]
@@ -106,6 +118,8 @@ def _words(line: str) -> list[str]:
     if not ends or (ends[-1] >= min(len(words), _SAMPLE) and words[0] != "1."):
         return words
     label, entries = words[: ends[-1]], words[ends[-1] :]
+    if entries[:2] == ["1", "2"] and is_descriptive(label[-1]):
+        return words  # A header such as "Variable M SD 1 2 3".
     return words if any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in label) else [" ".join(label), *entries]
 
 

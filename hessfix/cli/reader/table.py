@@ -3,14 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import dropwhile, groupby
 
 from hessfix.cli.reader.numbers import is_missing, is_number, is_text
-from hessfix.cli.reader.rows import Row
+from hessfix.cli.reader.rows import Row, is_descriptive
 from hessfix.errors import InputError
 
-# What a paper's table has beside the matrix, and what a caption starts with.
-_DESCRIPTIVE = re.compile(r"(m|means?|sds?|s\.d|std\.? ?dev|standard deviations?|n|n =|totals?|alpha)[.:]?", re.I)
 _CAPTION = re.compile(r"[#*\u2020]|(table|notes?|source)\b|.*([=<:]$)", re.I)
 _NUMBERING = re.compile(r"[\[(]?,?[VX]?(\d+)[.,]?[\])]?")
 
@@ -39,10 +37,6 @@ def readings(rows: list[Row], spaced: bool) -> Iterator[Table]:
         for last in lasts[:5]:
             if first < last:
                 yield from _label_readings(rows, first, last, spaced)
-
-
-def is_descriptive(label: str) -> bool:
-    return bool(_DESCRIPTIVE.fullmatch(label))
 
 
 def is_numbering(labels: list[str]) -> bool:
@@ -98,11 +92,13 @@ def _label_readings(rows: list[Row], first: int, last: int, spaced: bool) -> Ite
         yield Table(above[-1].with_first(column), [row.with_first(column) for row in body], labelled=True)
     if len(body) > 1 and _repeats_first_column(body[0], body[1:]):
         yield Table(body[0], body[1:], labelled=True)
-    yield _with_header_above(above, body, below, spaced)
     cells = [cell for cell in body[0].cells if cell]
-    while cells and is_text(cells[0]):
-        cells.pop(0)
-    if len(body) > 1 and len(cells) > 1 and is_numbering(cells):
+    counters = list(dropwhile(is_text, cells))
+    numbered = len(body) > 1 and len(counters) > 1 and is_numbering(counters)
+    # After one word at most, "1 2 3" may well be entries. After "Variable M SD" it cannot be.
+    if not (numbered and len(cells) - len(counters) > 1):
+        yield _with_header_above(above, body, below, spaced)
+    if numbered:
         yield _with_bare_labels(Table(body[0], body[1:], _has_labels(body[1:])), below)
     if len(body) > 1 and all(row.first.isdigit() for row in body) and is_numbering([row.first for row in body]):
         yield replace(_with_header_above(above, body, below, spaced), labelled=True)
@@ -148,6 +144,8 @@ def _with_header_above(above: list[Row], body: list[Row], below: list[Row], spac
     if labelled and len(above) > 1 and _is_bare_label(above[-1], above[-2]):
         above, body = above[:-1], [above[-1], *body]
     header = above[-1] if above else None
+    if header is not None and spaced and re.match(r"table \d", " ".join(header.filled), re.I):
+        header = None
     if header is not None and spaced and not labelled and body[0].line > header.line + 1:
         # Any line of words splits into cells here. With a gap below it, it is a title, unless every line has one.
         header = header if len(body) > 1 and body[1].line > body[0].line + 1 else None
