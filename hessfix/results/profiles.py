@@ -1,5 +1,6 @@
 """The log-likelihood along the directions in which a fit has a problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +12,13 @@ from hessfix.posterior.build import Posterior
 from hessfix.progress import Progress
 from hessfix.prose import linear_form
 from hessfix.results.record import Record
-from hessfix.search.newton import climb
+from hessfix.search.newton import Peak, climb
 from hessfix.search.surface import Meter, Surface
 
-MOST_CURVES = 12
-_STEPS = 14  # on each side
-_SECONDS = 20.0  # estimated, for all the profiles together
-_DEEPEST = 15.0
+_MOST_CURVES = 12
+_STEPS = 12  # on each side
+_SECONDS = 30.0  # estimated, for all the profiles together
+_DEEPEST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,97 +35,170 @@ class Curve:
 def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | None) -> tuple[list[Curve], int]:
     """The curves, and how many more there would be. By default: each ridge, then each other problem's profile."""
     tracer, found = _Tracer(posterior, record), posterior.found
-    ridges, separated = found.ridges, support(found.separation.span)
-    lines: list[int | None] = []
-    if chosen is None:
-        named = [name for one in found.findings if one.kind != "collinearity" for name in one.parameters]
-        troubled = np.isin(record.names, [*named, *record.diagnosis.unidentified])
-        troubled &= separated | ~support(ridges.directions)
-        lines = [None] * bool(separated.sum() > 2) + list(range(len(ridges.pivots)))
-        chosen = np.flatnonzero((troubled | (not troubled.any() and not lines)) & ridges.free).tolist()
-        left_out = max(len(lines) + len(chosen) - MOST_CURVES, 0)
-        lines = lines[: MOST_CURVES - min(len(chosen), MOST_CURVES // 2)]
-        chosen = chosen[: MOST_CURVES - len(lines)]
-        reduced = True
+    ridges, separated, on_ridge = found.ridges, support(found.separation.span), support(found.ridges.directions)
+    if chosen is not None:
+        seconds, left_out = _SECONDS / len(chosen), 0
+        curves = [tracer.level(j) if on_ridge[j] else tracer.profile(j, seconds) for j in chosen]
     else:
-        left_out, reduced = 0, False
-    curves = [tracer.towards_peak() if k is None else tracer.ridge(k) for k in lines]
-    curves += [tracer.profile(j, reduced, _SECONDS / len(chosen)) for j in chosen]
-    top = max(found.peaks[0].value, *(np.nanmax(curve.heights, initial=-np.inf) for curve in curves))
+        named = [name for one in found.findings if one.kind != "collinearity" for name in one.parameters]
+        troubled = np.isin(record.names, [*named, *record.diagnosis.unidentified]) & (separated | ~on_ridge)
+        profiled = np.flatnonzero((troubled | (not troubled.any() and not ridges.pivots)) & ridges.free)
+        curves = [tracer.towards_peak()] if separated.sum() > 2 else []
+        wanted = len(curves) + len(ridges.pivots) + len(profiled)
+        room = _MOST_CURVES - len(curves) - min(len(profiled), _MOST_CURVES // 2)
+        curves += [tracer.ridge(k) for k in range(min(len(ridges.pivots), room))]
+        profiled = profiled[: _MOST_CURVES - len(curves)]
+        curves += [tracer.profile(int(j), _SECONDS / len(profiled)) for j in profiled]
+        left_out = wanted - len(curves)
+    top = max(tracer.top, *(np.nanmax(curve.heights, initial=-np.inf) for curve in curves))
     return [replace(curve, heights=curve.heights - top) for curve in curves], left_out
+
+
+@dataclass
+class _Pull:
+    """A spring on one parameter. Wherever it comes to rest, the other parameters are on the crest."""
+
+    j: int
+    target: float
+    width: float
+    has_derivatives: bool = False
+    cost: float = 0.0
+
+    def log_density(self, params: Array) -> Array:
+        return -(((params[:, self.j] - self.target) / self.width) ** 2) / 2
+
+    def gradient(self, params: Array) -> Array:
+        raise NotImplementedError
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        raise NotImplementedError
 
 
 class _Tracer:
     def __init__(self, posterior: Posterior, record: Record) -> None:
-        self.found, self.record, self.peak = posterior.found, record, posterior.maximum
-        self.surface = Surface(self.found.likelihood, Meter(Progress())).forgiving()
+        self.record, self.ridges = record, posterior.found.ridges
+        self.peak, self.top = posterior.maximum, posterior.found.peaks[0].value
+        self.summit = posterior.found.peaks[0].point  # the peak in unbounded coordinates
+        self.surface = Surface(posterior.found.likelihood, Meter(Progress())).forgiving()
         self.mean = record.weights @ record.points
         self.sd = np.sqrt(record.weights @ (record.points - self.mean) ** 2)
+        # The draws of the model without its redundant terms, unless that lies outside the bounds.
+        space, self.free = self.surface.space, self.ridges.free
+        points = space.from_params(record.draws @ self.ridges.reduction.T)
+        if not np.isfinite(points).all(axis=1).any():
+            points, self.free = space.from_params(record.draws), np.ones_like(self.free)
+        self.points = points[np.isfinite(points).all(axis=1)]
+        self.basis = _spread(self.points, self.free)
 
     def _line(self, title: str, j: int, origin: Array, direction: Array, values: Array) -> Curve:
         params = origin + np.outer((values - origin[j]) / direction[j], direction)
         heights = self.surface.values(self.surface.space.from_params(params))
         return Curve(title, j, values, np.where(np.isfinite(heights), heights, np.nan))
 
+    def _around_mean(self, j: int) -> Array:
+        return np.asarray(self.mean[j] + self.sd[j] * np.linspace(-4, 4, 41))
+
     def ridge(self, k: int) -> Curve:
-        ridges = self.found.ridges
-        direction, j = ridges.directions[:, k], ridges.pivots[k]
+        direction, j = self.ridges.directions[:, k], self.ridges.pivots[k]
         form = linear_form([(self.record.names[i], direction[i] / direction[j]) for i in np.flatnonzero(direction)], 3)
-        values = self.mean[j] + self.sd[j] * np.linspace(-4, 4, 41)
-        return self._line(f"Along {form}", j, self.peak, direction, values)
+        return self._line(f"Along {form}", j, self.peak, direction, self._around_mean(j))
+
+    def level(self, j: int) -> Curve:
+        """The profile of a parameter on a ridge is that ridge."""
+        direction = self.ridges.directions[:, np.flatnonzero(self.ridges.directions[j])[0]]
+        return self._line(f"Profile of {self.record.names[j]}", j, self.peak, direction, self._around_mean(j))
 
     def towards_peak(self) -> Curve:
         """From the posterior mean towards the highest point found, which lies far out on the plateau."""
-        reduction = self.found.ridges.reduction
-        direction = reduction @ (self.peak - self.mean)
+        direction = self.ridges.reduction @ (self.peak - self.mean)
         j = int(np.argmax(np.abs(direction) / self.sd))
-        reach = np.sign(direction[j]) * self.sd[j]
-        values = self.mean[j] + np.linspace(-3 * reach, min(8 * reach, direction[j], key=abs), 81)
-        return self._line("Along the separating direction", j, self.mean, direction, values)
-
-    def profile(self, j: int, reduced: bool, seconds: float) -> Curve:
-        """Parameter j is moved outwards from the middle of the draws, and the others follow the crest."""
-        surface, ridges, title = self.surface, self.found.ridges, f"Profile of {self.record.names[j]}"
-        draws, free = self.record.draws, ridges.free
-        if ridges.directions[j].any() and not reduced:
-            return self._level(j)
-        points = surface.space.from_params(draws @ ridges.reduction.T)
-        if not np.isfinite(points).all(axis=1).any():  # the reduced model lies outside the bounds
-            points, free = surface.space.from_params(draws), np.ones_like(free)
-        elif ridges.directions[j].any():
-            title += ", redundant terms dropped"
-        points = points[np.isfinite(points).all(axis=1)]
-        centre, spread = points.mean(axis=0), np.atleast_2d(np.cov(points.T, ddof=0)) * np.outer(free, free)
-        scale = np.sqrt(np.where(spread.diagonal() > 0, spread.diagonal(), 1.0))
-        shape = spread / np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
-        basis = np.zeros((len(free), int(free.sum())))
-        basis[free] = scale[free, None] * np.linalg.cholesky(shape[np.ix_(free, free)])
-        along, across = basis @ basis[j] / (basis[j] @ basis[j]), basis @ linalg.null_space(basis[j][None])
-        across[j] = 0.0
-        path = {}
-        for end in np.quantile(points[:, j], [0.001, 0.999]):
-            deadline, point = surface.meter.seconds + seconds / 2, centre
-            reach = 1.6 * (end - centre[j])
-            if surface.space.bounded[j]:  # in logs: go close to the edge, but not far the other way
-                side = int(np.sign(reach))
-                reach = reach + 2 * side if np.isfinite(surface.space.end(j, side)) else reach / 1.3
-            for target in centre[j] + reach * np.linspace(0, 1, _STEPS + 1) ** 1.5:
-                guesses = np.array([start + (target - start[j]) * along for start in (point, centre)])
-                guess = guesses[surface.values(guesses).argmax()]
-                crest = climb(surface, guess, across, tolerance=1e-3, iterations=40, deadline=deadline)
-                if surface.meter.seconds > deadline and not crest.converged:
-                    break
-                point, path[target] = crest.point, (surface.space.to_params(crest.point)[j], crest.value)
-                if crest.value < self.found.peaks[0].value - _DEEPEST and target != centre[j]:
-                    break
-        values, heights = np.array([path[target] for target in sorted(path)]).reshape(-1, 2).T
-        return Curve(
-            title, j, values, np.where(np.isfinite(heights), heights, np.nan), bool(ridges.directions[j].any())
+        title, shares = "Along the separating direction", np.geomspace(1e-6, 1, 60)
+        level = (
+            self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j]).heights > self.top - 0.1
         )
+        back = 3 * self.sd[j] / abs(direction[j])
+        far = min(max(1.5 * shares[level.argmax()], 2 * back), 1) if level.any() else 1
+        shares = np.append(np.linspace(-back, 0, 30, endpoint=False), far * np.linspace(0, 1, 60) ** 2)
+        return self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j])
 
-    def _level(self, j: int) -> Curve:
-        """The profile of a parameter on a ridge is that ridge."""
-        directions = self.found.ridges.directions
-        values = self.mean[j] + self.sd[j] * np.linspace(-4, 4, 41)
-        direction = directions[:, np.flatnonzero(directions[j])[0]]
-        return self._line(f"Profile of {self.record.names[j]}", j, self.peak, direction, values)
+    def profile(self, j: int, seconds: float) -> Curve:
+        """Parameter j is moved outwards from the middle of the draws, and the others follow the crest."""
+        space, meter = self.surface.space, self.surface.meter
+        charted = space.chart is not None and j in space.chart.columns
+        # Under a chart no coordinate is the parameter itself, so it is held by a spring.
+        drawn = space.to_params(self.points)[:, j] if charted else self.points[:, j]
+        middle, path = float(np.median(drawn)), list[tuple[float, float]]()
+        for side in (-1, 1):
+            deadline, point, height = meter.seconds + seconds / 2, self.summit, -np.inf
+            targets, furthest = self._targets(j, drawn, side, charted)
+            while targets and meter.seconds < deadline:
+                target = targets.pop(0)
+                starts = [self.points[k] for k in np.argsort(np.abs(drawn - target))[:8]]
+                crest = (self._pulled if charted else self._held)(j, target, point, starts, deadline)
+                if meter.seconds > deadline and not crest.converged:
+                    break
+                point, rise, height = crest.point, crest.value - height, crest.value
+                path.append((space.to_params(point)[j], crest.value))
+                if rise < 0 and crest.value < self.top - _DEEPEST and side * (target - furthest) > 0:
+                    break
+                rising = rise > 0.05 or (rise > 0.003 and height < self.top - 0.1)
+                if not targets and rising and not space.bounded[j] and abs(target - middle) < 1e4 * drawn.std():
+                    targets.append(middle + 1.3 * (target - middle))  # the plateau lies further out
+        values, heights = np.array(sorted(path)).reshape(-1, 2).T
+        reduced = bool(self.ridges.directions[j].any() and not self.free.all())
+        title = f"Profile of {self.record.names[j]}" + ", redundant terms dropped" * reduced
+        return Curve(title, j, values, np.where(np.isfinite(heights), heights, np.nan), reduced)
+
+    def _targets(self, j: int, drawn: Array, side: int, charted: bool) -> tuple[list[float], float]:
+        """The values to visit on one side, in order, and the last that the draws make likely."""
+        space, middle = self.surface.space, np.median(drawn)
+        likely = np.quantile(drawn, 0.5 + side * np.array([0.12, 0.25, 0.35, 0.43, 0.48]))
+        reach = np.quantile(drawn, 0.5 + side * (0.49 if charted else 0.499)) - middle
+        if not space.bounded[j] and not charted:
+            reach *= 1.6
+        elif not charted:  # in logs: go close to an edge, but not far the other way
+            reach = 1.6 * reach + 2 * side if np.isfinite(space.end(j, side)) else 1.2 * reach
+        grid = middle + reach * np.linspace(0, 1, _STEPS + 1) ** 1.3
+        return sorted({*grid, *likely}, key=lambda value: side * value), float(likely[-1])
+
+    def _held(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
+        row = self.basis[j]
+        along, across = self.basis @ row / (row @ row), self.basis @ linalg.null_space(row[None])
+        across[j] = 0.0
+
+        def moved(start: Array) -> Array:
+            return np.asarray(start + (target - start[j]) * along)
+
+        return self._highest(self.surface, moved, across, last, starts, deadline)
+
+    def _pulled(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
+        spring = _Pull(j, target, 0.1 * np.ptp(np.quantile(self.record.draws[:, j], [0.25, 0.75])))
+        surface = Surface(self.surface.likelihood, self.surface.meter, spring).forgiving()
+        crest = self._highest(surface, np.copy, self.basis / 4, last, starts, deadline)
+        return replace(crest, value=self.surface.value(crest.point))
+
+    def _highest(
+        self,
+        surface: Surface,
+        moved: Callable[[Array], Array],
+        basis: Array,
+        last: Array,
+        starts: list[Array],
+        deadline: float,
+    ) -> Peak:
+        """Climb from the last crest and from a nearby draw; from the better only, if there can be no second crest."""
+        fresh = np.array([moved(start) for start in starts])
+        guesses = [fresh[surface.values(fresh).argmax()], moved(last)]
+        if surface.likelihood.concave:
+            guesses = [max(guesses, key=surface.value)]
+        crests = [climb(surface, guess, basis, tolerance=3e-3, iterations=60, deadline=deadline) for guess in guesses]
+        return max(crests, key=lambda crest: crest.value)
+
+
+def _spread(points: Array, free: np.ndarray) -> Array:
+    """A square root of the covariance of the `free` coordinates."""
+    covariance = np.atleast_2d(np.cov(points[:, free].T, ddof=0))
+    scale = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    basis = np.zeros((len(free), len(scale)))
+    basis[free] = scale[:, None] * np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-10 * np.eye(len(scale)))
+    return basis

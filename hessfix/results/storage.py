@@ -1,5 +1,6 @@
 """The pickled form of a result."""
 
+import io
 import pickle
 from dataclasses import fields, replace
 from typing import Any, NoReturn
@@ -31,9 +32,19 @@ def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, A
     return Record(**state["record"]), state["original"], state["computed"]
 
 
+class _Pickler(pickle.Pickler):
+    """Leaves out patsy's design, which cannot be pickled. statsmodels rebuilds the copy that predictions use."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        is_design = type(thing).__name__ == "DesignInfo" and type(thing).__module__.startswith("patsy")
+        return (type(None), ()) if is_design else NotImplemented
+
+
 def _pickled(thing: Any) -> bytes | None:
+    buffer = io.BytesIO()
     try:
         with quiet():
-            return pickle.dumps(thing)
+            _Pickler(buffer).dump(thing)
+        return buffer.getvalue()
     except Exception:  # lambdas, local classes and a few of statsmodels' own models, each in its own way
         return None

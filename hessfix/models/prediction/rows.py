@@ -25,7 +25,7 @@ def sample_rows(regression: Regression, offset: Any = None, exposure: Any = None
         if name not in parts and getattr(model, name, None) is not None:
             parts[name] = np.asarray(getattr(model, name), dtype=float).ravel()
     weights = np.ones(count) * getattr(model, "freq_weights", 1.0)
-    if type(getattr(model, "family", None)).__name__ == "Binomial":  # a row stands for all its trials
+    if hasattr(model, "freq_weights") and type(model.family).__name__ == "Binomial":  # a row stands for all its trials
         weights = weights * model.n_trials * model.var_weights
     designs = {name: design.values for name, design in regression.designs.items()}
     return Rows(designs, sum(parts.values(), np.zeros(count)), weights, index)

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.results.base import Estimates
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
-from hessfix.results.profiles import likelihood_curves
+from hessfix.results.profiles import Curve, likelihood_curves
 from hessfix.results.record import Record
 
 if TYPE_CHECKING:
@@ -26,13 +27,14 @@ def likelihood(result: Estimates, chosen: list[int] | None) -> "Figure":
     interval, names = result.conf_int().to_numpy(), canvas.marked_names(record)
     for axes, curve in zip(panels, curves, strict=True):
         j = curve.parameter
-        axes.plot(curve.values, curve.heights, color="black", linewidth=1.6, label="log-likelihood")
+        floor, shown = _window(curve, interval[j])
+        axes.plot(curve.values[shown], curve.heights[shown], color="black", linewidth=1.6, label="log-likelihood")
         axes.axhline(-_HALF_CHI_SQUARED, color=GREY, linestyle=":", linewidth=1, label="95% likelihood limit")
         if not curve.is_reduced:
             loose = record.names[j] in record.diagnosis.unidentified
             label = "95% posterior interval" + ", (u) rests on the prior" * loose
             axes.axvspan(*interval[j], color=ORANGE if loose else BLUE, alpha=0.15, linewidth=0, label=label)
-        axes.set_ylim(-8, 0.8)
+        axes.set_ylim(floor, -floor / 10)
         axes.set_title(canvas.wrapped(curve.title, 38 if len(curves) > 1 else 70), fontsize=9, **PLAIN)
         axes.set_xlabel(canvas.wrapped(names[j], 40), fontsize=9, **PLAIN)
         axes.locator_params(axis="x", nbins=5)
@@ -40,6 +42,14 @@ def likelihood(result: Estimates, chosen: list[int] | None) -> "Figure":
             axes.set_ylabel("Log-likelihood less its maximum", fontsize=8)
     canvas.legend(figure, f"{left_out} more are not shown; choose them with params=" * bool(left_out))
     return figure
+
+
+def _window(curve: Curve, interval: Array) -> tuple[float, slice]:
+    """The lowest height to show, deep enough for the curve to be seen over the interval, and the points above it."""
+    inside = curve.heights[(curve.values >= interval[0]) & (curve.values <= interval[1]) & np.isfinite(curve.heights)]
+    floor = min(-8.0, 1.5 * inside.max() - 4) if len(inside) else -8.0
+    above = np.flatnonzero(curve.heights > floor)
+    return floor, slice(max(above[0] - 1, 0), above[-1] + 2) if len(above) else slice(None)
 
 
 def weights(record: Record) -> "Figure":

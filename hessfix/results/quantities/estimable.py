@@ -4,6 +4,7 @@ import numpy as np
 
 from hessfix.arrays import Array, Mask
 from hessfix.models.prediction import Response, Rows
+from hessfix.results.record import Record
 
 _TOLERANCE = 1e-6  # of the sum of absolute products, so that units do not matter
 
@@ -31,6 +32,11 @@ def rows_determined(response: Response, rows: Rows, undetermined: Array, less: R
             directions = np.vstack([directions, undetermined[equation.cut]])
         result &= forms_determined(forms, directions)
     return result
+
+
+def trusted_sample(record: Record, sample: Rows | None) -> Rows | None:
+    """The sample, unless the likelihood has a ridge or plateau along which its own rows may move too."""
+    return None if "flat" in record.diagnosis.kinds else sample
 
 
 def level_determined(response: Response, rows: Rows, undetermined: Array, sample: Rows | None) -> Mask:

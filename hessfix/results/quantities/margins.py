@@ -11,7 +11,7 @@ from hessfix.arrays import Array
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.prediction import Regression, Response, Rows, Variable, sample_rows, scenario_rows, variables_of
 from hessfix.prose import listing
-from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined
+from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined, trusted_sample
 from hessfix.results.quantities.predictions import by_class, row_blocks, width
 from hessfix.results.quantities.quantities import MarginalEffects
 from hessfix.results.quantities.values import held
@@ -43,7 +43,7 @@ def marginal_effects(
     rows = _place(regression, sample, at, atexog)
     effects = _Effects(response, record.draws, of_log=method.startswith("ey"), by_log=method.endswith("ex"))
     values = effects.averages(rows, variables).reshape(-1, len(record.draws))
-    observed = sample if at == "overall" else None
+    observed = trusted_sample(record, sample if at == "overall" else None)
     determined = np.array([_is_determined(record, response, rows, one, observed) for one in variables])
     notes = [f"{_METHODS[method]}, {_PLACES[at]}."]
     if changed := [variable.label for variable in variables if variable.after]:

@@ -10,7 +10,7 @@ import pandas as pd
 from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models.prediction import Regression, Response, Rows, read_rows, sample_rows, scenario_rows
-from hessfix.results.quantities.estimable import change_determined, rows_determined
+from hessfix.results.quantities.estimable import change_determined, rows_determined, trusted_sample
 from hessfix.results.quantities.quantities import Predictions, Quantities
 from hessfix.results.quantities.values import Blocks, held
 from hessfix.results.record import Record
@@ -104,7 +104,7 @@ def first_difference(
         start, end = (read_rows(regression, response, {"exog": one}, True, offset, exposure) for one in (before, after))
         if len(start) != len(end):
             raise InputError(f"`before` has {len(start)} rows and `after` has {len(end)}. They must match.")
-    determined = change_determined(response, start, end, record.undetermined, sample)
+    determined = change_determined(response, start, end, record.undetermined, trusted_sample(record, sample))
     parts = _parts(record, response, end, start, determined & start.complete & end.complete, label)
     return Quantities(record, "First Differences", *parts, notes=notes)
 

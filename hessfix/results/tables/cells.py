@@ -16,6 +16,8 @@ def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
     if value == 0 or (scale >= 10.0 ** (1 - max(digits, 3)) and abs(value) < 1e7):
         text = f"{value:.{digits if abs(value) < 1e4 or scale < 10 else 0}f}"
         return text if float(text) else text.lstrip("-")
+    if scale >= 10.0 ** (-1 - max(digits, 3)) and abs(value) < 1:
+        return f"{value:.{max(digits, 3) + 2}f}"
     more = math.floor(math.log10(abs(value))) - math.floor(math.log10(scale)) + 1
     return f"{value:.{min(max(more, 2), 12)}e}"
 
