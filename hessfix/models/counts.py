@@ -36,6 +36,8 @@ class CountLikelihood(IndexLikelihood):
         super().__init__(rows.labels, [start], family, count_data(rows.endog), [predictor])
         self.margins = margins
         self.set_regular(concave=link_power == 0)
+        # A negative binomial's likelihood falls only like a power of its mean.
+        self.may_plateau[:] = link_power > 0 and isinstance(self._log_family, NegativeBinomial)
 
     def information_weights(self) -> Callable[[Array], Array] | None:
         return np.exp if isinstance(self.family, Poisson) else None

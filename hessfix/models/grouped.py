@@ -42,7 +42,8 @@ def within_groups(rows: Regression, group: Indices, absorbed_by: str) -> Predict
 
     exog = np.column_stack([centred(column) for column in rows.exog.T])
     offset = None if rows.offset is None else centred(rows.offset)
-    return Predictor(exog, np.arange(exog.shape[1]), rows.labels, offset, raw=rows.exog, absorbed_by=absorbed_by)
+    columns, meant = np.arange(exog.shape[1]), "every row that is compared with another"
+    return Predictor(exog, columns, rows.labels, offset, raw=rows.exog, absorbed_by=absorbed_by, rows_meant=meant)
 
 
 class GroupedLikelihood(Likelihood):

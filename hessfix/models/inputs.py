@@ -21,6 +21,7 @@ class Regression:
     offset: Array | None
     weights: Array | None
     used: Mask | slice  # selects the rows that carry weight from the model's arrays
+    rows_meant: str = "every row"
 
     def subset(self, keep: Mask) -> "Regression":
         """Some of these rows."""
@@ -30,7 +31,9 @@ class Regression:
     def predictor(self, first_column: int = 0, outcome_scale: float = 1.0) -> Predictor:
         """The linear predictor, whose coefficients start at this position in ``params``."""
         columns = first_column + np.arange(self.exog.shape[1])
-        return Predictor(self.exog, columns, self.labels, self.offset, self.weights, outcome_scale)
+        return Predictor(
+            self.exog, columns, self.labels, self.offset, self.weights, outcome_scale, rows_meant=self.rows_meant
+        )
 
     def total(self, values: Array) -> float:
         """The weighted sum of one value per row."""
@@ -62,7 +65,8 @@ def read_regression(model: Any, weights: Array | None = None, first_name: int = 
             raise InputError("The weights must be zero or positive, and not all zero. Correct them and refit.")
         used = used if weights.all() else weights > 0
         weights = None if (weights[used] == 1).all() else weights[used]
-    return Regression(endog[used], exog[used], labels, None if offset is None else offset[used], weights, used)
+    meant = "every row" if isinstance(used, slice) else "every row that has weight"
+    return Regression(endog[used], exog[used], labels, None if offset is None else offset[used], weights, used, meant)
 
 
 def read_offset(model: Any, count: int) -> Array | None:

@@ -108,7 +108,8 @@ def _deviance(rows: Regression, power: float, link: float) -> Likelihood:
     # The deviance stays finite as the mean falls to 0 (Gaussian, or a zero outcome) or grows (inverse Gaussian).
     finite_at_zero, finite_at_infinity = power == 0 or not rows.endog.all(), power == 3
     deviance.has_limit = (link > 0 and finite_at_zero) or (link < 0 and finite_at_infinity)
-    deviance.may_plateau[:] = (link <= 0 and power == 0) or (link >= 0 and power == 3)
+    # A gamma's likelihood falls only like a power of its mean, which may be too slowly for a variance.
+    deviance.may_plateau[:] = (link <= 0 and power == 0) or (link >= 0 and power == 3) or (link > 0 and power == 2)
     if link <= 0 and power < 2 and (power, link) != (0, -1) and (rows.endog <= 0).any():
         pull = np.where(rows.endog <= 0, 1.0 if link else -1.0, 0.0)
         what = "have an outcome of zero or less that is fitted ever better as its mean falls to zero"

@@ -14,7 +14,7 @@ from hessfix.models.counts import count_family
 from hessfix.models.family import Data
 from hessfix.models.index import IndexLikelihood
 from hessfix.models.inputs import Regression, overrides, read_regression, require_counts
-from hessfix.models.likelihood import Edge, Likelihood
+from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
 from hessfix.models.links import GumbelMin
 from hessfix.models.parts import IndependentParts
 from hessfix.models.registry import adapts
@@ -39,7 +39,7 @@ def adapt_hurdle(model: Any, result: Any) -> Likelihood:
     own = [str(name) for name in model.model2.exog_names[: rows.exog.shape[1]]]
     users = [str(name) for name in getattr(model.data.orig_exog, "columns", own)]
     rows = replace(rows, labels=users)
-    above = rows.subset(positive)
+    above = replace(rows.subset(positive), rows_meant="every row that the count part uses (a count above zero)")
     zero_part = _zero_part(
         replace(rows, endog=positive.astype(float), labels=[f"zm_{name}" for name in users]),
         count_family(model.model1.model_main),
@@ -74,4 +74,7 @@ def _zero_part(rows: Regression, counts: CountFamily) -> Likelihood:
         Edge(part.size - 1, -1, f"The likelihood is highest at zm_alpha = 0: {weak}", advice),
         Edge(part.size - 1, 1, f"The likelihood is highest as zm_alpha goes to infinity: {weak}", advice),
     ]
+    # The likelihood has a limit as all the coefficients grow with alpha, where the volume grows like alpha ** rank.
+    reason = "the likelihood levels off as it grows"
+    part.heavy_tails = [HeavyTail(part.size - 1, 1.0, reason, improper=True, df=7.0 + part.predictors[0].rank)]
     return part

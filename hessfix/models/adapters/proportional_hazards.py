@@ -16,7 +16,8 @@ from hessfix.models.risk_sets import PartialLikelihood, Spells
 
 @adapts("PHReg")
 def adapt_proportional_hazards(model: Any, result: Any) -> Likelihood:
-    if getattr(result, "groups", None) is not None:
+    # Before statsmodels 0.15, only the model records the groups of its latest fit.
+    if result is not None and getattr(result, "groups", model.groups) is not None:
         raise UnsupportedModelError(
             "This fit has clustered standard errors (`groups=`). The posterior comes from the partial likelihood alone "
             "and would silently ignore that correction. Stratify by the groups, or pass `result.model` to accept "

@@ -1,6 +1,7 @@
 """The left-truncated Poisson, negative binomial and generalized Poisson models."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ def adapt_truncated(model: Any, result: Any) -> Likelihood:
     if model.truncation != int(model.truncation) or model.truncation < -1:
         raise InputError(f"`truncation` is {model.truncation}. Set it to the highest count that cannot be observed.")
     require_finite(model.data.endog, "the outcome")  # the model drops a NaN as if it were below the threshold
-    rows = read_regression(model)
+    rows = replace(read_regression(model), rows_meant=f"every row with a count above {int(model.truncation)}")
     require_counts(rows.endog)
     likelihood = truncated_likelihood(rows, count_family(model.model_main), int(model.truncation), "TruncatedLFPoisson")
     private = copy.copy(model)
