@@ -125,7 +125,7 @@ def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Ar
     first, *others = valid_starts(surface, estimate)
     if likelihood.concave and escape.any() and surface.space.is_identity:
         first = max([first, first + escape], key=surface.value)
-    allowance = max(_CLIMB_SECONDS, 100 * (5 + likelihood.size) * likelihood.cost)
+    allowance = np.inf if likelihood.concave else max(_CLIMB_SECONDS, 40 * (5 + likelihood.size) * likelihood.cost)
     peak = reach_summit(surface, first, free, meter.seconds + allowance)
     if likelihood.may_have_modes:
         return find_rivals(surface, peak, others[:3], free, meter.seconds + _RIVAL_SECONDS)

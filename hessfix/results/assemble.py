@@ -44,7 +44,9 @@ def _next_step(posterior: Posterior, drawn: Drawn, options: Options) -> list[str
         return ["Try method='auto'" + ("." if posterior.is_proper else " with prior='auto'.")]
     if posterior.faults:
         return ["Try a proper prior with light tails on those parameters, or a simpler model."]
-    longer = (
-        "a larger `ess`, which raises the budget" if options.method == "mcmc" else "method='mcmc', which runs longer"
-    )
-    return [f"Try a tighter prior on the weakly determined parameters, a simpler model, or {longer}."]
+    budget = "method='mcmc', which runs longer"
+    if drawn.sample.ess < options.goal.ess and len(drawn.sample.faults) == 1:
+        budget = "a smaller `ess`"
+    elif options.method == "mcmc":
+        budget = "a larger `ess`, which raises the budget"
+    return [f"Try a tighter prior on the weakly determined parameters, a simpler model, or {budget}."]

@@ -41,6 +41,7 @@ class Adaptation:
         self._pilot = min(_power_of_two(max(512, 24 * target.size)), _power_of_two(goal.ess))
         self._pilot = max(self._pilot, 512)
         self._recent: list[Draws] = []
+        self._aims_at_moments = False
         self._wide, self._inflation = _WIDE, _INFLATION * (2 if target.cost < _CHEAP else 1)
         self.best = self._draw(first_proposal(target, modes, goal.df))
 
@@ -89,6 +90,9 @@ class Adaptation:
         points, log_density, weights = self._pooled()
         if len(points) < 2 * size + 5:
             return replace(previous, factor=previous.factor / 2)
+        if self._aims_at_moments:
+            tilt = self._tilt(points, weights)
+            log_density, weights = log_density + np.log(tilt), weights * tilt / (weights @ tilt)
         if self._mode_count > 1:
             parts = improve_mixture(previous.components[: self._mode_count], previous.standardize(points), weights, 2)
             return replace(previous, components=defended(parts, self._wide))
@@ -100,6 +104,14 @@ class Adaptation:
         stretch = 1 + self._inflation / np.sqrt(size)
         return replace(proposal, components=[replace(c, factor=stretch * c.factor) for c in proposal.components])
 
+    def _tilt(self, points: Array, weights: Array) -> Array:
+        """A factor that moves half the mass to where the second moments lie, which may be far out in a long tail."""
+        params = self.target.to_params(points)
+        squares = (params - weights @ params) ** 2
+        worst = np.nan_to_num(squares / (weights @ squares), posinf=0.0).max(axis=1)
+        # No one draw may carry the fit.
+        return np.asarray(1 + np.minimum(worst / (weights @ worst + 1e-300), 0.02 / weights))
+
     def finish(self, attempts: int) -> Sample:
         """Draw from the best proposal until the goal is met. After a failed check, refit more cautiously and retry."""
         samples = []
@@ -110,9 +122,10 @@ class Adaptation:
                 break
             self._recent = [self.best]
             self._wide = min(1.6 * self._wide, 0.25)
-            self._inflation += _INFLATION
+            self._aims_at_moments = True
+            self._inflation += _INFLATION * (attempt % 2)
             self.best = self._draw(self._next_proposal(mixed=attempt > 1))
-            if self.best.efficiency < 0.3:
+            if self.best.efficiency < 0.15:
                 self.improve()
         return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))
 
@@ -120,6 +133,8 @@ class Adaptation:
         """Unless told to `persist`, stop when the weights turn out far worse than the first draws promised."""
         draws, before, promised = self.best, len(self.best), self.best.efficiency
         limit, cheap = before + self.budget, self.target.cost < _CHEAP
+        if promised > _GOOD and not self._aims_at_moments:  # a good proposal is used to the end, however dear
+            limit = max(limit, int(self.goal.ess / _GOOD) + 128)
         least = min(self.goal.draws, limit) if cheap else 0
         while (draws.ess < self.goal.ess or len(draws) < least) and len(draws) + 64 <= limit:
             wanted = max(least, min(len(draws) * self.goal.ess * 1.03 / max(draws.ess, 1.0) + 64, 8 * len(draws)))

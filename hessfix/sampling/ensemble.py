@@ -8,7 +8,7 @@ from hessfix.sampling.importance import Draws
 from hessfix.sampling.refit import tempered
 from hessfix.sampling.target import Goal, Sample
 
-_SECONDS_PER_STEP = 5e-4
+_SECONDS_PER_STEP = 1e-3
 _MOST_STORED = 1 << 23
 
 
@@ -43,6 +43,6 @@ def run_ensemble(draws: Draws, goal: Goal, seconds: float, rng: np.random.Genera
         chain = sampler.get_chain(discard=wanted // 5)
         points = proposal.from_plain(chain.reshape(-1, target.size))[0].reshape(chain.shape)
         sample, longer = summarize_chains(target, points, "ensemble MCMC with emcee", goal.ess)
-        if not longer or wanted >= most:
+        if not longer or wanted >= most or (wanted > most / 4 and wanted * longer > 5 * most):
             return sample
         wanted = min(most, int(wanted * min(1.1 * longer, 3)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from hessfix.arrays import Array, Mask
 
+_OVERHEAD = 2e-7  # seconds per value drawn, for proposing, weighting and checking it
 _MOST_CELLS = 1 << 25  # draws times parameters held at once, unless the goal itself needs more
 
 
@@ -27,9 +28,10 @@ class Target:
         return len(self.names)
 
     def affordable(self, seconds: float, goal: "Goal") -> int:
-        """The number of evaluations in a budget, which always allows a well-behaved target to reach the goal."""
-        count = min(seconds * max(1.0, goal.ess / 2000) / (self.cost + 3e-8 * self.size), _MOST_CELLS / self.size)
-        return int(max(count, 4 * goal.ess + 2048))
+        """The number of evaluations in a budget, which stretches to twice its length if the goal needs that."""
+        count = seconds * max(1.0, goal.ess / 2000) / (self.cost + _OVERHEAD * (self.size + 10))
+        needed = 4 * goal.ess + 2048
+        return int(max(min(count, _MOST_CELLS / self.size), min(needed, 2 * count), 1024))
 
 
 @dataclass(frozen=True)
