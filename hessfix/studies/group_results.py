@@ -85,7 +85,8 @@ class GroupResults(Mapping[Any, Any]):
 
     def __repr__(self) -> str:
         shown = self.table.drop(columns=["original", "problems", "error"])
-        return f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}\n{shown}"
+        text = shown.to_string(index=False, max_rows=60, float_format="{:.4g}".format)
+        return f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}\n{text}"
 
     def __getstate__(self) -> dict[str, Any]:
         return {

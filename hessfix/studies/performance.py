@@ -1,7 +1,4 @@
-"""How well an estimator did, and the Monte Carlo error of each measure.
-
-The measures are those of Morris, White and Crowther (2019), Statistics in Medicine 38, 2074-2102.
-"""
+"""How well an estimator did, and the Monte Carlo error of each measure."""
 
 import numpy as np
 

@@ -138,13 +138,12 @@ def _run(
         ):
             for index, outcome in results:
                 outcomes[index] = outcome
-                if file is not None:
-                    held.append(index)
-                    # Failures wait for a success, so that a faulty `simulate` leaves nothing to spoil the next try.
-                    if outcome.status != "failed" or guard.has_success:
-                        while held:
-                            done = held.pop(0)
-                            file.append(done, outcomes[done])
                 guard.check()
+                if file is not None:
+                    # Failures wait for a success, so that a faulty `simulate` leaves nothing to spoil the next try.
+                    held.append(index)
+                    while held and (guard.has_success or outcomes[held[-1]].status != "failed"):
+                        latest = held.pop()
+                        file.append(latest, outcomes[latest])
                 advance()
     return [outcomes[index] for index in range(total)]

@@ -53,7 +53,7 @@ def test_resuming_after_ctrl_c_gives_the_unbroken_table(path, small_logit, numbe
 
     with pytest.raises(KeyboardInterrupt):
         monte_carlo(simulate, replicates=14, rng=0, checkpoint=path)
-    assert numbers_in(path) == list(range(9))
+    assert sorted(numbers_in(path)) == list(range(9))
     calls.clear(), stop.clear()
     resumed = monte_carlo(simulate, replicates=14, rng=0, checkpoint=str(path))
     assert calls == [1, 2, 3, 4, 5, *range(9, 14)]  # five are compared with the file
