@@ -1,6 +1,6 @@
 """The log probability of a count: Poisson, negative binomial and generalized Poisson, each with a log link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -64,7 +64,7 @@ class NegativeBinomial(CountFamily):
 
     def __init__(self, power: float, alpha: float | None = None) -> None:
         self.power, self.alpha, self.has_alpha = power, alpha, alpha is None
-        self.seconds_per_cell = 8e-9 if power == 2 else 6e-8
+        self.seconds_per_cell = 8e-9 if power == 2 else 8e-8
 
     def _alpha(self, indices: Sequence[Array]) -> Array:
         return indices[1] if self.alpha is None else np.full((1, 1), self.alpha)
@@ -82,11 +82,7 @@ class NegativeBinomial(CountFamily):
         hazard = size * spread
         if log_size.max() > 690 or log_excess.min() < -690:
             hazard = np.exp(self.log_hazard(indices))
-        if self.power == 2 and len(size) == 1:  # the gamma functions depend on the row only through its count
-            counts, group = np.unique(count[:, 0], return_inverse=True)
-            gammas = log_rising_ratio(counts[:, None], size)[group]
-        else:
-            gammas = log_rising_ratio(count, size)
+        gammas = _once_per_count(log_rising_ratio, count, size)
         if log_size.min() < -690:  # beyond where `log_rising_ratio` clips its argument
             gammas = gammas - np.maximum(count - 1, 0) * np.minimum(log_size - np.log(1e-300), 0)
         return gammas + count * (log_mean - spread) - hazard - data[1]
@@ -120,7 +116,7 @@ class NegativeBinomial(CountFamily):
 
     def _by_log_alpha(self, count: Array, parts: tuple[Array, ...]) -> Array:
         size, share, _, _, gap = parts
-        return gap - count * share - rising_ratio_slope(count, size)
+        return gap - count * share - _once_per_count(rising_ratio_slope, count, size)
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
         parts = self._parts(indices)
@@ -137,7 +133,7 @@ class NegativeBinomial(CountFamily):
         if self.power == 2 and not self.has_alpha:
             return {(0, 0): mean_mean}
         mean_alpha = share * (damped_mean - count * rest)
-        alpha_alpha = rising_ratio_curvature(count, size) + mean_alpha - gap
+        alpha_alpha = _once_per_count(rising_ratio_curvature, count, size) + mean_alpha - gap
         result = {(0, 0): mean_mean + 2 * tilt * mean_alpha + tilt**2 * alpha_alpha}
         if self.has_alpha:
             result[1, 0] = (mean_alpha + tilt * alpha_alpha) / alpha
@@ -149,7 +145,7 @@ class GeneralizedPoisson(CountFamily):
     """The variance is ``mean * (1 + excess)**2``, where ``excess = alpha * mean**(power - 1)`` may be negative."""
 
     has_alpha = True
-    seconds_per_cell = 1.5e-8
+    seconds_per_cell = 3.5e-8
 
     def __init__(self, power: float) -> None:
         self.power = power
@@ -202,6 +198,20 @@ class GeneralizedPoisson(CountFamily):
             (1, 0): growth * mean_excess + tilted,
             (1, 1): alpha_alpha,
         }
+
+
+def _once_per_count(function: Callable[[Array, Array], Array], count: Array, size: Array) -> Array:
+    """``function(count, size)``, which is 0 at a count of 0, without repeating it where all rows share the size."""
+    if len(size) == 1:
+        counts, group = np.unique(count[:, 0], return_inverse=True)
+        return function(counts[:, None], size)[group]
+    positive = np.broadcast_to(count[:, 0] > 0, len(size))
+    if positive.all():
+        return function(count, size)
+    values = np.zeros_like(size)
+    if positive.any():
+        values[positive] = function(count[positive], size[positive])
+    return values
 
 
 def _weighted(column: Array, weights: Array | None) -> Array:

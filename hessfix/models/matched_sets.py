@@ -81,7 +81,7 @@ class MatchedSets(GroupedLikelihood):
             alike.setdefault(key, []).append(rows)
         self._batches = [_Batch(groups, is_case) for groups in alike.values()]
         super().__init__(predictor, max(batch.present.size for batch in self._batches))
-        self.cost = 1e-8 * len(is_case) + 3e-9 * sum(batch.cells for batch in self._batches)
+        self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
 
     def _total(self, index: Array, arithmetic: Arithmetic) -> Array:
         return np.sum([batch.total(index, arithmetic) for batch in self._batches], axis=0)

@@ -34,7 +34,7 @@ def log_factorial(count: Array) -> Array:
 def log_rising_ratio(count: Array, size: Array) -> Array:
     """log(Gamma(size + count) / (Gamma(size) * size**count)), which tends to 0 as `size` grows."""
     size = np.clip(size, 1e-300, 1e300)
-    low = size < _STIRLING_FROM
+    low = size < (1e3 if size.max() < 1e3 else _STIRLING_FROM)  # one formula for a whole block saves time
     end = size + count
     direct = special.gammaln(end) - special.gammaln(size) - count * np.log(size) if low.any() else 0.0
     if low.all():

@@ -38,7 +38,7 @@ class Truncated(Family):
 
     def __init__(self, counts: CountFamily, threshold: int) -> None:
         self.counts, self._tail = counts, _Tail(counts, threshold)
-        self.seconds_per_cell = counts.seconds_per_cell * (1 + 2 * threshold) + 2e-8
+        self.seconds_per_cell = (counts.seconds_per_cell + 1e-8) * (1 + threshold) + 3e-8 * counts.has_alpha
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         return self.counts.loglike(data, indices) - self._tail.loglike(data, indices)

@@ -140,14 +140,14 @@ BAD_DATA = {
 }
 
 
-@pytest.mark.parametrize("call", [hessfix.rescue, hessfix.diagnose])
 @pytest.mark.parametrize("name", [*UNSUPPORTED, *BAD_DATA])
-def test_refusal_names_the_cause(name, call):
+def test_refusal_names_the_cause(name):
     build, message = (UNSUPPORTED | BAD_DATA)[name]
     with quiet():
         fit = build()
-    with pytest.raises(UnsupportedModelError if name in UNSUPPORTED else InputError, match=message):
-        call(fit)
+    for call in (hessfix.rescue, hessfix.diagnose):
+        with pytest.raises(UnsupportedModelError if name in UNSUPPORTED else InputError, match=message):
+            call(fit)
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,11 @@ FAILURES = {
         ["const", "alpha"],
     ),
     "hurdle_without_zeros": (lambda: truncated.HurdleCountModel(COUNTS + 1, X), "separation", ["zm_const", "zm_x"]),
+    "hurdle_dispersion_from_one_share": (
+        lambda: truncated.HurdleCountModel(COUNTS, X[["const"]], zerodist="negbin"),
+        "flat",
+        ["zm_const", "zm_alpha"],
+    ),
     "constant_counts": (lambda: sm.GeneralizedPoisson(np.full(80, 3), X), "boundary", []),
     "unused_class": (lambda: sm.MNLogit(with_unused_level(LEVELS), X), "separation", ["3:const", "3:x"]),
     "unused_middle_level": (

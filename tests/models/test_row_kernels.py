@@ -230,6 +230,7 @@ def test_values_match_mpmath_in_the_tails(name):
         assert_allclose(family.total(data, indices, None), np.tile(expected.sum(axis=0), repeats), rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KERNELS)
 def test_derivatives_match_mpmath(name):
     family, exact, family_data, outcomes, values = KERNELS[name]

@@ -36,7 +36,7 @@ def test_loglike_is_statsmodels_own_integrated_over_the_log_scale(family, rows, 
     if isinstance(family, families.Tweedie) and shape < 1:
         outcome[::4] = 0
     weights = {"var_weights": rng.uniform(0.3, 3, rows), "freq_weights": rng.integers(1, 3, rows)}
-    points = np.array([[0, 0], [0.05, -0.1], [1, 2], [-3, 1]]) + [np.log(units), 0]
+    points = np.array([[0, 0], [0.05, -0.1], [1, 2], [-3, 1]]) + np.array([np.log(units), 0])
     with quiet():
         model = sm.GLM(outcome, design(rows), family, **weights)
         ours, expected = likelihood_from_fit(model).loglike(points), []
@@ -46,6 +46,17 @@ def test_loglike_is_statsmodels_own_integrated_over_the_log_scale(family, rows, 
             scales = centre * np.exp(np.arange(-3, 9, 0.1) if rows == 5 else np.arange(-4, 2, 0.04))
             expected.append(special.logsumexp([model.loglike(point, scale=scale) for scale in scales]))
     assert_allclose(ours - ours[0], np.array(expected) - expected[0], atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("power", "same"), [(0, families.Gaussian), (2, families.Gamma), (3, families.InverseGaussian)]
+)
+def test_whole_tweedie_powers_are_the_named_families(power, same):
+    outcome = np.random.default_rng(0).gamma(9, size=40)
+    with quiet():
+        models = [sm.GLM(outcome, design(40), f) for f in (families.Tweedie(var_power=power), same(links.Log()))]
+    tweedie, named = (hessfix.rescue(model, rng=0) for model in models)
+    assert_allclose(tweedie.bse, named.bse)
 
 
 def test_a_huge_sample_behaves_like_its_known_scale():
@@ -94,7 +105,7 @@ def test_two_residual_degrees_of_freedom_get_a_prior_since_there_is_no_variance(
     assert result.reliable
     assert "only 2 residual degrees of freedom" in " ".join(str(result.prior).split())
     with pytest.warns(hessfix.UnreliableWarning, match="too heavy"):
-        assert not hessfix.rescue(model, prior="flat", method="adaptive", ess=200, rng=0).reliable
+        assert not hessfix.rescue(model, prior="flat", method="sir", rng=0).reliable
 
 
 @pytest.mark.parametrize(

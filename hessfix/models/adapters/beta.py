@@ -23,7 +23,7 @@ from hessfix.models.special import log_gamma_peak
 class Beta(Family):
     """The data are log(y) and log(1 - y). The indices are that of the mean and the log precision."""
 
-    seconds_per_cell = 7e-8
+    seconds_per_cell = 9e-8
 
     def __init__(self, link: BinaryLink) -> None:
         self.link = link

@@ -10,7 +10,7 @@ from hessfix.arrays import Array, Indices
 from hessfix.errors import InputError
 from hessfix.models.build import refuse_too_many
 from hessfix.models.design import Margins
-from hessfix.models.family import Data, Family
+from hessfix.models.family import Data, Family, sum_rows
 from hessfix.models.index import IndexLikelihood
 from hessfix.models.inputs import read_regression
 from hessfix.models.likelihood import Likelihood
@@ -23,7 +23,7 @@ class Multinomial(Family):
     """The data are the class, from 0. Each class but the first has an index."""
 
     def __init__(self, classes: int) -> None:
-        self.seconds_per_cell = 5e-9 * classes
+        self.seconds_per_cell = 3e-9 * classes
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         chosen = [data[0][:, 0] == k for k in range(len(indices) + 1)]
@@ -41,6 +41,18 @@ class Multinomial(Family):
             stacked = [np.zeros(overflowed.sum()), *(index[overflowed] for index in indices)]
             values[overflowed] = own[overflowed] - special.logsumexp(stacked, axis=0)
         return np.asarray(values)
+
+    def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
+        odds = np.exp(indices[0])
+        for index in indices[1:]:
+            odds += np.exp(index)
+        values = -sum_rows(np.log1p(odds, out=odds), weights)
+        for k, index in enumerate(indices, 1):
+            values += sum_rows(index, (data[0][:, 0] == k) * (1.0 if weights is None else weights))
+        extreme = ~np.isfinite(values)
+        if extreme.any():
+            values[extreme] = super().total(data, [index[:, extreme] for index in indices], weights)
+        return values
 
     def _shares(self, indices: Sequence[Array]) -> tuple[Array, Array]:
         """Each class's probability, and one minus it without cancellation."""

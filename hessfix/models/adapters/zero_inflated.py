@@ -23,7 +23,7 @@ class ZeroInflated(Family):
 
     def __init__(self, counts: CountFamily, link: BinaryLink) -> None:
         self.counts, self.curve = counts, link.success  # both of statsmodels' links are symmetric
-        self.seconds_per_cell = counts.seconds_per_cell + (1.5e-8 if link is BINARY_LINKS["logit"] else 4e-8)
+        self.seconds_per_cell = counts.seconds_per_cell + (2e-8 if link is BINARY_LINKS["logit"] else 4e-8)
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         values = self.curve.value(-indices[0]) + self.counts.loglike(data, indices[1:])
