@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
+from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.modes import Mode, find_modes
+from hessfix.posterior.outposts import find_outposts
 from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
 from hessfix.sampling import ladder
 from hessfix.sampling.proposal import Component
@@ -45,11 +46,12 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
         if posterior.found.ridges.pivots and posterior.is_proper:
             faults.append("The pseudo-variance does not explore the directions in which the likelihood is constant.")
     else:
-        inverse = np.linalg.inv(modes[0].basis)
-        parts = [Component(m.share, inverse @ (m.point - modes[0].point), inverse @ m.basis, np.inf) for m in modes]
+        outposts = find_outposts(surface, modes[0], posterior.found.tails)
+        target = _whitened_target(surface, modes[0])
+        target = replace(target, has_variance=posterior.has_variance, outposts=_components(outposts, modes[0]))
         # More work cannot cure a fault that is known beforehand.
         method = "adaptive" if faults and method == "auto" else method
-        sample = ladder.sample(_whitened_target(surface, modes[0], posterior.has_variance), parts, goal, method, rng)
+        sample = ladder.sample(target, _components(modes, modes[0]), goal, method, rng)
     if posterior.likelihood.equivalents(sample.mean):
         if _labels_switch(posterior, sample, rng):
             faults.append("The posterior has modes that differ only by swapped labels, and the draws mix them.")
@@ -59,7 +61,12 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
     return Drawn(replace(sample, faults=faults), modes, notes)
 
 
-def _whitened_target(surface: Surface, mode: Mode, has_variance: Mask) -> Target:
+def _components(modes: list[Mode], origin: Mode) -> list[Component]:
+    inverse, total = np.linalg.inv(origin.basis), sum(mode.share for mode in modes)
+    return [Component(m.share / total, inverse @ (m.point - origin.point), inverse @ m.basis, 8.0) for m in modes]
+
+
+def _whitened_target(surface: Surface, mode: Mode) -> Target:
     likelihood = surface.likelihood
 
     def unwhiten(points: Array) -> Array:
@@ -78,7 +85,6 @@ def _whitened_target(surface: Surface, mode: Mode, has_variance: Mask) -> Target
         mode.basis,
         cost,
         gradient if smooth else None,
-        has_variance,
     )
 
 

@@ -29,7 +29,7 @@ def run_ensemble(draws: Draws, goal: Goal, seconds: float, rng: np.random.Genera
         return np.where(np.isfinite(values), values, -np.inf)
 
     chosen = rng.choice(len(weights), walkers, replace=False, p=weights)
-    start = proposal.to_plain(draws.points[chosen])
+    start = proposal.to_plain(draws.points[chosen])[0]
     # The snooker move is biased in emcee 3.1, and a seed reaches the sampler only through its state.
     sampler = emcee.EnsembleSampler(walkers, target.size, log_density, moves=emcee.moves.DEMove(), vectorize=True)
     state = emcee.State(start, random_state=np.random.RandomState(rng.integers(1 << 32)).get_state())

@@ -5,7 +5,7 @@ from scipy.stats import qmc
 
 from hessfix.arrays import Array
 from hessfix.sampling.checks import effective_size, normalize, shape_faults, weight_faults
-from hessfix.sampling.proposal import Proposal
+from hessfix.sampling.proposal import Proposal, draw_with_outposts
 from hessfix.sampling.target import Sample, Target
 
 STREAMS = 8  # independent randomizations, whose spread gives the Monte Carlo error
@@ -52,9 +52,8 @@ class Draws:
         parts = [(self.points, self.log_density, self.log_weights)]
         last, step = -(-count // STREAMS), max(64, _CELLS_PER_BATCH // STREAMS // self.target.size)
         for first in range(len(self) // STREAMS, last, step):
-            points, log_proposal = self.proposal.draw(
-                self._sobol.uniforms(first, min(first + step, last), self._shifts)
-            )
+            uniforms = self._sobol.uniforms(first, min(first + step, last), self._shifts)
+            points, log_proposal = draw_with_outposts(self.proposal, self.target.outposts, uniforms)
             log_density = self.target.log_density(points)
             log_weights = log_density - log_proposal
             parts.append((points, log_density, np.where(np.isfinite(log_weights), log_weights, -np.inf)))

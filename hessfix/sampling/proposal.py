@@ -10,6 +10,7 @@ from hessfix.arrays import Array
 from hessfix.sampling.bend import Bend
 from hessfix.sampling.warp import NO_WARP, Warp
 
+_OUTPOST_SHARE = 0.125
 _NODES = np.linspace(-6.2, 6.2, 1025)
 
 
@@ -71,10 +72,18 @@ class Proposal:
         """Undo the rotation and scaling."""
         return (points - self.center) @ np.linalg.inv(self.factor).T
 
-    def to_plain(self, points: Array) -> Array:
-        """The z of these points."""
-        standard = self.standardize(points)
-        return self.warp.back(standard if self.bend is None else self.bend.back(standard)[0])[0]
+    def to_plain(self, points: Array) -> tuple[Array, Array | float]:
+        """The z of these points, and log |det d points / dz|."""
+        standard, log_slope = self.standardize(points), np.linalg.slogdet(self.factor)[1]
+        if self.bend is not None:
+            standard, more = self.bend.back(standard)
+            log_slope = log_slope + more
+        plain, warp_slope = self.warp.back(standard)
+        return plain, log_slope + warp_slope
+
+    def log_density(self, points: Array) -> Array:
+        plain, log_slope = self.to_plain(points)
+        return mixture_log_density(self.components, plain) - log_slope
 
     def from_plain(self, plain: Array) -> tuple[Array, Array | float]:
         """The points for these z, and log |det d points / dz|."""
@@ -94,6 +103,19 @@ class Proposal:
             plain[chosen == k] = component.draw(scores[chosen == k])
         points, log_slope = self.from_plain(plain)
         return points, mixture_log_density(self.components, plain) - log_slope
+
+
+def draw_with_outposts(proposal: Proposal, outposts: list[Component], uniforms: Array) -> tuple[Array, Array]:
+    """`Proposal.draw`, with a fixed share of the draws sent to the `outposts`, whose shares add up to 1."""
+    if not outposts:
+        return proposal.draw(uniforms)
+    size = len(proposal.center)
+    remote, sent = Proposal(np.zeros(size), np.eye(size), outposts), uniforms[:, 0] < _OUTPOST_SHARE
+    uniforms[:, 0] = np.where(sent, uniforms[:, 0] / _OUTPOST_SHARE, (1 - uniforms[:, 0]) / (1 - _OUTPOST_SHARE))
+    points = np.empty((len(uniforms), size))
+    points[sent], points[~sent] = remote.draw(uniforms[sent])[0], proposal.draw(uniforms[~sent])[0]
+    near = np.nan_to_num(proposal.log_density(points), nan=-np.inf) + np.log1p(-_OUTPOST_SHARE)
+    return points, np.logaddexp(near, remote.log_density(points) + np.log(_OUTPOST_SHARE))
 
 
 def mixture_log_density(components: list[Component], points: Array) -> Array:

@@ -97,7 +97,7 @@ def add_components(
     proposal: Proposal, points: Array, weights: Array, count: int, df: float | None, rng: np.random.Generator
 ) -> Proposal:
     """Hand most of a refitted proposal's weight to a mixture, which can follow a cone or a curved ridge."""
-    plain = proposal.to_plain(points)
+    plain = proposal.to_plain(points)[0]
     main, *defences = proposal.components
     seeds = plain[systematic(weights, count, rng)]
     parts = [Component(1 / count, seed, 0.7 * main.factor, df or max(8.0, main.df)) for seed in seeds]

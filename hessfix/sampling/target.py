@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hessfix.arrays import Array, Mask
+from hessfix.sampling.proposal import Component
 
 _OVERHEAD = 2e-7  # seconds per value drawn, for proposing, weighting and checking it
 _MOST_CELLS = 1 << 25  # draws times parameters held at once, unless the goal itself needs more
@@ -22,6 +23,7 @@ class Target:
     cost: float  # estimated seconds per point
     gradient: Callable[[Array], Array] | None = None
     has_variance: Mask | bool = False  # the parameters for which theory already says so
+    outposts: list[Component] = field(default_factory=list)  # remote places that every proposal must visit
 
     @property
     def size(self) -> int:

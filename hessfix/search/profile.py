@@ -29,11 +29,11 @@ class Tail:
 
 
 class Step(NamedTuple):
-    """A point on the crest, its depth below the peak, and the log of the crest's width (NaN if unknown)."""
+    """A point on the crest, its depth below the peak, and the shape across the crest if that was measured."""
 
     point: Array
     depth: float
-    log_width: float
+    crest: Peak | None
 
 
 def walk(
@@ -48,23 +48,22 @@ def walk(
         move = target - point[j]
         guesses = np.array([point + move * direction, along_axis(point, j, np.array([move]))[0]])
         values = surface.values(guesses)
-        guess, value, log_width = guesses[values.argmax()], values.max(), np.nan
+        guess, value, found = guesses[values.argmax()], values.max(), None
         if np.isfinite(value) and not _clearly_below(surface, guess, value, across, floor):
             found = climb(
                 surface, guess, across, tolerance=tolerance, iterations=25, hopeless_below=floor, deadline=deadline
             )
             guess, value, across = found.point, found.value, found.basis
-            log_width = _log_width(surface, found, j)
             if surface.meter.seconds > deadline or (value > floor and surface.is_noise(guess, value, 0.01)):
                 return
-        yield Step(guess, peak.value - value, log_width)
+        yield Step(guess, peak.value - value, found)
         if move:
             direction, point = (guess - point) / move, guess
 
 
-def _log_width(surface: Surface, crest: Peak, j: int) -> float:
+def _log_width(surface: Surface, crest: Peak | None, j: int) -> float:
     """Laplace's approximation to the volume across the crest, which turns a profile into a marginal density."""
-    if not crest.converged or (crest.curvatures < 0.05).any():
+    if crest is None or not crest.converged or (crest.curvatures < 0.05).any():
         return np.nan
     triangle = linalg.qr(crest.basis / np.sqrt(crest.curvatures), mode="economic")[1]
     stretch = np.delete(surface.space.stretch(crest.point)[0], j)
@@ -118,7 +117,8 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
     last, before = steps[-1], steps[-2]
     power = (last.depth - before.depth) / np.log(3)
-    marginal_power = power - np.nan_to_num(last.log_width - before.log_width) / np.log(3)
+    widening = _log_width(surface, last.crest, j) - _log_width(surface, before.crest, j)
+    marginal_power = power - np.nan_to_num(widening) / np.log(3)
     if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=0.25)):
         return None
     if power < 1.05 or marginal_power < 3.05:

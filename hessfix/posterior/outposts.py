@@ -1,0 +1,36 @@
+"""Places far from the mode, on a plateau or in a slow tail, that a proposal fitted at the mode would seldom visit."""
+
+import numpy as np
+
+from hessfix.posterior.modes import Mode
+from hessfix.search.newton import Peak
+from hessfix.search.profile import NEGLIGIBLE, Tail, walk
+from hessfix.search.surface import Surface
+
+_DISTANCES = 4.0 * 2.2 ** np.arange(5)  # in standard deviations
+_SECONDS = 2.0
+_MOST = 12
+
+
+def find_outposts(surface: Surface, mode: Mode, tails: list[Tail]) -> list[Mode]:
+    """Normal approximations along the crest of each tail, wherever it could add a thousandth to a variance."""
+    if not tails:
+        return []
+    surface, size = surface.forgiving(), len(mode.point)
+    peak = Peak(mode.point, surface.value(mode.point), mode.basis, np.zeros(size), np.ones(size))
+    deadline, log_volume = surface.meter.seconds + _SECONDS, np.linalg.slogdet(mode.basis)[1]
+    outposts = []
+    for tail in sorted(tails, key=lambda tail: tail.depth):
+        j, previous = tail.index, mode.point
+        moves = tail.side * peak.widths[j] * _DISTANCES
+        steps = walk(surface, peak, j, mode.point[j] + moves, deepest=NEGLIGIBLE, tolerance=1e-2, deadline=deadline)
+        for distance, move, step in zip(_DISTANCES, moves, steps, strict=False):
+            if step.crest is None or step.depth > NEGLIGIBLE:
+                break
+            along = (step.point - previous) * 0.35 * move / (step.point[j] - previous[j])
+            basis = np.column_stack([step.crest.basis / np.sqrt(np.clip(step.crest.curvatures, 0.1, None)), along])
+            importance = np.exp(np.linalg.slogdet(basis)[1] - log_volume - step.depth) * distance**2
+            if 1e-3 < importance < np.inf:
+                outposts.append(Mode(step.point, basis, float(min(importance, 1.0) ** 0.25)))
+            previous = step.point
+    return sorted(outposts, key=lambda outpost: -outpost.share)[:_MOST]
