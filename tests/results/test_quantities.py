@@ -121,6 +121,14 @@ def test_an_ordered_prediction_takes_the_cuts_into_account(people):
     assert result.get_prediction([[0, 1, 0], [0, 0, 0]]).determined.tolist() == [True] * 4 + [False] * 4
 
 
+def test_an_ordered_class_is_determined_if_its_own_two_cuts_are(people):
+    """Rows with d = 1 are never in the lowest class, and rows with d = 0 never in the highest."""
+    data = people.assign(level=people.d + people.y)
+    result = hessfix.rescue(OrderedModel.from_formula("level ~ x + d", data, distr="logit"), rng=0, ess=300, draws=200)
+    verdicts = result.get_prediction({"x": 0, "d": [0, 1]}).determined.unstack()
+    assert verdicts.to_numpy().tolist() == [[True, False, False], [False, False, True]]
+
+
 def test_a_ridge_found_by_walking_a_function_gives_the_same_verdicts():
     result = hessfix.rescue_loglike(lambda p: -20 * (p[0] + 3 * p[1] - 1) ** 2, {"a": 0.3, "b": 0.1}, rng=0, draws=200)
     assert result.t_test("a + 3 * b, a + b").determined.tolist() == [True, False]

@@ -1,5 +1,6 @@
 """The probability of each class of a multinomial or ordered outcome."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def multinomial(model: Any, design: Design) -> Regression:
 
 def ordered(model: Any, design: Design) -> Regression:
     slopes, classes = np.arange(len(design.labels)), list(model.labels)
-    equation = Equation(slopes, cut=len(slopes))
+    equation = Equation(slopes, cuts=(len(slopes),))
     increments = list(range(len(slopes) + 1, len(slopes) + len(classes) - 1))
     link = {"norm": "probit", "logistic": "logit"}.get(getattr(model.distr, "name", ""), "")
     cdf = INVERSES.get(link, model.distr.cdf)
@@ -41,11 +42,14 @@ def ordered(model: Any, design: Design) -> Regression:
     def shares(indices: list[Array], draws: Array) -> Array:
         return np.diff(cumulative(indices, draws), axis=0, prepend=0.0)
 
-    probability = Response([equation], shares, increments, classes, bounded=True)
+    # As in the diagnosis, a log increment stands here for the increment itself.
+    edges = [Equation(slopes, cuts=(len(slopes), *increments[:k])) for k in range(len(classes) - 1)]
+    around = [edges[max(k - 1, 0) : k + 1] for k in range(len(classes))]
+    probability = Response([equation], shares, increments, classes, bounded=True, needs=around)
     responses = {
         "prob": probability,
         "mean": probability,
-        "cumprob": Response([equation], cumulative, increments, classes, bounded=True),
+        "cumprob": replace(probability, function=cumulative, needs=[edges[k : k + 1] for k in range(len(classes))]),
         "linear": linear_response(Equation(slopes)),
     }
     return Regression(model, {"exog": design}, responses, {"odds": slopes} if link == "logit" and len(slopes) else {})

@@ -19,7 +19,8 @@ def specification(model: Any) -> Any:
 
 
 def mentions(text: str, variable: object) -> bool:
-    """Whether a formula or a term uses this variable."""
+    """Whether the name of a design column uses this variable, other than as a level in brackets."""
+    text = text if text == str(variable) else re.sub(r"\[.*?\]", "", text)
     return bool(re.search(rf"(?<![\w.]){re.escape(str(variable))}(?![\w.(])", text))
 
 

@@ -63,19 +63,19 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """The index ``design @ params[columns] + offset - params[cut]``."""
+    """The index ``design @ params[columns] + offset - sum(params[cuts])``."""
 
     columns: Indices
     design: str = "exog"
     has_offset: bool = True
-    cut: int | None = None
+    cuts: tuple[int, ...] = ()
 
     def index(self, rows: Rows, draws: Array) -> Array:
         """Shape (rows, draws)."""
         index = rows.designs[self.design] @ draws[:, self.columns].T
         if self.has_offset and rows.offset.any():
             index += rows.offset[:, None]
-        return index if self.cut is None else index - draws[:, self.cut]
+        return index - draws[:, list(self.cuts)].sum(axis=1) if self.cuts else index
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,7 @@ class Response:
     bounded: bool = False
     linear: bool = False
     scale_free: bool = False  # the index is a power of the outcome, and so has its units
+    needs: Sequence[Sequence[Equation]] | None = None  # what each class depends on, if not on everything
 
     def indices(self, rows: Rows, draws: Array) -> list[Array]:
         return [equation.index(rows, draws) for equation in self.equations]

@@ -85,8 +85,8 @@ def scenario_rows(regression: Regression, sample: Rows, settings: Mapping[Any, A
                 used.add(label)
     if unknown := [name for name in settings if name not in used]:
         raise InputError(
-            f"`{argument}` sets {listing(map(repr, unknown))}, which the model does not use. Its terms are "
-            f"{listing(main.labels)}."
+            f"`{argument}` sets {listing(map(repr, unknown))}, which the model does not use. Its columns are: "
+            f"{listing(main.labels) or 'none'}."
         )
     for (name, j), twin in twin_columns(regression).items():
         if not np.array_equal(designs["exog"][:, twin], main.values[:, twin]):

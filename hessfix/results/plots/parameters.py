@@ -71,9 +71,10 @@ def coefficients(result: Estimates, chosen: list[int] | None, alpha: float) -> "
     outer, inner = (result.conf_int(outside).to_numpy()[rows] for outside in (alpha, 0.5))
     mean, loose = result.params.to_numpy()[rows], np.isin(record.names, record.diagnosis.unidentified)[rows]
     names = [canvas.wrapped(name, 48) for name in np.array(canvas.marked_names(record))[rows]]
-    longest, lines = max(len(line) for name in names for line in name.split("\n")), max(n.count("\n") for n in names)
-    figure = canvas.new_figure(record, 5.2 + 0.065 * longest, min(1.4 + (0.24 + 0.12 * lines) * len(rows), 200))
-    axes, position = canvas.tidy(figure.add_subplot()), np.arange(len(rows))
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    heights = np.array([1 + 0.6 * name.count("\n") for name in names])
+    figure = canvas.new_figure(record, 5.2 + 0.065 * longest, min(1.4 + 0.24 * heights.sum(), 200))
+    axes, position = canvas.tidy(figure.add_subplot()), heights.cumsum() - heights / 2
     axes.axvline(0, color=GREY, linewidth=0.7, linestyle=":")
     for some, colour, fill, label in (
         (~loose, BLUE, BLUE, "determined by the data"),
@@ -84,7 +85,7 @@ def coefficients(result: Estimates, chosen: list[int] | None, alpha: float) -> "
             axes.hlines(position[some], *inner[some].T, color=colour, linewidth=3)
             axes.plot(mean[some], position[some], "o", color=colour, markerfacecolor=fill, markersize=6, label=label)
     axes.set_yticks(position, names, fontsize=9, **PLAIN)
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set_ylim(heights.sum() + 0.1, -0.1)
     axes.set_xlabel(f"Posterior mean, with 50% and {100 * (1 - alpha):g}% intervals", fontsize=9, **PLAIN)
     if loose.any():
         canvas.legend(figure)

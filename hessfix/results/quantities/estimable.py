@@ -1,5 +1,7 @@
 """Whether the data determine a quantity, or the prior has a hand in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hessfix.arrays import Array, Mask
@@ -27,11 +29,17 @@ def rows_determined(response: Response, rows: Rows, undetermined: Array, less: R
         forms, directions = rows.designs[equation.design], undetermined[equation.columns]
         if less is not None:
             forms = forms - less.designs[equation.design]
-        elif equation.cut is not None:
-            forms = np.column_stack([forms, -np.ones(len(rows))])
-            directions = np.vstack([directions, undetermined[equation.cut]])
+        elif equation.cuts:
+            forms = np.hstack([forms, -np.ones((len(rows), len(equation.cuts)))])
+            directions = np.vstack([directions, undetermined[list(equation.cuts)]])
         result &= forms_determined(forms, directions)
     return result
+
+
+def classes_determined(response: Response, rows: Rows, undetermined: Array) -> Mask:
+    """Shape (rows, classes), or (rows, 1) if the classes stand or fall together."""
+    parts = [replace(response, equations=list(some), extras=()) for some in response.needs or []]
+    return np.column_stack([rows_determined(part, rows, undetermined) for part in parts or [response]])
 
 
 def trusted_sample(record: Record, sample: Rows | None) -> Rows | None:

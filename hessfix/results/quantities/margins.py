@@ -9,6 +9,7 @@ import pandas as pd
 
 from hessfix.arrays import Array
 from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.models.build import distinct_names
 from hessfix.models.prediction import Regression, Response, Rows, Variable, sample_rows, scenario_rows, variables_of
 from hessfix.prose import listing
 from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined, trusted_sample
@@ -48,7 +49,7 @@ def marginal_effects(
     notes = [f"{_METHODS[method]}, {_PLACES[at]}."]
     if changed := [variable.label for variable in variables if variable.after]:
         notes.append(f"The discrete change from 0, or from the reference level, for {listing(changed)}.")
-    index = by_class(pd.Index([variable.label for variable in variables]), response)
+    index = by_class(pd.Index(distinct_names([variable.label for variable in variables])), response)
     light = (response.bounded or response.linear) and not effects.of_log
     verdicts = determined.repeat(width(response))
     return MarginalEffects(record, "Marginal Effects", index, held(values, light), verdicts, notes=tuple(notes))

@@ -10,7 +10,7 @@ import pandas as pd
 from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models.prediction import Regression, Response, Rows, read_rows, sample_rows, scenario_rows
-from hessfix.results.quantities.estimable import change_determined, rows_determined, trusted_sample
+from hessfix.results.quantities.estimable import change_determined, classes_determined, trusted_sample
 from hessfix.results.quantities.quantities import Predictions, Quantities
 from hessfix.results.quantities.values import Blocks, held
 from hessfix.results.record import Record
@@ -63,25 +63,26 @@ def _parts(
     if not len(rows):
         raise InputError("There are no rows to predict for. Check how the new data were selected.")
     light = response.bounded or response.linear
+    determined = np.broadcast_to(determined.reshape(len(rows), -1), (len(rows), width(response)))
     if label is None:
         blocks = Blocks(partial(_each_row, response, record.draws, rows, less), light)
-        return by_class(rows.index, response), blocks, determined.repeat(width(response))
+        return by_class(rows.index, response), blocks, determined.ravel()
     if not (rows.complete.all() and (less is None or less.complete.all())):
         raise InputError("Some rows have missing values, so there is no average. Drop those rows first.")
     values = mean_over_rows(partial(_values, response, record.draws, rows, less), rows, response, record.draws)
-    verdict = np.full(width(response), determined[rows.weights > 0].all())
+    verdict = np.asarray(determined[rows.weights > 0].all(axis=0))
     return by_class(pd.Index([label]), response), held(values, light), verdict
 
 
 def predictions(record: Record, response: Response, rows: Rows, average: bool) -> Predictions:
-    determined = rows_determined(response, rows, record.undetermined) & rows.complete
+    determined = classes_determined(response, rows, record.undetermined) & rows.complete[:, None]
     parts = _parts(record, response, rows, None, determined, "average" if average else None)
     return Predictions(record, "Predictions", *parts, testable=False)
 
 
 def mean_predictions(record: Record, response: Response, rows: Rows) -> tuple[Any, pd.Index, pd.Index]:
     """The posterior means alone, the rows that have none, and the rows that the data do not determine."""
-    determined = rows_determined(response, rows, record.undetermined) | ~rows.complete
+    determined = classes_determined(response, rows, record.undetermined).all(axis=1) | ~rows.complete
     found = _parts(record, response, rows, None, determined, None)[1].describe(np.empty(0))
     means = pd.DataFrame(found.mean.reshape(len(rows), -1), index=rows.index, columns=response.classes)
     heavy = found.heavy.reshape(len(rows), -1).any(axis=1)
