@@ -9,7 +9,7 @@ from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.modes import Mode, find_modes
-from hessfix.posterior.outposts import find_outposts
+from hessfix.posterior.outposts import find_outposts, long_sides
 from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
 from hessfix.sampling import ladder
 from hessfix.sampling.proposal import Component
@@ -46,7 +46,7 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
         if posterior.found.ridges.pivots and posterior.is_proper:
             faults.append("The pseudo-variance does not explore the directions in which the likelihood is constant.")
     else:
-        outposts = find_outposts(surface, modes[0], posterior.found.tails)
+        outposts = find_outposts(surface, modes[0], long_sides(posterior, modes[0]))
         target = _whitened_target(surface, modes[0])
         target = replace(target, has_variance=posterior.has_variance, outposts=_components(outposts, modes[0]))
         # More work cannot cure a fault that is known beforehand.
@@ -106,9 +106,9 @@ def _paper_target(posterior: Posterior) -> Target:
 
 
 def _stays_high(surface: Surface, mode: Mode) -> bool:
-    """Whether the density is still high 30 standard deviations out, where even a Cauchy has fallen by 6."""
+    """Whether the density is still high 60 standard deviations out, where even a Cauchy has fallen by 7."""
     surface = surface.forgiving()
-    steps = 30 * np.hstack([mode.basis, np.diag(np.linalg.norm(mode.basis, axis=1))])
+    steps = 60 * np.hstack([mode.basis, np.diag(np.linalg.norm(mode.basis, axis=1))])
     heights = np.concatenate(both_ways(surface.values, mode.point, steps))
     points = mode.point + np.hstack([steps, -steps]).T
     high = np.flatnonzero(heights > surface.value(mode.point) - 4)

@@ -1,4 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import settings
+from scipy import special
 
 settings.register_profile("hessfix", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("hessfix")
+
+
+@pytest.fixture(scope="session")
+def logit_rows():
+    """A healthy design with an intercept, a continuous column and a dummy, and its outcome."""
+    rng = np.random.default_rng(7)
+    exog = pd.DataFrame({"const": 1.0, "age": rng.normal(40, 10, 120), "smoke": rng.binomial(1, 0.4, 120) * 1.0})
+    return pd.Series(rng.binomial(1, special.expit((exog.age - 40) / 15 + exog.smoke - 0.5)), name="low"), exog
+
+
+@pytest.fixture(scope="session")
+def separated_rows(logit_rows):
+    """The same, with a dummy whose three rows are all successes."""
+    endog, exog = logit_rows
+    rare = np.zeros(len(endog))
+    rare[np.flatnonzero(endog == 1)[:3]] = 1
+    return endog, exog.assign(rare=rare)
+
+
+@pytest.fixture(scope="session")
+def quadrature():
+    """The means and standard deviations of a density, by the trapezoid rule on a product of axes."""
+
+    def moments(log_density, *axes):
+        grids = np.meshgrid(*axes, indexing="ij")
+        log_weights = log_density(*grids)
+        weights = np.exp(log_weights - log_weights.max())
+        weights *= np.prod(np.meshgrid(*map(np.gradient, axes), indexing="ij"), axis=0)
+        weights /= weights.sum()
+        mean = np.array([(weights * grid).sum() for grid in grids])
+        return mean, np.sqrt([(weights * (grid - center) ** 2).sum() for grid, center in zip(grids, mean, strict=True)])
+
+    return moments
+
+
+@pytest.fixture(scope="session")
+def assert_moments():
+    """Means within 0.1 sd and sds within 10%: about four Monte Carlo errors at an effective sample size of 2,000."""
+
+    def check(result, mean, sd, names=slice(None)):
+        assert result.reliable, result.problems
+        np.testing.assert_allclose((result.params[names] - mean) / sd, 0, atol=0.1)
+        np.testing.assert_allclose(result.bse[names], sd, rtol=0.1)
+
+    return check

@@ -163,13 +163,14 @@ def short_ridge_finding(names: list[str], moving: Mask) -> Finding:
 def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
     """A finite maximum that is so nearly separated that its curvature says nothing about its width."""
     errors = peak.basis / np.sqrt(np.maximum(peak.curvatures, 1e-30))
+    variances = (errors**2).sum(axis=1)
     errors = errors[:, (np.linalg.solve(standardizer(surface.likelihood), errors) ** 2).sum(axis=0) > 1]
     if not errors.shape[1]:
         return []
     misleading = peak.value - np.maximum(*both_ways(surface.values, peak.point, errors)) > NEGLIGIBLE
     if not misleading.any():
         return []
-    share = (errors[:, misleading] ** 2).sum(axis=1) / np.maximum((errors**2).sum(axis=1), 1e-300)
+    share = (errors[:, misleading] ** 2).sum(axis=1) / np.maximum(variances, 1e-300)
     names = [name for name, part in zip(surface.likelihood.names, share, strict=True) if part > 0.9]
     return [
         Finding(

@@ -10,7 +10,7 @@ from hessfix.arrays import Array, Indices
 _SCORES = np.array([-2.6, -2.0, -1.4, -0.7, 0.0, 0.7, 1.4, 2.0, 2.6])
 _SKEWS, _POWERS = (grid.ravel() for grid in np.meshgrid(np.linspace(-1.2, 1.2, 25), np.geomspace(0.7, 2.2, 14)))
 _SHAPES = np.sinh(_POWERS[:, None] * (np.arcsinh(_SCORES) + _SKEWS[:, None]))
-_EVIDENCE = 8.0  # the chi-squared gain that a warp must bring
+_EVIDENCE = 4.0  # the chi-squared gain that a warp must bring
 
 
 @dataclass(frozen=True, eq=False)
