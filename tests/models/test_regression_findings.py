@@ -137,3 +137,26 @@ def test_a_subclass_with_its_own_likelihood_is_not_given_the_standard_kernel():
 
     twice = hessfix.rescue(sm.MNLogit(np.tile(LEVELS, 2), pd.concat([X, X], ignore_index=True)), rng=0)
     assert_allclose(hessfix.rescue(Doubled(LEVELS, X), rng=0).bse, twice.bse, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("limit", "build", "name"),
+    [
+        ("multinomial._MOST_CELLS", lambda: sm.MNLogit(np.where(FEW, X.index % 2, LEVELS), WITH_FEW), "2:few"),
+        (
+            "conditional_logit.MOST_COMPARISONS",
+            lambda: ConditionalLogit((LEVELS > 0) * ~FEW * 1, WITH_FEW[["x", "few"]], groups=np.arange(80) % 5),
+            "few",
+        ),
+        ("proportional_hazards.MOST_COMPARISONS", lambda: sm.PHReg(SHARES, WITH_FEW[["x", "few"]], 1 - FEW), "few"),
+    ],
+)
+def test_walking_the_likelihood_stands_in_where_the_exact_check_is_too_large(monkeypatch, limit, build, name):
+    with quiet():
+        model = build()
+    exact = hessfix.rescue(model, rng=0)
+    monkeypatch.setattr(f"hessfix.models.adapters.{limit}", -1000)
+    walked = hessfix.rescue(model, rng=0)
+    assert (exact.diagnosis.kinds, walked.diagnosis.kinds) == (["separation"], ["flat"])
+    assert walked.diagnosis.unidentified == exact.diagnosis.unidentified == [name]
+    assert_allclose(walked.bse, exact.bse, rtol=0.1)
