@@ -49,9 +49,10 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
         outposts = find_outposts(surface, modes[0], long_sides(posterior, modes[0]))
         target = _whitened_target(surface, modes[0])
         target = replace(target, has_variance=posterior.has_variance, outposts=_components(outposts, modes[0]))
-        # More work cannot cure a fault that is known beforehand.
-        method = "adaptive" if faults and method == "auto" else method
-        sample = ladder.sample(target, _components(modes, modes[0]), goal, method, rng)
+        if faults and method != "mcmc":
+            sample = ladder.sketch(target, _components(modes, modes[0]), goal, rng)
+        else:
+            sample = ladder.sample(target, _components(modes, modes[0]), goal, method, rng)
     if posterior.likelihood.equivalents(sample.mean):
         if _labels_switch(posterior, sample, rng):
             faults.append("The posterior has modes that differ only by swapped labels, and the draws mix them.")

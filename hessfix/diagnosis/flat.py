@@ -162,7 +162,7 @@ def short_ridge_finding(names: list[str], moving: Mask) -> Finding:
 
 def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
     """A finite maximum that is so nearly separated that its curvature says nothing about its width."""
-    errors = peak.basis / np.sqrt(np.maximum(peak.curvatures, 1e-30))
+    errors = peak.basis / np.sqrt(np.maximum(peak.curvatures, 1e-16))
     variances = (errors**2).sum(axis=1)
     errors = errors[:, (np.linalg.solve(standardizer(surface.likelihood), errors) ** 2).sum(axis=0) > 1]
     if not errors.shape[1]:
@@ -178,6 +178,6 @@ def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
             names,
             f"The data are all but separated: the likelihood is level over a wide range of {listing(names)}, so its "
             "curvature gives standard errors that are far too large.",
-            "The posterior does not rely on the curvature, but it rests on a few rows; check it against a tighter prior.",
+            "The posterior does not use the curvature, but it rests on a few rows; compare it with a tighter prior.",
         )
     ]

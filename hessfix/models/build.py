@@ -21,6 +21,8 @@ _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "logl
 
 def split_fit(fit: Any) -> tuple[Any, Any]:
     """The model, and the unwrapped result or None."""
+    if type(fit).__name__ == "RescueResults":
+        raise InputError("This is already a rescued result. To run again with other options, pass `result.original`.")
     if hasattr(fit, "model") and hasattr(fit, "params"):
         return fit.model, getattr(fit, "_results", fit)
     return fit, None

@@ -33,7 +33,7 @@ class FunctionLikelihood(Likelihood):
         self.function = function
         self.vectorized = vectorized
         self.failures = failures
-        self.cost = 2e-5 if vectorized else 1e-4 + 1e-7 * (nobs or 0)
+        self.cost = 2e-5 if vectorized else 2e-4 + 1e-7 * (nobs or 0)
 
     def _loglike(self, params: Array) -> Array:
         if not self.vectorized:

@@ -86,4 +86,4 @@ def fit_bend(points: Array, weights: Array, ess: float) -> Bend:
         widening += np.clip((weights * centred) @ scaled / (weights @ scaled) / (2 * variance), -0.3, 0.3)
     widening[widening**2 * ess < 6] = 0.0
     level = np.sqrt(weights @ (squares * np.exp(-2 * np.outer(centred, widening))))
-    return Bend(coefficients, limits, factor * level, widening)
+    return Bend(np.asarray(coefficients, dtype=float), limits, factor * level, widening)

@@ -13,11 +13,17 @@ _ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
 _MANY_PARAMETERS = 8
 
 
+def sketch(target: Target, modes: list[Component], goal: Goal, rng: np.random.Generator) -> Sample:
+    """One short attempt, for a posterior with a fault that no amount of sampling can cure."""
+    adaptation = Adaptation(target, modes, goal, target.affordable(_ADAPTIVE_SECONDS / 7, goal), rng)
+    adaptation.improve()
+    return adaptation.finish(attempts=1)
+
+
 def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng: np.random.Generator) -> Sample:
     """Draw by `method`. The first of the `modes` is at the origin, with unit scale."""
     has_gradient = target.gradient is not None and target.size >= _MANY_PARAMETERS
-    # Chains would not cross between separate modes, and would hide them.
-    may_escalate = method == "mcmc" or (method == "auto" and len(modes) == 1)
+    may_escalate = method != "adaptive"
     hamiltonian = may_escalate and has_gradient and (method == "mcmc" or least_seconds(target) < 3 * _MCMC_SECONDS)
     seconds = min(_ADAPTIVE_SECONDS, 2 * least_seconds(target)) if hamiltonian else _ADAPTIVE_SECONDS
     budget = target.affordable(seconds if method != "mcmc" else seconds / 4, goal)
