@@ -84,6 +84,26 @@ def read_offset(model: Any, count: int) -> Array | None:
     return offset
 
 
+def has_benign_points(model: Any) -> bool:
+    """Whether a regression's own ``loglike`` is accurate at the starting values, so that it can check a kernel.
+
+    It clips the probabilities that a wide offset produces, and loses digits on extreme or low-precision data.
+    """
+    for part in ("offset", "exposure"):
+        if getattr(model, part, None) is not None and np.ptp(np.asarray(getattr(model, part), dtype=float)) > 4:
+            return False
+    for part in ("endog", "exog", "weights"):
+        values = np.asarray(getattr(model, part, None))
+        if values.dtype in (np.bool_, np.float16, np.float32):
+            return False
+        if values.dtype.kind in "fiu" and values.size:
+            low, high = (np.asarray(end, dtype=float) for end in (values.min(axis=0), values.max(axis=0)))
+            size = np.maximum(-low, high)
+            if ((high > low) & (high - low < 1e-5 * size)).any() or (part == "endog" and not 1e-6 < size.max() < 1e6):
+                return False
+    return True
+
+
 def overrides(model: Any, *methods: str) -> bool:
     """Whether any of these methods comes from outside statsmodels."""
     modules = (getattr(getattr(model, method), "__module__", None) or "" for method in methods)

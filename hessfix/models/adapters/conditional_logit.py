@@ -45,7 +45,12 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
         likelihood.margins = [
             Margins(differences, np.arange(likelihood.size), np.ones(len(differences)), pairs[0], what)
         ]
-    if max(map(len, members)) <= _LARGEST_CHECKED:
+    if model.endog.dtype == model.exog.dtype == bool:
+        likelihood.notes.append(
+            "statsmodels' own estimates are wrong when the outcome and all columns are booleans. Convert them to "
+            "numbers before fitting; that was done here."
+        )
+    elif max(map(len, members)) <= _LARGEST_CHECKED:
         likelihood.reference = model.loglike
     return likelihood
 

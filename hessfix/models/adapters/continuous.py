@@ -57,7 +57,8 @@ def adapt_continuous_glm(model: Any, result: Any) -> Likelihood:
         if not isinstance(curve, KnownScale):
             _refuse_perfect_fit(rows, link, power)
         likelihood = ScaledLikelihood(_deviance(rows, power, link), curve, counts.sum())
-    if name != "Tweedie" or 1 < power <= 2:
+    # statsmodels has no Tweedie likelihood at the other powers, and clips a tiny ratio of outcome to mean.
+    if (name != "Tweedie" or 1 < power <= 2) and (power != 2 or rows.endog.min() > 1e-12 * rows.endog.max()):
         likelihood.reference = partial(_from_own_deviance, model, curve)
     return likelihood
 
