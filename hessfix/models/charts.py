@@ -111,6 +111,39 @@ class CovarianceChart:
         return np.log(self._units(working)).sum(axis=1) + np.log((1 - partials) * (1 + partials)) @ powers[powers > 0]
 
 
+class MovedCovarianceChart:
+    """The covariance of ``move @ effects``, charted by that of the effects. `move` must have determinant 1."""
+
+    def __init__(self, first: int, move: Array) -> None:
+        self._inner = CovarianceChart(first, len(move))
+        self.variances = self._inner.variances
+        self._forward = _on_triangle(move)
+        self._back = _on_triangle(np.asarray(np.linalg.inv(move), dtype=float))
+        self._block = first + np.arange(len(self._forward))
+        moved = self._block[(self._forward != np.eye(len(self._block))).any(axis=0)]
+        self.columns = np.union1d(self._inner.columns, moved)
+
+    def to_params(self, working: Array) -> Array:
+        return _replaced(working, self._block, self._inner.to_params(working)[:, self._block] @ self._forward)
+
+    def to_working(self, params: Array) -> Array:
+        block = params[:, self._block]
+        moved = block @ self._back
+        moved[np.abs(moved) < 1e-14 * (np.abs(block) @ np.abs(self._back))] = 0.0
+        return self._inner.to_working(_replaced(params, self._block, moved))
+
+    def log_jacobian(self, working: Array) -> Array:
+        return self._inner.log_jacobian(working)
+
+
+def _on_triangle(move: Array) -> Array:
+    """The matrix that takes the lower triangle of a symmetric S, as a row, to that of ``move @ S @ move.T``."""
+    rows, columns = np.tril_indices(len(move))
+    units = np.zeros((len(rows), *move.shape))
+    units[np.arange(len(rows)), rows, columns] = units[np.arange(len(rows)), columns, rows] = 1.0
+    return np.asarray((move @ units @ move.T)[:, rows, columns], dtype=float)
+
+
 class SimplexChart:
     """Probabilities that add up to less than 1, each as a share of what the earlier ones leave."""
 
@@ -172,4 +205,4 @@ def _ratio(part: Array, whole: Array) -> Array:
 
 
 def _rounded_into_range(values: Array) -> Array:
-    return np.where(np.abs(values) < 1 + 1e-9, np.clip(values, -1, 1), values)
+    return np.where(np.abs(values) < 1 + 1e-6, np.clip(values, -1, 1), values)

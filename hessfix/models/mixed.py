@@ -75,7 +75,7 @@ class MixedLikelihood(Likelihood):
         data = np.column_stack([basis, endog - exog @ self._origin])
         within, self._stacks = _sufficient_statistics(groups, data)
         self._within = _triangle(within)
-        self.cost = 3e-7 + sum(map(_seconds, self._stacks))
+        self.cost = 1.5e-6 + sum(map(_seconds, self._stacks))
 
     def criterion(self) -> Likelihood:
         """For a REML fit, the function that it maximized.

@@ -1,20 +1,22 @@
 """What a mixed model's design says about its variance parameters: their range, edges and tails."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hessfix.arrays import Array
 from hessfix.errors import InputError
-from hessfix.models.charts import CovarianceChart
+from hessfix.models.charts import CovarianceChart, MovedCovarianceChart
 from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
 from hessfix.models.mixed import Group, MixedLikelihood, split_by_span
 
 _PRIOR_WIDTH = 2.5
+_OFF_CENTRE = 2.0  # standard deviations from 0, beyond which a slope's column is centred
 _AMPLE = 40  # with this many effects to spare, no count of degrees of freedom can matter
 
 
-def effect_units(groups: Sequence[Group]) -> Array:
+def _effect_units(groups: Sequence[Group]) -> Array:
     """For each variance, in order, the standard deviation at which its effects move the outcome by about 1."""
     correlated = np.vstack([group.correlated for group in groups])
     squares = [(correlated**2).sum(axis=0)]
@@ -23,13 +25,37 @@ def effect_units(groups: Sequence[Group]) -> Array:
     return 1 / np.sqrt(np.where(mean_squares > 0, mean_squares, 1.0))
 
 
-def _inflation(groups: Sequence[Group]) -> Array:
-    """How much larger correlated effects are for cancelling each other, as an intercept and a slope on years do."""
+def _centring(groups: Sequence[Group]) -> Array:
+    """T such that ``design @ T`` has its slopes' columns centred, if there is an intercept and any is far off centre.
+
+    With a slope on years, the intercept at year 0 is correlated with it to within a hair of -1, whatever the data.
+    """
     design = np.vstack([group.correlated for group in groups])
-    norms = np.linalg.norm(design, axis=0)
-    if design.shape[1] < 2 or not norms.all():
-        return np.ones(design.shape[1])
-    return np.maximum(np.linalg.norm(np.linalg.pinv(design / norms, rcond=1e-9), axis=1), 1.0)
+    move, means, varies = np.eye(design.shape[1]), design.mean(axis=0), np.ptp(design, axis=0) > 0
+    intercepts = np.flatnonzero(~varies & (means != 0))
+    if len(intercepts) and (np.abs(means) > _OFF_CENTRE * design.std(axis=0))[varies].any():
+        move[intercepts[0], varies] = -means[varies] / means[intercepts[0]]
+    return move
+
+
+def variance_starts(groups: Sequence[Group]) -> list[Array]:
+    """Uncorrelated effects of moderate, large and small size."""
+    move = _centring(groups)
+    variances = _effect_units([replace(group, correlated=group.correlated @ move) for group in groups]) ** 2
+    covariance = move * variances[: len(move)] @ move.T
+    packed = np.r_[covariance[np.tril_indices(len(move))], variances[len(move) :]]
+    return [size * packed for size in (0.5, 20.0, 0.02)]
+
+
+def _prior_units(groups: Sequence[Group]) -> Array:
+    """Like `_effect_units`, but for correlated effects in the terms of a fixed coefficient's prior."""
+    units, design = _effect_units(groups), np.vstack([group.correlated for group in groups])
+    order, norms = design.shape[1], np.linalg.norm(design, axis=0)
+    if order > 1 and norms.all():
+        # Effects that cancel each other, as an intercept and a slope on years do, can be that much larger.
+        units[:order] *= np.maximum(np.linalg.norm(np.linalg.pinv(design / norms, rcond=1e-9), axis=1), 1.0)
+    units[:order] /= np.where(np.ptp(design, axis=0) > 0, 2, 1)  # a typical change is two standard deviations
+    return units
 
 
 class _Spans:
@@ -63,15 +89,19 @@ class _Spans:
 def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], endog: Array, exog: Array) -> None:
     """Record the range, edges and tails of the parameters that follow the fixed effects."""
     order, first = groups[0].correlated.shape[1], exog.shape[1]
-    chart = CovarianceChart(first, order)
+    move = _centring(groups)
+    chart = CovarianceChart(first, order) if np.array_equal(move, np.eye(order)) else MovedCovarianceChart(first, move)
     variances = np.r_[chart.variances, first + order * (order + 1) // 2 : likelihood.size].astype(np.intp)
     likelihood.lower[variances] = 0.0
-    likelihood.edges += [_zero_variance(likelihood, j, alone=len(variances) == 1) for j in variances]
+    for j in variances.tolist():
+        likelihood.edges.append(_zero_variance(likelihood, j, alone=len(variances) == 1, centred=j in chart.columns))
     if order > 1:
         likelihood.chart = chart
-        likelihood.lower[chart.columns], likelihood.upper[chart.columns] = -1.0, 1.0
+        correlations = np.setdiff1d(chart.columns, variances).tolist()
+        likelihood.lower[correlations], likelihood.upper[correlations] = -1.0, 1.0
+        centred = isinstance(chart, MovedCovarianceChart)
         likelihood.edges += [
-            _full_correlation(likelihood, int(j), side, order) for j in chart.columns for side in (-1, 1)
+            _full_correlation(likelihood, j, side, order, centred) for j in correlations for side in (-1, 1)
         ]
 
     spans = _Spans(groups, endog, exog)
@@ -85,8 +115,7 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
         )
     # The parameters are relative to the residual variance, and so must be the prior's scale.
     spread = np.sqrt(total / (len(endog) - spans.rank) / (unexplained / spare_rows)) if spare_rows > 0 else 1.0
-    scales = _PRIOR_WIDTH * max(spread, 1.0) * effect_units(groups)
-    scales[:order] *= _inflation(groups)
+    scales = _PRIOR_WIDTH * max(spread, 1.0) * _prior_units(groups)
     for j, scale, (shape, effects, free) in zip(variances, scales, _tail_shapes(spans, order), strict=True):
         if spare_rows <= 0:
             reason = "the random effects can fit every row, so the residual variance may be 0"
@@ -110,7 +139,7 @@ def _tail_shapes(spans: _Spans, order: int) -> list[tuple[float, int, int]]:
         effects, free = spans.count([group.correlated[:, [k]] for group in groups])
         shapes.append(((free - order - 1) / 2, effects, free))
     if order > 1:  # the whole matrix can grow along any one combination of the effects
-        combination = (effect_units(groups)[:order] * np.sqrt(np.arange(2, order + 2)))[:, None]
+        combination = (_effect_units(groups)[:order] * np.sqrt(np.arange(2, order + 2)))[:, None]
         together = spans.count([group.correlated @ combination for group in groups])[1] / 2 - order
         shapes = [(min(shape, together), effects, free) for shape, effects, free in shapes]
     for k in range(len(groups[0].components)):
@@ -119,20 +148,25 @@ def _tail_shapes(spans: _Spans, order: int) -> list[tuple[float, int, int]]:
     return shapes
 
 
-def _zero_variance(likelihood: Likelihood, j: int, alone: bool) -> Edge:
+def _zero_variance(likelihood: Likelihood, j: int, alone: bool, centred: bool) -> Edge:
+    where = (
+        f"where {likelihood.names[j]} would be 0 with the slopes' columns centred"
+        if centred
+        else f"at {likelihood.names[j]} = 0"
+    )
     return Edge(
-        int(j),
+        j,
         -1,
-        f"The likelihood is highest at {likelihood.names[j]} = 0: the groups differ in this effect no more than "
-        "chance would make them.",
+        f"The likelihood is highest {where}: the groups differ in this effect no more than chance would make them.",
         "OLS fits as well, with no random effect." if alone else "The model without this random effect fits as well.",
     )
 
 
-def _full_correlation(likelihood: Likelihood, j: int, side: int, order: int) -> Edge:
-    kind = "correlation" if order == 2 else "correlation (given the earlier effects)"
+def _full_correlation(likelihood: Likelihood, j: int, side: int, order: int, centred: bool) -> Edge:
+    conditions = ["given the earlier effects"] * (order > 2) + ["with the slopes' columns centred"] * centred
+    kind = f"correlation ({', '.join(conditions)})" if conditions else "correlation"
     return Edge(
-        int(j),
+        j,
         side,
         f"The likelihood is highest where the {kind} behind {likelihood.names[j]} is {side:+d}: the covariance "
         "matrix of the random effects is singular, so the data show fewer sources of variation than the model has.",

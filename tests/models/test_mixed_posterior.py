@@ -89,6 +89,21 @@ def test_fewest_groups_that_need_no_prior_match_quadrature(groups):
     assert_close(hessfix.rescue(model, rng=0), *one_way_posterior(model, np.zeros_like))
 
 
+def test_slope_on_years_has_the_diagnosis_and_posterior_of_the_centred_slope():
+    data = one_way(25, 5, 6.0).data.frame.assign(t=np.tile(np.arange(-2.0, 3), 25))
+    slopes = (data.y * data.t).groupby(data.g).transform("sum") / 10
+    data["y"] -= 0.5 * slopes * data.t  # the groups' slopes then vary less than noise alone would
+    centred, years = (
+        hessfix.rescue(smf.mixedlm("y ~ t", data.assign(t=data.t + origin), groups="g", re_formula="~t"), rng=0)
+        for origin in (0, 2000)
+    )
+    assert centred.diagnosis.kinds == years.diagnosis.kinds == ["boundary"]
+    assert years.reliable
+    slope = ["t", "t Var"]
+    np.testing.assert_allclose((years.params - centred.params)[slope] / centred.bse[slope], 0, atol=0.1)
+    np.testing.assert_allclose(years.bse[slope], centred.bse[slope], rtol=0.1)
+
+
 def test_healthy_reml_fit_far_from_the_ml_estimate_gets_no_finding():
     data = rdata("lme4", "sleepstudy")
     assert hessfix.diagnose(fitted(smf.mixedlm("Reaction ~ Days", data, groups="Subject", re_formula="~Days"))).ok

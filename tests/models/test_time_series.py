@@ -17,6 +17,7 @@ from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothin
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models import likelihood_from_fit
+from hessfix.models.bounds import apply_bounds
 from hessfix.quiet import quiet
 
 RNG = np.random.default_rng(0)
@@ -171,6 +172,12 @@ def test_kernel_keeps_the_digits_that_the_diffuse_start_costs_the_kalman_filter(
     points = random_points(likelihood, 4)
     expected = [differenced.loglike(point * [1, 1, 1e6]) for point in points]
     np.testing.assert_allclose(np.diff(likelihood.loglike(points)), np.diff(expected), atol=1e-6)
+
+
+def test_bounds_that_choose_a_labelling_leave_no_twin():
+    likelihood = likelihood_from_fit(sm.tsa.MarkovRegression(Y, 2))
+    apply_bounds(likelihood, {"const[0]": (None, 0)})
+    assert likelihood.equivalents(np.array([0.9, 0.2, -1, 1, 1])) == []
 
 
 def test_known_first_regime_breaks_the_symmetry_of_the_labels():

@@ -7,7 +7,14 @@ from hypothesis import strategies as st
 from statsmodels.tsa.arima_process import arma_pacf
 
 from hessfix.models import Likelihood
-from hessfix.models.charts import CovarianceChart, ShareChart, SimplexChart, StationaryChart, add_chart
+from hessfix.models.charts import (
+    CovarianceChart,
+    MovedCovarianceChart,
+    ShareChart,
+    SimplexChart,
+    StationaryChart,
+    add_chart,
+)
 
 SIZE = 11
 
@@ -24,6 +31,7 @@ CHARTS = {
     "moving average": StationaryChart(np.arange(2, 7), -1),
     "two effects": CovarianceChart(2, 2),
     "four effects": CovarianceChart(1, 4),
+    "centred effects": MovedCovarianceChart(2, np.array([[1.0, -3, 2], [0, 1, 0], [0, 0, 1]])),
     "probabilities": SimplexChart([0, 4, 8]),
     "share": ShareChart(1, 0, False),
     "capped share": ShareChart(2, 0, True, floor=0.01, cap=0.6),

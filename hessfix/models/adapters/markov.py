@@ -44,7 +44,8 @@ class MarkovLikelihood(SeriesLikelihood):
         if not self.exchangeable:
             return []
         orders = islice(permutations(range(len(self.leaving))), 1, _MOST_RELABELLINGS)
-        return [self._relabelled(params, list(order)) for order in orders]
+        twins = np.array([self._relabelled(params, list(order)) for order in orders])
+        return list(twins[self.is_valid(twins)])  # the user's bounds may have chosen a labelling
 
     def _relabelled(self, params: Array, order: list[int]) -> Array:
         regimes, result = len(order), params.copy()
@@ -140,14 +141,17 @@ def _switches(columns: Indices) -> Mask:
 
 
 def _starts(likelihood: MarkovLikelihood, regression: SeriesRegression) -> list[Array]:
-    """Persistent regimes that differ in everything, in their coefficients alone, and in their variances alone."""
+    """Persistent regimes that differ in their coefficients, in everything, and in their variances.
+
+    The first start sets the scale of any prior on the variances, so there they are equal.
+    """
     regimes = len(likelihood.leaving)
     spread, switching = np.linspace(-1, 1, regimes), _switches(likelihood.slopes)
     sizes = np.sqrt(np.mean(regression.exog**2, axis=0))
     steps = np.sqrt(regression.variance) / np.where(sizes > 0, sizes, 1.0) * switching / max(switching.sum(), 1)
     transition = (0.8 * np.eye(regimes) + 0.2 / regimes)[:, :-1]
     starts = []
-    for apart, ratio in ((0.5, 1.5), (1.0, 1.0), (0.05, 3.0)):
+    for apart, ratio in ((1.0, 1.0), (0.5, 1.5), (0.05, 3.0)):
         start = np.zeros(likelihood.size)
         if likelihood.logits:
             logits = np.log(transition / (1 - transition.sum(axis=1, keepdims=True)))

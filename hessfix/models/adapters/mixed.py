@@ -12,7 +12,7 @@ from hessfix.models.inputs import read_regression, require_finite, unsupported
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.mixed import Group, MixedLikelihood
 from hessfix.models.registry import adapts
-from hessfix.models.variance_components import describe_variances, effect_units
+from hessfix.models.variance_components import describe_variances, variance_starts
 
 _SCALE = (
     "As in MixedLM's `params`, variances and covariances are relative to the residual variance, which is "
@@ -22,6 +22,7 @@ _REML = (
     "The diagnosis is of the REML criterion. The posterior is the same for ML and REML fits: with a flat prior on "
     "the fixed effects, the likelihood of the variance parameters is the REML likelihood."
 )
+_FLAT_COVARIANCE = "A prior on a variance multiplies one that is flat on the covariances, not on the correlations."
 
 
 @adapts("MixedLM")
@@ -32,7 +33,7 @@ def adapt_mixed(model: Any, result: Any) -> Likelihood:
     predictor = rows.predictor(outcome_scale=float(rows.endog.std()) or 1.0)
     standardizer = predictor.standardizer
     fixed = standardizer @ np.linalg.lstsq(rows.exog @ standardizer, rows.endog, rcond=1e-9)[0]
-    starts = [np.r_[fixed, variances] for variances in _variance_starts(groups)]
+    starts = [np.r_[fixed, variances] for variances in variance_starts(groups)]
     names = [name for name, kept in zip(_names(model, rows.labels), free, strict=True) if kept]
     likelihood = MixedLikelihood(names, starts, rows.endog, rows.exog, groups)
     likelihood.predictors = [predictor]
@@ -41,6 +42,8 @@ def adapt_mixed(model: Any, result: Any) -> Likelihood:
     # The model remembers only its latest fit.
     likelihood.fitted_by_reml = bool(getattr(result, "reml", model.reml))
     likelihood.notes = [_SCALE] + [_REML] * likelihood.fitted_by_reml
+    if likelihood.chart is not None and likelihood.heavy_tails:
+        likelihood.notes.append(_FLAT_COVARIANCE)
     if not free.all():
         likelihood.notes.append("The covariances that `free` holds at 0 stay there, and are left out.")
     if result is not None:
@@ -101,9 +104,3 @@ def _read_groups(model: Any, independent: bool) -> list[Group]:
         else:
             groups.append(Group(rows, design[rows], components))
     return groups
-
-
-def _variance_starts(groups: list[Group]) -> list[Array]:
-    order, variances = groups[0].correlated.shape[1], effect_units(groups) ** 2
-    packed = np.r_[np.diag(variances[:order])[np.tril_indices(order)], variances[order:]]
-    return [size * packed for size in (0.5, 20.0, 0.02)]
