@@ -10,7 +10,7 @@ from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.bounds import apply_bounds
 from hessfix.models.function import FunctionLikelihood
-from hessfix.models.inputs import unsupported
+from hessfix.models.inputs import has_benign_points, unsupported
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.refusals import refuse_unusable_fit, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
@@ -40,7 +40,7 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
     if getattr(getattr(model, "exog", None), "ndim", 0) == 2:
         refuse_too_many(model.exog.shape[1])
     likelihood = adapter.build(model, result)
-    if not adapter.open_ended and (_overrides_likelihood(model) or not _agrees_with_reference(likelihood)):
+    if not adapter.open_ended and (_overrides_likelihood(model) or _contradicts_model(likelihood, model)):
         likelihood = _own_likelihood(model, result, adapter.build)
     if result is not None and likelihood.estimate is None:
         likelihood.estimate = np.array(result.params, dtype=float).ravel("F")
@@ -97,6 +97,11 @@ def _overrides_likelihood(model: Any) -> bool:
             if not (getattr(method, "__module__", None) or "").startswith("statsmodels."):
                 return True
     return False
+
+
+def _contradicts_model(likelihood: Likelihood, model: Any) -> bool:
+    # On extreme data it is statsmodels' own regression likelihoods that lose their accuracy.
+    return not _agrees_with_reference(likelihood) and (likelihood.chart is not None or has_benign_points(model))
 
 
 def _agrees_with_reference(likelihood: Likelihood) -> bool:

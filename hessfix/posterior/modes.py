@@ -9,7 +9,7 @@ from hessfix.arrays import Array
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import InputError
 from hessfix.search.newton import Peak, climb, fit_basis
-from hessfix.search.rivals import find_rivals, pass_depth, valley_depth
+from hessfix.search.rivals import find_rivals, labelled_like, pass_depth, valley_depth
 from hessfix.search.starts import first_basis, inside, valid_starts
 from hessfix.search.summit import softened_surface
 from hessfix.search.surface import Surface
@@ -71,8 +71,9 @@ def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
 def find_modes(surface: Surface, found: Examination, search_further: bool) -> list[Mode]:
     """The modes that matter to the mean or the variance, the heaviest first."""
     peaks = [climb_from(surface, found, peak) for peak in found.peaks[:8]]
+    everything = np.ones(surface.likelihood.size, dtype=bool)
+    peaks[1:] = [labelled_like(surface, peak, peaks[0], everything) for peak in peaks[1:]]
     if search_further:
-        everything = np.ones(surface.likelihood.size, dtype=bool)
         peaks += find_rivals(surface, peaks[0], [], everything, surface.meter.seconds + _SECONDS)
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value - 1e-2 * (peak is peaks[0])):

@@ -7,27 +7,42 @@ import numpy as np
 from hessfix.arrays import Array
 from hessfix.sampling.chains import summarize_chains
 from hessfix.sampling.proposal import Proposal
-from hessfix.sampling.refit import shrunk_moments
+from hessfix.sampling.refit import refit_frame
 from hessfix.sampling.target import Goal, Sample, Target
 
 _CHAINS = 32
 _WARM_UP = (12, 16, 24)
 _ACCEPTANCE = 0.8
 _MOST_LEAPS = 64
-_SECONDS_PER_LEAP = 1e-4
 
 
 class _Chains:
+    """The chains move in the plain coordinates of a `frame`, where the target is near a standard normal."""
+
     def __init__(self, target: Target, proposal: Proposal, rng: np.random.Generator) -> None:
-        assert target.gradient is not None
-        self.target, self.gradient, self.rng = target, target.gradient, rng
-        self.factor = proposal.factor
+        self.target, self.rng = target, rng
         # Near the mode, since in many dimensions a whole step from it can be far up a steep wall.
         self.points = 0.3 * rng.standard_normal((_CHAINS, target.size))
         self.points[~np.isfinite(target.log_density(self.points))] = 0.0
-        self.heights, self.slopes = target.log_density(self.points), self.gradient(self.points)
         self.step = 0.7 * target.size**-0.25
         self.leaps = self.divergences = 0
+        self.move_to(Proposal(proposal.center, proposal.factor, []))
+
+    def move_to(self, frame: Proposal) -> None:
+        self.frame, self.plain = frame, frame.to_plain(self.points)[0]
+        self.heights, self.slopes = self._locate(self.plain)[1], self._gradient(self.plain)
+
+    def _locate(self, plain: Array) -> tuple[Array, Array]:
+        """The points and their log density in the frame."""
+        warped, log_slope = self.frame.warp.forward(plain)
+        points = self.frame.center + warped @ self.frame.factor.T
+        return points, self.target.log_density(points) + log_slope
+
+    def _gradient(self, plain: Array) -> Array:
+        assert self.target.gradient is not None
+        frame = self.frame
+        points = frame.center + frame.warp.forward(plain)[0] @ frame.factor.T
+        return frame.warp.pull_back(plain, self.target.gradient(points) @ frame.factor)
 
     def advance(self) -> float:
         """One trajectory for every chain. Returns the mean probability of acceptance."""
@@ -36,18 +51,18 @@ class _Chains:
         step = self.step * self.rng.uniform(0.6, 1.3, (_CHAINS, 1))
         momentum = self.rng.standard_normal(self.points.shape)
         energy = (momentum**2).sum(axis=1) / 2 - self.heights
-        points, slopes = self.points, self.slopes
-        momentum = momentum + step / 2 * (slopes @ self.factor)
+        plain, momentum = self.plain, momentum + step / 2 * self.slopes
         for leap in range(leaps):
-            points = points + (step * momentum) @ self.factor.T
-            slopes = self.gradient(points)
-            momentum += step * (0.5 if leap == leaps - 1 else 1.0) * (slopes @ self.factor)
-        heights = self.target.log_density(points)
+            plain = plain + step * momentum
+            slopes = self._gradient(plain)
+            momentum += step * (0.5 if leap == leaps - 1 else 1.0) * slopes
+        points, heights = self._locate(plain)
         error = (momentum**2).sum(axis=1) / 2 - heights - energy
         error[~np.isfinite(error)] = np.inf
         chance = np.exp(-np.maximum(error, 0))
         moved = self.rng.random(_CHAINS) < chance
         self.points = np.where(moved[:, None], points, self.points)
+        self.plain = np.where(moved[:, None], plain, self.plain)
         self.slopes = np.where(moved[:, None], slopes, self.slopes)
         self.heights = np.where(moved, heights, self.heights)
         self.leaps += leaps + 1
@@ -62,11 +77,11 @@ class _Chains:
             visited.append(self.points)
         return visited
 
-    def warm_up(self) -> None:
-        for window in _WARM_UP:
-            visited = np.concatenate(self.tune(window, 1.2)[window // 3 :])
-            standard = np.asarray(np.linalg.solve(self.factor, visited.T).T, dtype=float)
-            self.factor = self.factor @ shrunk_moments(standard, np.full(len(visited), 1 / len(visited)))[1]
+    def learn(self, visited: list[Array], warped: bool = False) -> None:
+        points = np.concatenate(visited)
+        self.move_to(refit_frame(self.frame, points, len(points) / 5, self.target.axes, warped))
+
+    def settle(self) -> None:
         self.tune(8, 1.0)
         self.tune(8, 0.3)
         self.divergences = 0
@@ -75,10 +90,13 @@ class _Chains:
 def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: float, rng: np.random.Generator) -> Sample:
     """Sample with the target's gradient, starting from the proposal's scales."""
     chains = _Chains(target, proposal, rng)
-    most_leaps = seconds * max(1.0, goal.ess / 2000) / (_SECONDS_PER_LEAP + _CHAINS * 2.5 * target.cost)
-    chains.warm_up()
+    most_leaps = seconds * max(1.0, goal.ess / 2000) / _seconds_per_leap(target)
+    for window in _WARM_UP:
+        chains.learn(chains.tune(window, 1.2)[window // 3 :])
+    chains.settle()
     kept: list[Array] = []
-    wanted = max(100, int(1.5 * goal.ess / _CHAINS), goal.draws // _CHAINS)
+    wanted = shortest = max(100, int(1.5 * goal.ess / _CHAINS), goal.draws // _CHAINS)
+    relearned = False
     while True:
         while len(kept) < wanted and (chains.leaps < most_leaps or len(kept) < 100):
             chains.advance()
@@ -87,6 +105,11 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
         if not longer or chains.leaps >= most_leaps:
             break
         wanted = int(wanted * min(1.1 * longer, 3))
+        if longer > 2.5 and not relearned and chains.leaps < most_leaps / 2:
+            # Slow mixing usually means long tails. Start afresh in coordinates that draw them in.
+            chains.learn(kept, warped=True)
+            chains.settle()
+            kept, wanted, relearned = [], shortest, True
     share = chains.divergences / (len(kept) * _CHAINS)
     if share > 0.02:
         return replace(sample, faults=[*sample.faults, f"{share:.0%} of the Hamiltonian trajectories diverged."])
@@ -95,4 +118,8 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
 
 def least_seconds(target: Target) -> float:
     """About the cost of the shortest run."""
-    return 170 * 6 * (_SECONDS_PER_LEAP + _CHAINS * 2.5 * target.cost)
+    return 170 * 6 * _seconds_per_leap(target)
+
+
+def _seconds_per_leap(target: Target) -> float:
+    return 1e-4 + _CHAINS * (2.5 * target.cost + 2e-10 * target.size**2)

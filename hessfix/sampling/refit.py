@@ -70,6 +70,19 @@ def refit(
     return Proposal(previous.center + previous.factor @ mean, factor @ rotation, components, warp, bend)
 
 
+def refit_frame(previous: Proposal, points: Array, ess: float, axes: Array, warped: bool) -> Proposal:
+    """Only the coordinates of a proposal, from equally weighted draws that are worth `ess` independent ones."""
+    weights, standard = np.full(len(points), 1 / len(points)), previous.standardize(points)
+    mean, root = shrunk_moments(standard, weights)
+    frame = Proposal(previous.center + previous.factor @ mean, previous.factor @ root, [])
+    if not warped:
+        return frame
+    standard, axes = frame.standardize(points), axes @ frame.factor
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    rotation = np.linalg.qr(axes[_least_normal_first(standard @ axes.T, weights, None)].T)[0]
+    return replace(frame, factor=frame.factor @ rotation, warp=fit_warp(standard @ rotation, weights, ess))
+
+
 def _long_axes(main: Component, columns: Indices, share: float) -> list[Component]:
     """Copies stretched along one warped axis each, for a tail that goes on beyond the quantiles that were matched."""
     stretches = 1 + 1.2 * np.eye(len(main.mean))[columns]

@@ -40,6 +40,15 @@ class Warp:
         z = plain[:, self.columns] = np.sinh(np.arcsinh(bent) / self.power - self.skew)
         return plain, self._log_slope(z, bent)
 
+    def pull_back(self, plain: Array, gradient: Array) -> Array:
+        """Turn the gradient of a log density in y into that of the log density in z, in place."""
+        if len(self.columns):
+            z = plain[:, self.columns]
+            angle, root = self.power * (np.arcsinh(z) + self.skew), np.sqrt(1 + z**2)
+            stretched = gradient[:, self.columns] * self.scale * np.cosh(angle) + np.tanh(angle)
+            gradient[:, self.columns] = self.power * stretched / root - z / root**2
+        return gradient
+
     def _log_slope(self, z: Array, bent: Array) -> Array:
         return np.log((1 + bent**2) / (1 + z**2)).sum(axis=1) / 2 + np.log(self.scale * self.power).sum()
 

@@ -44,7 +44,7 @@ def find_rivals(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask
         rival = reach_summit(surface, start, free, (surface.meter.seconds + deadline) / 2 + 0.5)
         if not rival.converged or rival.value < peak.value - NEGLIGIBLE or _is_spike(surface, rival, peak):
             continue
-        rival = _labelled_like(surface, rival, peak, free)
+        rival = labelled_like(surface, rival, peak, free)
         same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, rival) < 0.05]
         if not same:
             peaks.append(rival)
@@ -54,7 +54,7 @@ def find_rivals(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask
     return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
 
 
-def _labelled_like(surface: Surface, rival: Peak, peak: Peak, free: Mask) -> Peak:
+def labelled_like(surface: Surface, rival: Peak, peak: Peak, free: Mask) -> Peak:
     """The copy of `rival` that is nearest to `peak`, where the model declares that swapping labels changes nothing."""
     twins = surface.likelihood.equivalents(surface.space.to_params(rival.point))
     if not twins:

@@ -29,3 +29,15 @@ def test_draws_have_the_density_that_is_claimed(degree, outposts):
     weights = np.exp(stats.norm.logpdf(points).sum(axis=1) - log_density)
     assert weights.mean() == pytest.approx(1, abs=0.005)
     np.testing.assert_allclose(weights @ points**2 / len(weights), 1, atol=0.01)
+
+
+def test_a_gradient_is_carried_through_a_warp():
+    warp = Warp(np.array([1]), np.array([0.1]), np.array([1.1]), np.array([0.4]), np.array([1.5]))
+
+    def log_density(plain):
+        warped, log_slope = warp.forward(plain)
+        return log_slope - (warped**2).sum(axis=1) / 2
+
+    plain = np.random.default_rng(0).normal(size=(5, 2))
+    expected = [(log_density(plain + step) - log_density(plain - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
+    np.testing.assert_allclose(warp.pull_back(plain, -warp.forward(plain)[0]), np.transpose(expected), rtol=1e-5)
