@@ -13,6 +13,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
 
 import hessfix
+from hessfix.models import likelihood_from_fit
 from hessfix.quiet import quiet
 
 families, links = sm.families, sm.families.links
@@ -160,3 +161,19 @@ def test_walking_the_likelihood_stands_in_where_the_exact_check_is_too_large(mon
     assert (exact.diagnosis.kinds, walked.diagnosis.kinds) == (["separation"], ["flat"])
     assert walked.diagnosis.unidentified == exact.diagnosis.unidentified == [name]
     assert_allclose(walked.bse, exact.bse, rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: sm.Probit(LEVELS % 2, X, offset=15 * NOISE),
+        lambda: OrderedModel(LEVELS, X[["x"]], offset=5 * NOISE),
+        lambda: sm.NegativeBinomial(np.round(1e12 * SHARES), X),
+        lambda: sm.OLS(1e13 + 10 * NOISE, X),
+        lambda: sm.GLM(SHARES**30, X, families.Gamma()),
+        lambda: ConditionalLogit(LEVELS > 0, np.c_[X.x > 0, NOISE > 0], groups=np.arange(80) // 5),
+    ],
+)
+def test_the_kernel_is_kept_where_statsmodels_own_loglike_is_inaccurate(build):
+    with quiet():
+        assert likelihood_from_fit(build()).has_derivatives
