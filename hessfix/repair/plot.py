@@ -1,7 +1,5 @@
 """The heat map of a repair."""
 
-import io
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +7,7 @@ import pandas as pd
 
 from hessfix.arrays import Array
 from hessfix.extras import require
+from hessfix.figures import bare_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +24,7 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) ->
     ticks = range(0, n, -(-n // _MOST_LABELS))
     names = [_shortened(str(labels[i])) for i in ticks]
     side = min(max(3.2, 0.62 * n), 6.2 if n <= 35 else 8.0) + 0.07 * max(map(len, names))
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(side + 1.6, side + 0.5), layout="compressed")
+    figure = bare_figure(side + 1.6, side + 0.5, layout="compressed")
     axes = figure.add_subplot()
     limit = float(np.nanmax(np.abs(change))) or 1.0
     colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
@@ -47,17 +46,9 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) ->
                 shown = f"{value:+.3f}" if 0.01 <= limit < 10 else f"{value:+.1e}".replace("e-0", "e-")
                 colour = "white" if abs(value) > 0.6 * limit else "black"
                 axes.text(j, i, shown, ha="center", va="center", color=colour, fontsize=9 if n <= 5 else 8)
-    # A notebook can display a bare figure only after pyplot has been used, unless it can render itself.
-    figure._repr_png_ = partial(_png, figure)
     return figure
 
 
 def _shortened(label: str) -> str:
     half = _LONGEST_LABEL // 2
     return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
-
-
-def _png(figure: "Figure") -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
-    return buffer.getvalue()

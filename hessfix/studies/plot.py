@@ -1,13 +1,11 @@
 """The intervals of a study's replicates, in order of their estimates."""
 
-import io
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from hessfix.extras import require
+from hessfix.figures import bare_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +19,7 @@ def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float])
     across = min(len(names), _PANELS_ACROSS)
     down = -(-len(names) // across)
     size = (max(6.5, 3.8 * across), 3.8 * down + 0.5)
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    figure = bare_figure(*size)
     legend: dict[str, Any] = {}
     for position, name in enumerate(names):
         axes = figure.add_subplot(down, across, position + 1)
@@ -33,8 +31,6 @@ def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float])
         key = figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5, frameon=False)
         for line in key.get_lines():
             line.set(linewidth=2, markersize=7)
-    # A notebook can display a bare figure only after pyplot has been used, unless it can render itself.
-    figure._repr_png_ = partial(_png, figure)
     return figure
 
 
@@ -62,9 +58,3 @@ def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:
     axes.set_title(title, fontsize=10, parse_math=False)
     axes.set_xlabel("Estimate and 95% interval")
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def _png(figure: "Figure") -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
-    return buffer.getvalue()

@@ -1,11 +1,9 @@
 """Figures that pyplot knows nothing of, and the look that they share."""
 
-import io
 import textwrap
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from hessfix.extras import require
+from hessfix.figures import bare_figure
 from hessfix.results.record import Record
 from hessfix.results.tables.content import one_line
 from hessfix.results.tables.notes import parameter_marks
@@ -18,10 +16,9 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hol
 
 
 def new_figure(record: Record, width: float, height: float) -> "Figure":
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(width, height), layout="constrained")
+    figure = bare_figure(width, height)
     if record.problems:
         figure.suptitle("NOT RELIABLE: do not report", color=RED, fontweight="bold")
-    figure._repr_png_ = partial(_png, figure)  # so that a notebook shows it without pyplot
     return figure
 
 
@@ -56,9 +53,3 @@ def marked_names(record: Record) -> list[str]:
 
 def wrapped(text: str, width: int) -> str:
     return textwrap.fill(one_line(text), width, max_lines=3, placeholder=" ...", break_on_hyphens=False)
-
-
-def _png(figure: "Figure") -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
-    return buffer.getvalue()
