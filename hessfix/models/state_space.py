@@ -65,7 +65,8 @@ def kalman_likelihood(model: Any, result: Any) -> tuple[SeriesLikelihood, Any]:
     private = loglike.model
     likelihood = new_likelihood(loglike, private, result)
     states, series = private.ssm.k_states, private.ssm.k_endog
-    likelihood.cost = 8e-5 + private.nobs * (6e-7 * series + 3e-9 * states**2 + 3e-11 * states**3)
+    products = 3e-11 * states**3 * min(1 + states / 40, 4)  # large matrices fall out of the cache
+    likelihood.cost = 8e-5 + private.nobs * (6e-7 * series + 3e-9 * states**2 + products)
     if private.ssm.filter_concentrated:
         likelihood.notes.append(SCALE_NOTE)
     return likelihood, private

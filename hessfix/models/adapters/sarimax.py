@@ -53,6 +53,11 @@ def adapt_sarimax(model: Any, result: Any) -> Likelihood:
     likelihood.may_have_modes = bool(layout.ma) and len(layout.variances) + len(layout.ar) + len(layout.ma[0].lags) > 2
     for factor in layout.ma + layout.ar * private.enforce_stationarity:
         restrict_polynomial(likelihood, factor.columns, factor.sign, factor.lags)
+    if layout.ar and not private.enforce_stationarity:
+        likelihood.notes.append(
+            "With `enforce_stationarity=False` the first observations are dropped, and the likelihood can have false "
+            "peaks where an autoregressive coefficient is near 0. The default avoids both, and is far quicker to sample."
+        )
     if layout.ma and not private.enforce_invertibility:
         _make_invertible(likelihood, layout)
     for j in layout.variances.tolist():
