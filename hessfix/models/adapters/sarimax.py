@@ -56,7 +56,7 @@ def adapt_sarimax(model: Any, result: Any) -> Likelihood:
     if layout.ar and not private.enforce_stationarity:
         likelihood.notes.append(
             "With `enforce_stationarity=False` the first observations are dropped, and the likelihood can have false "
-            "peaks where an autoregressive coefficient is near 0. The default avoids both, and is far quicker to sample."
+            "peaks where an autoregressive coefficient is near 0. The default avoids both, and samples faster."
         )
     if layout.ma and not private.enforce_invertibility:
         _make_invertible(likelihood, layout)
