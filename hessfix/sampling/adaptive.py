@@ -62,7 +62,8 @@ class Adaptation:
             if efficiency < abandon_below * min(1, (rounds + 1) / 3):
                 return
             just_enough = self.best.ess > 150 and 1 < efficiency * self.budget / self.goal.ess < 1.5
-            if just_enough or self.budget < 3 * self._pilot:
+            nearly_done = rounds > 0 and self.goal.ess < 2 * self.best.ess and self.best.ess > 1000
+            if just_enough or nearly_done or self.budget < 3 * self._pilot:
                 return
             if rounds and self._recent[-1].ess < 30 * self.target.size + 100 and self.budget > 16 * self._pilot:
                 self._pilot = min(2 * self._pilot, 16384)

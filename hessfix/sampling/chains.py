@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from hessfix.arrays import Array
-from hessfix.sampling.checks import shape_faults
+from hessfix.sampling.checks import shape_faults, spread_faults, spread_shortfall
 from hessfix.sampling.target import Sample, Target
 
 _ENOUGH_TIMES = 50
@@ -45,18 +45,15 @@ def summarize_chains(target: Target, points: Array, description: str, goal: floa
     variance = squares.mean(axis=(0, 1))
     times, r_hat = autocorrelation_times(chains), float(split_r_hat(chains).max())
     ess = count / times.max()
-    # The relative error of a standard deviation is 1 / sqrt(2 ess) for a normal; this allows it 2.5 times that.
-    spread_error = np.sqrt(squares.var(axis=(0, 1)) * autocorrelation_times(squares) / count) / (2 * variance)
-    shortfalls = np.array([goal / ess, _ENOUGH_TIMES * times.max() / steps, spread_error.max() ** 2 * 2 * goal / 6.25])
-    messages = [
-        f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}.",
-        f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}.",
-        f"The standard deviation of {target.names[int(np.nan_to_num(spread_error).argmax())]} has not settled.",
-    ]
-    faults = [message for message, shortfall in zip(messages, shortfalls, strict=True) if not shortfall <= 1]
+    noise = squares.var(axis=(0, 1)) * autocorrelation_times(squares) / count / variance**2
+    shortfalls = np.array([goal / ess, _ENOUGH_TIMES * times.max() / steps, spread_shortfall(noise, goal).max()])
+    faults = [f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}."] * bool(ess < goal)
+    if steps < _ENOUGH_TIMES * times.max():
+        faults.append(f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}.")
+    faults += spread_faults(noise, target.names, goal)
     if not r_hat < _R_HAT_LIMIT:
         faults.append(f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT}).")
-    longer = max(float(np.nan_to_num(shortfalls, nan=2).max()), 1.3) if faults else 0.0
+    longer = float(np.clip(shortfalls.max(), 1.3, 1e6)) if faults else 0.0
     weights = np.full(count, 1 / count)
     faults += shape_faults(params, weights, target.names, target.has_variance)
     description = f"{description} ({points.shape[1]} chains of {steps:,} steps)"

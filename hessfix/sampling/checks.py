@@ -61,7 +61,22 @@ def weight_faults(params: Array, weights: Array, names: list[str], goal: float) 
             f"A few draws dominate the moments of {_named(names, ~(moments < limit))} (Pareto k is "
             f"{moments.max():.2f}; the limit is {limit:.2f})."
         )
-    return shape, faults
+    squares = distance**2
+    variance = squares @ weights
+    return shape, faults or spread_faults((squares - variance[:, None]) ** 2 @ weights**2 / variance**2, names, goal)
+
+
+def spread_shortfall(noise: Array, goal: float) -> Array:
+    """How many times more draws each standard deviation needs, given the relative variance of its square.
+
+    For a normal posterior that is 2 / ess. This allows five times as much, an error of 3.5% at the default goal.
+    """
+    return np.nan_to_num(noise * goal / 10, nan=np.inf)
+
+
+def spread_faults(noise: Array, names: list[str], goal: float) -> list[str]:
+    unsettled = spread_shortfall(noise, goal) > 1
+    return [f"The standard deviation of {_named(names, unsettled)} has not settled."] if unsettled.any() else []
 
 
 def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[str]:
