@@ -9,7 +9,7 @@ from hessfix.diagnosis import boundary, flat
 from hessfix.diagnosis.collinearity import Ridges, find_collinearity
 from hessfix.diagnosis.findings import Diagnosis, Finding
 from hessfix.diagnosis.healthy import certain_peak
-from hessfix.diagnosis.maximum import judge_estimate
+from hessfix.diagnosis.maximum import judge_estimate, unfinished_finding
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, find_separation
 from hessfix.errors import InputError
@@ -22,7 +22,7 @@ from hessfix.search.summit import edges_reached, reach_summit
 from hessfix.search.surface import Meter, Surface
 
 # Estimated seconds for each open-ended part of the search.
-_CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 8.0, 3.0, 5.0
+_CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 15.0, 3.0, 5.0
 _ABSURD = 1e14
 
 
@@ -38,6 +38,7 @@ class Examination:
     tails: list[Tail] = field(default_factory=list)
     short_ridges: list[Mask] = field(default_factory=list)
     unbounded: bool = False
+    unfinished: bool = False
 
     @property
     def likelihood(self) -> Likelihood:
@@ -79,6 +80,10 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
     if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
         return examine(likelihood, meter)
     found = Examination(surface, ridges, separation, peaks, findings + separated)
+    if peaks[0].out_of_time:
+        found.unfinished = True
+        found.findings.append(unfinished_finding())
+        return found
     if not likelihood.concave and not _has_collapsed(peaks[0]):
         _explore(found)
     peak = found.peaks[0]
@@ -103,7 +108,8 @@ def _has_collapsed(peak: Peak) -> bool:
 def _is_unbounded(found: Examination, explained: Mask) -> bool:
     peak = found.peaks[0]
     still_rising = any(tail.depth < -1 for tail in found.tails)
-    return bool(_has_collapsed(peak) or still_rising or not (peak.converged or peak.blocked or explained.any()))
+    accounted_for = peak.converged or peak.blocked or peak.out_of_time or peak.expected_gain < 0.01 or explained.any()
+    return bool(_has_collapsed(peak) or still_rising or not accounted_for)
 
 
 def _benign_point(surface: Surface) -> Array:
@@ -125,7 +131,9 @@ def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Ar
     first, *others = valid_starts(surface, estimate)
     if likelihood.concave and escape.any() and surface.space.is_identity:
         first = max([first, first + escape], key=surface.value)
-    allowance = np.inf if likelihood.concave else max(_CLIMB_SECONDS, 40 * (5 + likelihood.size) * likelihood.cost)
+    # Newton steps with exact derivatives are few enough to afford on any data.
+    steps = 40 * (5 + likelihood.size) * likelihood.cost * surface.has_derivatives
+    allowance = np.inf if likelihood.concave else max(_CLIMB_SECONDS, steps)
     peak = reach_summit(surface, first, free, meter.seconds + allowance)
     if likelihood.may_have_modes:
         return find_rivals(surface, peak, others[:3], free, meter.seconds + _RIVAL_SECONDS)

@@ -41,6 +41,16 @@ def judge_estimate(surface: Surface, estimate: Array | None, peak: Peak, free: M
     return [Finding("not_at_maximum", names, f"The optimizer stopped short of the maximum. {better}", reason)]
 
 
+def unfinished_finding() -> Finding:
+    """For a likelihood so slow that the search's budget ran out on the way up."""
+    return Finding(
+        "not_at_maximum",
+        [],
+        "The likelihood is too slow for the search to reach its maximum, so other causes were not checked.",
+        "Pass a fit that has converged, or use a smaller model.",
+    )
+
+
 def _values(likelihood: Likelihood, params: Array, which: list[int]) -> str:
     return listing(f"{likelihood.names[j]} = {params[j]:.4g}" for j in which)
 

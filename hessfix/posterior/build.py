@@ -59,6 +59,7 @@ def build_posterior(likelihood: Likelihood, found: Examination, given: Prior | s
         return listing(likelihood.names[j] for j in np.flatnonzero(chosen))
 
     faults = ["The likelihood has no maximum, so the posterior may not integrate."] * found.unbounded
+    faults += ["The search for the maximum ran out of time, so the posterior was not checked."] * found.unfinished
     if existence.improper.any():
         problem = f"the posterior does not integrate along {named(existence.improper)}, so it has no mean."
         if not insist and given != "auto":

@@ -14,7 +14,7 @@ from hessfix.search.starts import first_basis, inside, valid_starts
 from hessfix.search.summit import softened_surface
 from hessfix.search.surface import Surface
 
-_SECONDS = 3.0
+_SECONDS = 4.0
 _SEPARATE = 1.5  # log units of valley between modes; across less, one proposal serves both
 
 
@@ -34,7 +34,8 @@ def climb_from(surface: Surface, found: Examination, peak: Peak, tolerance: floa
     if unchanged and not peak.blocked and peak.basis.shape[1] == len(everything):
         return peak
     start = _best_start(surface, found, peak)
-    deadline = surface.meter.seconds + max(_SECONDS, 50 * (5 + len(start)) * surface.likelihood.cost)
+    steps = 50 * (5 + len(start)) * surface.likelihood.cost * surface.has_derivatives
+    deadline = surface.meter.seconds + max(_SECONDS, steps)
     summit = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
     if (summit.converged and not peak.blocked) or (softened := softened_surface(surface, 0.02)) is None:
         return summit

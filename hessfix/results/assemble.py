@@ -42,6 +42,8 @@ def _next_step(posterior: Posterior, drawn: Drawn, options: Options) -> list[str
         return []
     if options.method in ("sir", "adaptive"):
         return ["Try method='auto'" + ("." if posterior.is_proper else " with prior='auto'.")]
+    if posterior.found.unfinished:
+        return ["Try a fit that has converged, or a smaller model."]
     if posterior.faults:
         return ["Try a proper prior with light tails on those parameters, or a simpler model."]
     budget = "method='mcmc', which runs longer"

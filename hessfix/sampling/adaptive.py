@@ -15,6 +15,7 @@ _GOOD = 0.6  # an efficiency that is not worth improving
 _WIDE = 0.08
 _INFLATION = 0.2
 _MOST_ROUNDS = 14
+_DEAR = 0.02  # seconds per evaluation, above which even a first round must be small
 _CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are worth their extra draws
 
 
@@ -39,7 +40,7 @@ class Adaptation:
         self.target, self.goal, self.budget, self.rng = target, goal, budget, rng
         self._mode_count, self._sobol = len(modes), Sobol(target.size, rng)
         self._pilot = min(_power_of_two(max(512, 24 * target.size)), _power_of_two(goal.ess))
-        self._pilot = max(self._pilot, 512)
+        self._pilot = max(self._pilot, 512) if target.cost < _DEAR else 128
         self._recent: list[Draws] = []
         self._aims_at_moments = False
         self._wide, self._inflation = _WIDE, _INFLATION * (2 if target.cost < _CHEAP else 1)

@@ -1,5 +1,7 @@
 """Adaptive importance sampling first, then MCMC if its checks fail."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hessfix.sampling.adaptive import Adaptation
@@ -15,7 +17,8 @@ _MANY_PARAMETERS = 8
 
 def sketch(target: Target, modes: list[Component], goal: Goal, rng: np.random.Generator) -> Sample:
     """One short attempt, for a posterior with a fault that no amount of sampling can cure."""
-    adaptation = Adaptation(target, modes, goal, target.affordable(_ADAPTIVE_SECONDS / 7, goal), rng)
+    budget = target.affordable(_ADAPTIVE_SECONDS / 7, goal)
+    adaptation = Adaptation(target, modes, replace(goal, ess=min(goal.ess, budget / 2)), budget, rng)
     adaptation.improve()
     return adaptation.finish(attempts=1)
 

@@ -33,7 +33,7 @@ class Target:
         """The number of evaluations in a budget, which stretches to twice its length if the goal needs that."""
         count = seconds * max(1.0, goal.ess / 2000) / (self.cost + _OVERHEAD * (self.size + 10))
         needed = 4 * goal.ess + 2048
-        return int(max(min(count, _MOST_CELLS / self.size), min(needed, 2 * count), 1024))
+        return int(max(min(count, _MOST_CELLS / self.size), min(needed, 2 * count), 256))
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Peak:
     curvatures: Array  # positive where the surface bends down
     blocked: bool = False  # the surface is undefined just beside the point
     converged: bool = False
+    out_of_time: bool = False
 
     def steps(self, damping: Array) -> Array:
         """An uphill step for each amount of damping, in units of the basis."""
@@ -103,7 +104,7 @@ def climb(
         if expected < tolerance:
             return replace(here, converged=True)
         if value + 4 * expected + 1 < hopeless_below or surface.meter.seconds > deadline:
-            return here
+            return replace(here, out_of_time=surface.meter.seconds > deadline and expected > 0.01)
         point, value, blocked = _advance(surface, here, expected)
         small_gains = small_gains + 1 if value - here.value < tolerance else 0
         if value == here.value or small_gains == 3:

@@ -7,9 +7,10 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 import hessfix
 from hessfix.models import likelihood_from_function, prepare
+from hessfix.options import read_options
 from hessfix.progress import Progress
 from hessfix.quiet import quiet
-from hessfix.workflow import investigate
+from hessfix.workflow import investigate, run
 
 COUNTS = np.random.default_rng(0).binomial(4, 0.5, 60)
 
@@ -70,3 +71,12 @@ def test_a_generic_model_gets_the_verdicts_of_the_built_in_one(logit_rows, separ
     trap = hessfix.diagnose(HandwrittenLogit(endog, exog.assign(non=1 - exog.smoke)))
     assert (trap.kinds, trap.unidentified) == (["collinearity"], ["const", "smoke", "non"])
     assert hessfix.diagnose(HandwrittenLogit(*separated_rows)).unidentified == ["rare"]
+
+
+def test_a_search_that_runs_out_of_time_says_so():
+    likelihood = prepare(likelihood_from_function(lambda p: -np.cosh(p - 30).sum(), np.zeros(3), None, False), None)
+    likelihood.cost = 0.5
+    with quiet():
+        result = run(likelihood, None, "auto", read_options("auto", "t", None, 2000, 100, 0, False))
+    assert result.diagnosis.kinds == ["not_at_maximum"]
+    assert "ran out of time" in result.problems[0]
