@@ -13,13 +13,15 @@ from posteriors import PROBLEMS
 
 import hessfix
 
-SEEDS = 32
+SEEDS = 32  # half as many for a sampler that takes over five seconds
 
 
-def measure(run, seeds=SEEDS):
+def measure(run):
     """The median seconds per call, and an array of what each seed returned."""
     seconds, moments = [], []
-    for seed in range(1, seeds + 1):
+    for seed in range(1, SEEDS + 1):
+        if seed > SEEDS / 2 and np.median(seconds) > 5:
+            break
         start = time.perf_counter()
         moments.append(run(seed))
         seconds.append(time.perf_counter() - start)
@@ -46,7 +48,7 @@ def compare(name, problem):
     runs = {
         "hessfix": measure(rescue),
         "NUTS": measure(moments_of(peers.nuts(problem))),
-        "emcee": measure(moments_of(peers.ensemble(problem)), seeds=16),
+        "emcee": measure(moments_of(peers.ensemble(problem))),
     }
     mean, sd = runs["NUTS"][1].mean(axis=0)  # all of NUTS's draws together are the reference
     costs = {who: time * (found[:, :2].var(axis=0, ddof=1) / sd**2).mean(axis=1) for who, (time, found) in runs.items()}
