@@ -49,7 +49,7 @@ def narrow(likelihood: Likelihood, j: int, lower: float, upper: float, argument:
 
 def _by_name(bounds: Any, names: list[str]) -> Mapping[str, Any]:
     if isinstance(bounds, Mapping):
-        return bounds
+        return {str(name): pair for name, pair in bounds.items()}
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = list(
             zip(

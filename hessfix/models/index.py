@@ -18,7 +18,9 @@ _CELLS_PER_TASK = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class Rows:
+    """Some rows of every array that a family needs."""
+
     exogs: list[Array]
     offsets: list[Array | None]
     data: list[Array]
@@ -27,15 +29,15 @@ class _Rows:
     def __len__(self) -> int:
         return len(self.data[0])
 
-    def __getitem__(self, rows: slice | Indices) -> "_Rows":
-        return _Rows(
+    def __getitem__(self, rows: slice | Indices) -> "Rows":
+        return Rows(
             [exog[rows] for exog in self.exogs],
             [None if offset is None else offset[rows] for offset in self.offsets],
             [column[rows] for column in self.data],
             None if self.weights is None else self.weights[rows],
         )
 
-    def merged(self) -> "_Rows":
+    def merged(self) -> "Rows":
         """Identical rows as one weighted row, if that at least halves their number."""
         parts = [*self.exogs, *self.data, *(offset[:, None] for offset in self.offsets if offset is not None)]
         keys = sum(
@@ -49,7 +51,7 @@ class _Rows:
         if not all((part[rows] == part[twin[rows]]).all() for part in parts for rows in row_blocks(part)):
             return self
         distinct = self[first]
-        return _Rows(distinct.exogs, distinct.offsets, distinct.data, np.bincount(group, self.weights).astype(float))
+        return Rows(distinct.exogs, distinct.offsets, distinct.data, np.bincount(group, self.weights).astype(float))
 
 
 class IndexLikelihood(Likelihood):
@@ -72,7 +74,7 @@ class IndexLikelihood(Likelihood):
             taken[predictor.columns] = True
         self._scalars = np.flatnonzero(~taken)
         self._columns = [predictor.columns for predictor in predictors] + [np.array([j]) for j in self._scalars]
-        self._all_rows = _Rows(
+        self._all_rows = Rows(
             [predictor.exog for predictor in predictors],
             [predictor.offset for predictor in predictors],
             [np.asarray(column, dtype=float)[:, None] for column in data],
@@ -81,10 +83,10 @@ class IndexLikelihood(Likelihood):
         self.cost = len(data[0]) * (family.seconds_per_cell + 5e-11 * self.size) + 1e-7 * self.size
 
     @cached_property
-    def _distinct_rows(self) -> _Rows:
+    def _distinct_rows(self) -> Rows:
         return self._all_rows.merged()
 
-    def _indices(self, rows: _Rows, params: Array) -> list[Array]:
+    def _indices(self, rows: Rows, params: Array) -> list[Array]:
         indices = []
         for exog, offset, columns in zip(rows.exogs, rows.offsets, self._columns, strict=False):
             index = exog @ (params if len(columns) == self.size and columns[0] == 0 else params[:, columns]).T
@@ -112,11 +114,13 @@ class IndexLikelihood(Likelihood):
             for top in range(first, min(first + span, len(rows)), height):
                 block = rows[top : top + height]
                 for left in range(0, len(params), width):
-                    indices = self._indices(block, params[left : left + width])
-                    values[left : left + width] += self.family.total(block.data, indices, block.weights)
+                    values[left : left + width] += self._block_total(block, params[left : left + width])
             return values
 
         return np.sum(map_in_threads(total, range(0, len(rows), span)), axis=0)
+
+    def _block_total(self, block: Rows, params: Array) -> Array:
+        return self.family.total(block.data, self._indices(block, params), block.weights)
 
     def gradient(self, params: Array) -> Array:
         rows, result, units = self._distinct_rows, np.zeros_like(params), self._units(params)
@@ -126,7 +130,7 @@ class IndexLikelihood(Likelihood):
             self._add_gradient(result, block, self.family.slopes(block.data, self._indices(block, params), units))
         return result
 
-    def _add_gradient(self, result: Array, block: _Rows, slopes: list[Array]) -> None:
+    def _add_gradient(self, result: Array, block: Rows, slopes: list[Array]) -> None:
         for k, (slope, columns) in enumerate(zip(slopes, self._columns, strict=True)):
             if k >= len(block.exogs):
                 result[:, columns[0]] += sum_rows(slope, block.weights)

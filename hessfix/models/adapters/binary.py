@@ -8,8 +8,8 @@ import numpy as np
 
 from hessfix.arrays import Array
 from hessfix.models.design import Margins
-from hessfix.models.family import Data, Family, sum_rows
-from hessfix.models.index import IndexLikelihood
+from hessfix.models.family import Data, Family
+from hessfix.models.index import IndexLikelihood, Rows
 from hessfix.models.inputs import Regression, read_regression, require_range
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.links import BINARY_LINKS, BinaryLink, Cauchy, Logistic
@@ -34,19 +34,6 @@ class Bernoulli(Family):
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         return self._by_outcome("value", data[0], indices[0])
-
-    def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
-        if weights is not None or len(data[0]) > 512 or not isinstance(self.link.success, Logistic):
-            return super().total(data, indices, weights)
-        # One exp per cell and one log per block: multiply the reciprocal probabilities.
-        cells = indices[0] * -data[0]
-        np.exp(cells, out=cells)
-        cells += 1
-        values = -np.log(cells.prod(axis=0))
-        overflowed = np.isinf(values)
-        if overflowed.any():
-            values[overflowed] = sum_rows(self.loglike(data, [indices[0][:, overflowed]]), None)
-        return np.asarray(values)
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
         return [data[0] * self._by_outcome("slope", data[0], indices[0])]
@@ -77,6 +64,22 @@ class BinomialLikelihood(IndexLikelihood):
         self.margins = [Margins(trials.exog, predictor.columns, np.where(capped, 0.0, sign))]
         self.set_regular(concave=not isinstance(link.success, Cauchy))
         self.may_plateau[:] = not self.concave  # a misfit costs the Cauchy link only the log of its size
+
+    def _block_total(self, block: Rows, params: Array) -> Array:
+        if self._link_name != "logit" or block.weights is not None or len(block) > 512:
+            return super()._block_total(block, params)
+        # One exp per cell and one log per block: multiply the reciprocal probabilities.
+        against, offset = -block.data[0], block.offsets[0]
+        cells = (block.exogs[0] * against) @ params.T
+        if offset is not None:
+            cells += offset[:, None] * against
+        np.exp(cells, out=cells)
+        cells += 1
+        values = -np.log(cells.prod(axis=0))
+        overflowed = np.isinf(values)
+        if overflowed.any():
+            values[overflowed] = super()._block_total(block, params[overflowed])
+        return np.asarray(values)
 
     def information_weights(self) -> Callable[[Array], Array] | None:
         link = BINARY_LINKS[self._link_name]
