@@ -8,9 +8,11 @@ from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
+from hessfix.posterior.coverage import uncovered
 from hessfix.posterior.modes import Mode, find_modes
 from hessfix.posterior.outposts import find_outposts, long_sides
 from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
+from hessfix.prose import listing
 from hessfix.sampling import ladder
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.sir import run_sir
@@ -53,6 +55,16 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
             sample = ladder.sketch(target, _components(modes, modes[0]), goal, rng)
         else:
             sample = ladder.sample(target, _components(modes, modes[0]), goal, method, rng)
+    may_curve = (
+        has_function or posterior.prior.jeffreys or not (posterior.likelihood.concave and surface.space.is_identity)
+    )
+    if sample.was_hard and may_curve and not faults and not sample.faults:
+        missed = uncovered(surface, modes[0], sample.params[systematic(sample.weights, 2000, rng)])
+        if missed:
+            faults.append(
+                f"The posterior of {listing(missed)} goes on along a thin, curved ridge beyond the draws. Rewrite the "
+                "model so that its parameters are less entangled, as by centring the predictors."
+            )
     if posterior.likelihood.equivalents(sample.mean):
         if _labels_switch(posterior, sample, rng):
             faults.append("The posterior has modes that differ only by swapped labels, and the draws mix them.")

@@ -215,3 +215,11 @@ def test_the_matrix_functions_import_no_heavy_package():
         "assert not {'statsmodels', 'emcee', 'matplotlib'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_bounded_slope_on_a_column_far_from_zero(logit_rows, assert_moments):
+    endog, exog = logit_rows
+    bounds, slopes = {"age": (0.05, None)}, ["age", "smoke"]
+    draws = hessfix.rescue(sm.Logit(endog, exog), ess=40_000, draws=40_000, rng=1).draws.query("age > 0.05")[slopes]
+    result = hessfix.rescue(sm.Logit(endog, exog.assign(age=exog.age + 20_000)), bounds=bounds, rng=0)
+    assert_moments(result, draws.mean(), draws.std(), slopes)

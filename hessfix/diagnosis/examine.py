@@ -18,6 +18,7 @@ from hessfix.search.newton import Peak
 from hessfix.search.profile import Tail
 from hessfix.search.rivals import find_rivals
 from hessfix.search.starts import valid_starts
+from hessfix.search.straighten import learn_shear
 from hessfix.search.summit import edges_reached, reach_summit
 from hessfix.search.surface import Meter, Surface
 
@@ -52,6 +53,8 @@ class Examination:
     def undetermined(self) -> Array:
         """Columns that span the directions in which the data do not pin the parameters down."""
         alone = support(np.column_stack([self.plateau_depths < flat.SHALLOW, *self.short_ridges]))
+        if self.likelihood.shear is not None:
+            alone |= support(self.likelihood.shear[:, alone])
         return np.hstack([self.ridges.directions, self.separation.span, np.eye(len(alone))[:, alone]])
 
     @property
@@ -62,7 +65,7 @@ class Examination:
         return Diagnosis(list(self.findings), names)
 
 
-def examine(likelihood: Likelihood, meter: Meter) -> Examination:
+def examine(likelihood: Likelihood, meter: Meter, straightenings: int = 3) -> Examination:
     """Find the maximum and everything that is wrong around it. The likelihood's box may be narrowed."""
     surface = Surface(likelihood, meter)
     if (certain := certain_peak(surface)) is not None:
@@ -71,7 +74,9 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
     ridges, findings = find_collinearity(surface, _benign_point(surface))
     separation, separated = find_separation(likelihood, ridges)
     estimate = _reduced_estimate(likelihood, ridges)
-    peaks = _find_peaks(surface, estimate, ridges.free, separation.escape)
+    # A bound on a redundant column is no bound in the reduced model, so then every column stays in the search.
+    searched = ridges.free | (surface.space.bounded & support(ridges.directions)).any()
+    peaks = _find_peaks(surface, estimate, searched, separation.escape)
     if peaks[0].value > _ABSURD:
         raise InputError(
             "The log-likelihood rises without limit. If the function returns the negative log-likelihood, as a "
@@ -79,6 +84,9 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
         )
     if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
         return examine(likelihood, meter)
+    if straightenings and not surface.has_derivatives and (shear := learn_shear(surface, peaks[0])) is not None:
+        likelihood.shear = shear
+        return examine(likelihood, meter, straightenings - 1)
     found = Examination(surface, ridges, separation, peaks, findings + separated)
     if peaks[0].out_of_time:
         found.unfinished = True
@@ -94,7 +102,7 @@ def examine(likelihood: Likelihood, meter: Meter) -> Examination:
         found.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
         found.findings.append(boundary.wall_finding(likelihood))
-    elif likelihood.concave and likelihood.margins and not separated:
+    elif likelihood.concave and likelihood.margins and not separated and surface.space.is_identity:
         found.findings += flat.flat_top_findings(surface, peak)
     found.findings += judge_estimate(surface, estimate, peak, found.ridges.free)
     return found
@@ -152,7 +160,7 @@ def _explore(found: Examination) -> None:
     separated = support(found.separation.span)
     peak = flat.settle(surface, found.peaks[0])
     if likelihood.may_plateau.any():
-        found.ridges, straight = flat.find_straight_ridges(surface, peak, found.ridges)
+        found.ridges, straight = flat.find_straight_ridges(surface, peak, found.ridges, ~separated)
         found.findings += straight
         peak = flat.reduced_peak(surface, peak, found.ridges.free) if straight else peak
     candidates = found.ridges.free & ~separated

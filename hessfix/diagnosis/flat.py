@@ -8,7 +8,7 @@ from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.boundary import known_edge
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.findings import Finding
-from hessfix.diagnosis.nullspace import echelon, support
+from hessfix.diagnosis.nullspace import echelon, in_parameters, support
 from hessfix.models import Likelihood
 from hessfix.prose import linear_form, listing
 from hessfix.search.differences import both_ways
@@ -28,28 +28,31 @@ def settle(surface: Surface, peak: Peak) -> Peak:
     return replace(peak, basis=basis, slopes=peak.slopes * shrink, curvatures=peak.curvatures * shrink**2)
 
 
-def find_straight_ridges(surface: Surface, peak: Peak, ridges: Ridges) -> tuple[Ridges, list[Finding]]:
+def find_straight_ridges(
+    surface: Surface, peak: Peak, ridges: Ridges, candidates: Mask
+) -> tuple[Ridges, list[Finding]]:
     """Directions that stay level however far they are followed, both ways."""
-    free = ridges.free & ~surface.space.bounded
+    free = candidates & ridges.free & ~surface.space.bounded
     if surface.space.chart is not None:
         free[surface.space.chart.columns] = False
     if not (peak.is_weak & free).any():
         return ridges, []
-    surface, size = surface.forgiving(), len(free)
-    axes = np.eye(size)[:, free]
-    alone = np.abs(fit_basis(surface, peak.point, peak.value, axes * 1e-3, 1e15)).max(axis=0)
-    alone = np.where(alone > 0.99e12, 1.0, alone)  # a parameter that the likelihood ignores
-    basis = axes * alone
+    # Standardized columns, so that one far from zero is not mistaken for a copy of the intercept.
+    surface, axes = surface.forgiving(), standardizer(surface.likelihood)[:, free] * free[:, None]
+    fitted = fit_basis(surface, peak.point, peak.value, axes * 1e-3, 1e15)
+    alone = np.abs(fitted).max(axis=0) / np.abs(axes).max(axis=0)
+    axes = axes * np.where(alone > 0.99e12, 1.0, alone)  # the limit means that the likelihood ignores a parameter
+    basis = axes
     for _ in range(6):
         basis = survey(surface, peak.point, peak.value, basis, growth=10).basis
-    scaled = basis[free] / alone[:, None]
+    scaled = np.linalg.solve(axes[free], basis[free])
     scaled = scaled / np.linalg.norm(scaled, axis=0)
-    far = axes @ (_ENDLESS * scaled * alone[:, None])
+    far = axes @ (_ENDLESS * scaled)
     level = np.abs(np.array(both_ways(surface.values, peak.point, far)) - peak.value).max(axis=0) < 0.05
     if not level.any():
         return ridges, []
     sparse, pivots = echelon(np.linalg.qr(scaled[:, level])[0], range(int(free.sum()))[::-1], noise=1e-5)
-    directions, names = axes @ (sparse * alone[:, None]), surface.likelihood.names
+    directions, names = in_parameters(axes, sparse), surface.likelihood.names
     findings = [_straight_finding(names, direction) for direction in directions.T]
     return ridges.extended(directions, [int(j) for j in np.flatnonzero(free)[pivots]]), findings
 

@@ -40,6 +40,7 @@ def narrow(likelihood: Likelihood, j: int, lower: float, upper: float, argument:
         return
     if lower >= own[1] or upper <= own[0]:
         raise InputError(f"`{argument}` leaves {name} no value in its range, {own[0]:g} to {own[1]:g}. Widen it.")
+    likelihood.shear = None  # it was learned for the old box
     moved = {side for side, narrower in ((-1, lower > own[0]), (1, upper < own[1])) if narrower}
     likelihood.lower[j], likelihood.upper[j] = max(lower, own[0]), min(upper, own[1])
     likelihood.edges = [edge for edge in likelihood.edges if edge.index != j or edge.side not in moved]

@@ -102,6 +102,7 @@ class Likelihood:
         self.lower = np.full(self.size, -np.inf)
         self.upper = np.full(self.size, np.inf)
         self.chart: Chart | None = None
+        self.shear: Array | None = None  # set by the search; see `Space`
         self.predictors: list[Predictor] = []
         self.presumed_predictors: list[Predictor] = []
         self.margins: list[Margins] = []

@@ -35,7 +35,9 @@ def jeffreys_log_density(likelihood: Likelihood, free: Mask) -> Callable[[Array]
             else:
                 information = (weights @ products).reshape(-1, size, size)
             sign, log_determinant = np.linalg.slogdet(information)
-            values[first : first + step] = np.where(sign > 0, log_determinant / 2, -np.inf)
+            # Where too few rows carry weight, the determinant is rounding error, and far too large.
+            resolved = np.linalg.eigvalsh(np.nan_to_num(information, posinf=0))[:, [0, -1]] @ [1e14, -1] > 0
+            values[first : first + step] = np.where((sign > 0) & resolved, log_determinant / 2, -np.inf)
         return values
 
     return log_density

@@ -26,6 +26,10 @@ class Mode:
     basis: Array
     share: float = 1.0
 
+    def as_peak(self, surface: Surface) -> Peak:
+        size = len(self.point)
+        return Peak(self.point, surface.value(self.point), self.basis, np.zeros(size), np.ones(size))
+
 
 def climb_from(surface: Surface, found: Examination, peak: Peak, tolerance: float = 1e-4) -> Peak:
     """The peak of a posterior `surface` that lies nearest to a peak of the likelihood."""
@@ -49,9 +53,8 @@ def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
     space, own = surface.space, found.surface.space
     top = peak.point
     if not (np.array_equal(space.lower, own.lower) and np.array_equal(space.upper, own.upper)):
-        top = inside(space, own.to_working(top))
-    start = surface.likelihood.starts[0]
-    benign = inside(space, start if space.chart is None else space.chart.to_working(start[None, :])[0])
+        top = inside(space, own.to_working(top) if space.chart else space.working_of(own.to_params(top)))
+    benign = inside(space, space.working_of(surface.likelihood.starts[0]))
     benign = np.where(np.isfinite(benign), benign, top)
     # Only the parameters that the data leave loose are moved, or the way would lead to another peak.
     loose = peak.widths * space.bounded > 1

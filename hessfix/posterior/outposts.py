@@ -5,7 +5,6 @@ import numpy as np
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.modes import Mode
-from hessfix.search.newton import Peak
 from hessfix.search.profile import NEGLIGIBLE, walk
 from hessfix.search.surface import Surface
 
@@ -31,8 +30,7 @@ def find_outposts(surface: Surface, mode: Mode, sides: list[tuple[int, int]]) ->
     """Normal approximations along the crest of each tail, wherever it could add a thousandth to a variance."""
     if not sides:
         return []
-    surface, size = surface.forgiving(), len(mode.point)
-    peak = Peak(mode.point, surface.value(mode.point), mode.basis, np.zeros(size), np.ones(size))
+    surface, peak = surface.forgiving(), mode.as_peak(surface)
     deadline, log_volume = surface.meter.seconds + _SECONDS, np.linalg.slogdet(mode.basis)[1]
     outposts = []
     for j, side in sides:

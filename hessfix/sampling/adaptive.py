@@ -12,6 +12,7 @@ from hessfix.sampling.refit import add_components, improve_mixture, refit, tempe
 from hessfix.sampling.target import Goal, Sample, Target
 
 _GOOD = 0.6  # an efficiency that is not worth improving
+_WASTEFUL = 0.04
 _WIDE = 0.08
 _INFLATION = 0.2
 _MOST_ROUNDS = 14
@@ -21,6 +22,11 @@ _CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are wort
 
 def _power_of_two(least: float) -> int:
     return 1 << (int(np.ceil(least)) - 1).bit_length()
+
+
+def _agree(one: Sample, other: Sample) -> bool:
+    sd, other_sd = (np.sqrt(sample.covariance.diagonal()) for sample in (one, other))
+    return bool((np.abs([one.mean - other.mean, sd - other_sd]) < 0.12 * sd).all())
 
 
 def first_proposal(target: Target, modes: list[Component], df: float | None) -> Proposal:
@@ -116,10 +122,14 @@ class Adaptation:
 
     def finish(self, attempts: int) -> Sample:
         """Draw from the best proposal until the goal is met. After a failed check, refit more cautiously and retry."""
-        samples = []
+        samples: list[Sample] = []
         for attempt in range(1, attempts + 1):
             self._reach_goal(persist=attempt == attempts)
-            samples.append(self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess))
+            sample = self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess)
+            # A proposal this wasteful has not grasped the shape, and may pass its checks by missing a part.
+            if not sample.faults and self.best.efficiency < _WASTEFUL and not (samples and _agree(sample, samples[-1])):
+                sample = replace(sample, faults=["The proposal is poor, and no second one has confirmed its answer."])
+            samples.append(sample)
             if not samples[-1].faults or self.budget < max(self.goal.ess, 2 * self._pilot) or attempt == attempts:
                 break
             self._recent = [self.best]

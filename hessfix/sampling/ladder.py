@@ -13,6 +13,7 @@ from hessfix.sampling.target import Goal, Sample, Target
 # Estimated seconds for each rung.
 _ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
 _MANY_PARAMETERS = 8
+_EASY = 0.3  # the efficiency of the first round
 
 
 def sketch(target: Target, modes: list[Component], goal: Goal, rng: np.random.Generator) -> Sample:
@@ -31,16 +32,17 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     seconds = min(_ADAPTIVE_SECONDS, 2 * least_seconds(target)) if hamiltonian else _ADAPTIVE_SECONDS
     budget = target.affordable(seconds if method != "mcmc" else seconds / 4, goal)
     adaptation = Adaptation(target, modes, goal, budget, rng)
+    was_hard = adaptation.best.efficiency < _EASY
     hopeless = 0.1 if hamiltonian and target.size >= 2 * _MANY_PARAMETERS else 0.0
     adaptation.improve(abandon_below=hopeless)
     attempts: list[Sample] = []
     if method != "mcmc" and adaptation.best.efficiency >= hopeless:
         attempts.append(adaptation.finish(attempts=3 if hamiltonian else 5))
         if not attempts[0].faults or not may_escalate:
-            return attempts[0]
+            return replace(attempts[0], was_hard=was_hard)
     if hamiltonian:
         attempts.append(run_hamiltonian(target, adaptation.best.proposal, goal, 2 * _MCMC_SECONDS, rng))
     elif method == "mcmc" or target.cost * 150 * target.size * 16 < _MCMC_SECONDS:
         chains = run_ensemble(adaptation.best, goal, _MCMC_SECONDS * (3 if method == "mcmc" else 1), rng)
         attempts.append(adaptation.finish(attempts=1) if chains is None else chains)
-    return min(attempts, key=lambda attempt: (bool(attempt.faults), -attempt.ess))
+    return replace(min(attempts, key=lambda attempt: (bool(attempt.faults), -attempt.ess)), was_hard=was_hard)

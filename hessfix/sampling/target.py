@@ -58,6 +58,7 @@ class Sample:
     faults: list[str] = field(default_factory=list)
     pareto_k: float = np.nan
     r_hat: float = np.nan
+    was_hard: bool = False  # the normal approximation at the mode was of little use
 
     @property
     def mean(self) -> Array:

@@ -11,6 +11,8 @@ Values = Callable[[Array], Array]
 STEP = 0.02  # of a direction along which the function falls by about a half
 _PAIRS_PER_BATCH = 2048
 _WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
+_PARABOLA = np.column_stack([_WOBBLE, _WOBBLE**2])
+_SCATTER = np.eye(len(_WOBBLE)) - _PARABOLA @ np.linalg.pinv(_PARABOLA)
 
 
 def both_ways(values: Values, point: Array, basis: Array) -> tuple[Array, Array]:
@@ -37,11 +39,10 @@ def differentiate(values: Values, point: Array, value: float, basis: Array) -> t
 
 
 def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:
-    """The scatter about a straight line under moves that are tiny beside both `point` and the peak's `widths`."""
+    """The scatter about a parabola under moves that are tiny beside both `point` and the peak's `widths`."""
     direction = np.minimum(1e-9 * np.abs(point), 1e-4 * widths) * (1 + np.cos(np.arange(len(point))) / 2)
     changes = values(point + np.outer(_WOBBLE, direction)) - value
-    wobble, changes = _WOBBLE[np.isfinite(changes)], changes[np.isfinite(changes)]
-    return float(np.abs(changes - wobble * (wobble @ changes) / (wobble @ wobble)).max(initial=0.0))
+    return float(np.abs(_SCATTER @ changes).max()) if np.isfinite(changes).all() else 0.0
 
 
 def calibrate(values: Values, point: Array, value: float, basis: Array, most: Array) -> Array:

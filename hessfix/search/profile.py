@@ -61,12 +61,12 @@ def walk(
             direction, point = (guess - point) / move, guess
 
 
-def _log_width(surface: Surface, crest: Peak | None, j: int) -> float:
+def log_width(surface: Surface, crest: Peak | None, j: int) -> float:
     """Laplace's approximation to the volume across the crest, which turns a profile into a marginal density."""
     if crest is None or not crest.converged or (crest.curvatures < 0.05).any():
         return np.nan
     triangle = linalg.qr(crest.basis / np.sqrt(crest.curvatures), mode="economic")[1]
-    stretch = np.delete(surface.space.stretch(crest.point)[0], j)
+    stretch = 1.0 if surface.jacobian else np.delete(surface.space.stretch(crest.point)[0], j)
     return float(np.log(np.abs(triangle.diagonal())).sum() + np.log(stretch).sum())
 
 
@@ -117,7 +117,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
     last, before = steps[-1], steps[-2]
     power = (last.depth - before.depth) / np.log(3)
-    widening = _log_width(surface, last.crest, j) - _log_width(surface, before.crest, j)
+    widening = log_width(surface, last.crest, j) - log_width(surface, before.crest, j)
     marginal_power = power - np.nan_to_num(widening) / np.log(3)
     if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=0.25)):
         return None

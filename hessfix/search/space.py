@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
+from hessfix.arrays import Array, Mask
 from hessfix.models import Likelihood
 
 
@@ -15,6 +15,10 @@ class Space:
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
         self.bounded = below | above
         self.is_identity = self.chart is None and not self.bounded.any()
+        # params = working + shear @ working, where only free parameters follow only bounded ones.
+        self.shear = likelihood.shear
+        if self.shear is None and not (self.is_identity or self.chart):
+            self.shear = _shear(likelihood, self.bounded)
         self._half = np.flatnonzero(below != above)
         self._sign = np.where(below, 1.0, -1.0)[self._half]
         self._end = np.where(below, self.lower, self.upper)[self._half]
@@ -55,15 +59,19 @@ class Space:
     def to_params(self, points: Array) -> Array:
         working = self.to_working(points)
         if self.chart is None:
-            return working
+            return working if self.shear is None else working + working @ self.shear.T
         return self.chart.to_params(np.atleast_2d(working)).reshape(points.shape)
 
-    def from_params(self, params: Array) -> Array:
-        if self.chart is not None and not np.isfinite(params).all():
+    def working_of(self, params: Array) -> Array:
+        """The working values of these parameters, which may lie outside the box."""
+        if self.chart is None:
+            return params if self.shear is None else params - params @ self.shear.T
+        if not np.isfinite(params).all():
             return np.full(params.shape, np.nan)
-        if self.chart is not None:
-            params = self.chart.to_working(np.atleast_2d(params)).reshape(params.shape)
-        return self.from_working(params)
+        return self.chart.to_working(np.atleast_2d(params)).reshape(params.shape)
+
+    def from_params(self, params: Array) -> Array:
+        return self.from_working(self.working_of(params))
 
     def log_jacobian(self, points: Array) -> Array:
         """log |det d params / d points| for each row, up to a constant."""
@@ -85,3 +93,19 @@ class Space:
         result = np.zeros_like(point)
         result[self._both] = -2 * special.expit(point[self._both]) * special.expit(-point[self._both])
         return result
+
+
+def _shear(likelihood: Likelihood, bounded: Mask) -> Array | None:
+    """How the free coefficients make up for a bounded one. Without this, its log scale would bend their ridge."""
+    shear = None
+    for predictor in likelihood.predictors or likelihood.presumed_predictors:
+        limited = bounded[predictor.columns]
+        if limited.any() and not limited.all():
+            shear = np.zeros((likelihood.size,) * 2) if shear is None else shear
+            # The design's columns in terms of the standardized ones, which keeps the regression accurate.
+            values, vectors = np.linalg.eigh(predictor.gram)
+            columns = (vectors * np.sqrt(np.maximum(values, 0))).T @ np.linalg.inv(predictor.standardizer)
+            sizes = np.maximum(np.linalg.norm(columns[:, ~limited], axis=0), 1e-300)
+            slopes = np.linalg.lstsq(columns[:, ~limited] / sizes, columns[:, limited], rcond=1e-7)[0] / sizes[:, None]
+            shear[np.ix_(predictor.columns[~limited], predictor.columns[limited])] = -slopes
+    return shear

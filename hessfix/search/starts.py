@@ -22,7 +22,8 @@ def first_basis(surface: Surface, point: Array, free: Mask) -> Array:
     """A basis at `point` for the parameters marked `free`."""
     basis = standardizer(surface.likelihood)
     bounded = surface.space.bounded
-    basis[bounded] = np.eye(len(point))[bounded]
+    basis[bounded] = basis[:, bounded] = 0.0
+    basis[bounded, bounded] = 1.0
     basis = basis[:, free]
     if surface.has_derivatives and not surface.likelihood.may_plateau.any():
         return basis * room_to_grow(surface, basis, 1.0)
@@ -46,8 +47,7 @@ def valid_starts(surface: Surface, estimate: Array | None) -> list[Array]:
     """The estimate and the likelihood's starting points, where the surface is defined, highest first."""
     likelihood, space = surface.likelihood, surface.space
     params = np.array(likelihood.starts)
-    working = params if space.chart is None else space.chart.to_working(params)
-    points = [inside(space, row) for row in working]
+    points = [inside(space, row) for row in space.working_of(params)]
     if estimate is not None:
         points.append(space.from_params(estimate))
     candidates = np.array(points)

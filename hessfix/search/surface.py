@@ -100,7 +100,10 @@ class Surface:
         if self.space.is_identity:
             return gradient
         slope, bend = self.space.stretch(points)
-        return gradient * slope + bend * self.jacobian
+        return self._unsheared(gradient) * slope + bend * self.jacobian
+
+    def _unsheared(self, gradient: Array) -> Array:
+        return gradient if self.space.shear is None else gradient + gradient @ self.space.shear
 
     def derivatives(self, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
         """The gradient and Hessian along the columns of `basis`, which must be calibrated unless `has_derivatives`."""
@@ -110,11 +113,13 @@ class Surface:
         params = self.space.to_params(point)
         slope, bend = self.space.stretch(point)
         scaled = basis * slope[:, None]
+        if self.space.shear is not None:
+            scaled += self.space.shear @ scaled
         gradient, hessian = self.likelihood.derivatives(params, scaled)
         if self.prior is not None and self.prior.has_derivatives:
             gradient = gradient + self.prior.gradient(params[None, :])[0]
             hessian = hessian + self.prior.hessian(params, scaled)
-        gradient = gradient * slope
+        gradient = self._unsheared(gradient) * slope
         if not self.space.is_identity:
             diagonal = gradient * bend + self.jacobian * self.space.jacobian_curvature(point)
             hessian = hessian + basis.T @ (diagonal[:, None] * basis)

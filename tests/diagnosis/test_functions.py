@@ -80,3 +80,8 @@ def test_a_search_that_runs_out_of_time_says_so():
         result = run(likelihood, None, "auto", read_options("auto", "t", None, 2000, 100, 0, False))
     assert result.diagnosis.kinds == ["not_at_maximum"]
     assert "ran out of time" in result.problems[0]
+
+
+def test_a_column_far_from_zero_is_no_ridge(logit_rows):
+    endog, exog = logit_rows
+    assert hessfix.diagnose(HandwrittenLogit(endog, exog.assign(age=exog.age + 1e7))).ok

@@ -130,3 +130,32 @@ def test_mcse_matches_the_spread_over_seeds(separated_rows):
     claimed = np.sqrt(np.mean([result.mcse**2 for result in results], axis=0))
     ratio = claimed / np.std([result.params for result in results], axis=0, ddof=1)
     assert ((ratio > 0.5) & (ratio < 2)).all()
+
+
+def bounded_slope(offset):
+    """A regression whose slope is positive and whose predictor lies this far from zero, and the slope's posterior."""
+    x = np.linspace(-1, 1, 21)
+    y, error = 0.3 * x + np.cos(9 * x), 3 / np.sqrt(x @ x)
+
+    def loglike(params):
+        return -((y - params[:, :1] - params[:, 1:] * (x + offset)) ** 2).sum(axis=1) / 18
+
+    return loglike, stats.truncnorm(-0.3 / error, np.inf, 0.3, error)
+
+
+@pytest.mark.parametrize("start", [1e-3, 1])
+@pytest.mark.parametrize("offset", [10, 500, 5000])
+def test_a_ridge_that_a_log_scale_bends(assert_moments, offset, start):
+    loglike, slope = bounded_slope(offset)
+    result = hessfix.rescue_loglike(loglike, [0, start], vectorized=True, bounds={"x1": (0, None)}, rng=0)
+    assert result.diagnosis.ok
+    assert_moments(result, slope.mean(), slope.std(), "x1")
+
+
+@pytest.mark.filterwarnings("ignore::hessfix.UnreliableWarning")
+@pytest.mark.parametrize("offset", [500, 5000])
+def test_a_ridge_too_thin_to_follow_is_right_or_not_trusted(offset):
+    loglike, slope = bounded_slope(offset)
+    options = {"vectorized": True, "bounds": [(None, 100), (0, None)], "method": "adaptive", "ess": 1000, "rng": 0}
+    result = hessfix.rescue_loglike(loglike, [0, 1e-3], **options)
+    assert not result.reliable or result.bse["x1"] == pytest.approx(slope.std(), rel=0.1)

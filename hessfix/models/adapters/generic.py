@@ -32,6 +32,8 @@ def adapt_generic(model: Any, result: Any) -> Likelihood:
     )
     if exog is not None and exog.shape[1] <= size:
         likelihood.presumed_predictors = [Predictor(exog, np.arange(exog.shape[1]), names[: exog.shape[1]])]
+        # statsmodels' default of 0.1 for everything is hopeless for a column with large values.
+        likelihood.starts.append(np.where(np.arange(size) < exog.shape[1], 0.0, starts[0]))
     if any(cls.__name__ == "TLinearModel" for cls in type(model).__mro__):
         likelihood.lower[model.exog.shape[1] :] = 0.0  # it takes the absolute value of its scale
     return likelihood
