@@ -1,6 +1,6 @@
 """The heat map of a repair."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) ->
     limit = float(np.nanmax(np.abs(change))) or 1.0
     colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
     image = axes.imshow(change, cmap=colours, vmin=-limit, vmax=limit, origin="upper", aspect="equal")
-    text = {"fontsize": 10 if n <= 15 else 8, "parse_math": False}
+    text: dict[str, Any] = {"fontsize": 10 if n <= 15 else 8, "parse_math": False}
     upright = n <= _MOST_ANNOTATED and max(map(len, names)) <= 6
     axes.set_xticks(ticks, names, rotation=0 if upright else 90, **text)
     axes.set_yticks(ticks, names, **text)

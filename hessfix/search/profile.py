@@ -14,7 +14,7 @@ from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
 
 NEGLIGIBLE = 20.0  # log units below the peak, beyond which a plateau is ignored
-_DISTANCES = 7.5 * 3.0 ** np.arange(5)  # in standard deviations; the first is enough for a normal shape
+_DISTANCES = 7.5 * 3.0 ** np.arange(20)  # in standard deviations; the first is enough for a normal shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,9 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     if np.isfinite(surface.space.end(j, side)) or not peak.basis[j].any():
         return None
     targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * _DISTANCES)
+    # The peak can be absurdly narrow in one parameter because another has run off, so level needs a real distance.
+    here, start = surface.space.to_working(peak.point)[j], surface.space.working_of(surface.likelihood.starts[0])[j]
+    far = 0.0 if surface.space.bounded[j] else max(abs(here), abs(here - start))
     steps: list[Step] = []
     fell = False
     for step in walk(surface, peak, j, targets, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline):
@@ -111,7 +114,8 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         if step.depth > NEGLIGIBLE:
             break
         steps.append(step)
-        if len(steps) >= 3 and _levelled(steps):
+        far_enough = len(steps) >= (3 if _levelled(steps) else 5) and abs(step.point[j] - peak.point[j]) >= far
+        if far_enough and not _steepening(steps):
             break
     if len(steps) < 2:
         return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
@@ -130,6 +134,12 @@ def _levelled(steps: list[Step]) -> bool:
     return len(steps) >= 2 and abs(steps[-1].depth - steps[-2].depth) < 0.05
 
 
+def _steepening(steps: list[Step]) -> bool:
+    """Whether the fall is still gathering pace."""
+    before, last = np.diff([step.depth for step in steps[-3:]])
+    return bool(last > max(2e-3, 2 * before))
+
+
 def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail | None:
     """A plateau that cannot be walked, because the function loses its precision soon after the peak."""
     targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * np.geomspace(0.02, 7.5, 24))
@@ -146,7 +156,7 @@ def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | 
     reaches = {}
     for side in (-1, 1):
         room = abs(surface.space.end(j, side) - working)
-        moves = spread(surface, peak, j, side) * 2.0 ** np.arange(-2, 5)
+        moves = spread(surface, peak, j, side) * 2.0 ** np.r_[-2:4, 4:26:2]
         moves = np.append(moves[moves < 0.9 * room], [0.9 * room] if moves[-1] >= 0.9 * room else [])
         reaches[side] = 0.0
         targets = _targets(surface, peak, j, side * moves)

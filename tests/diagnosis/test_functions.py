@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import hessfix
@@ -85,3 +85,9 @@ def test_a_search_that_runs_out_of_time_says_so():
 def test_a_column_far_from_zero_is_no_ridge(logit_rows):
     endog, exog = logit_rows
     assert hessfix.diagnose(HandwrittenLogit(endog, exog.assign(age=exog.age + 1e7))).ok
+
+
+def test_a_cliff_beside_the_peak_does_not_make_its_other_side_a_plateau():
+    sample = np.abs(np.random.default_rng(0).normal(size=30))
+    diagnosis = diagnose(lambda p: stats.skewnorm.logpdf(sample, p[2], p[0], p[1]).sum(), [0, 1, 1])
+    assert diagnosis.unidentified == ["x2"]
