@@ -12,6 +12,7 @@ from hessfix.posterior.coverage import uncovered
 from hessfix.posterior.modes import Mode, find_modes
 from hessfix.posterior.outposts import find_outposts, long_sides
 from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
+from hessfix.posterior.spikes import misjudged
 from hessfix.prose import listing
 from hessfix.sampling import ladder
 from hessfix.sampling.proposal import Component
@@ -64,6 +65,13 @@ def draw(posterior: Posterior, goal: Goal, method: str, rng: np.random.Generator
             faults.append(
                 f"The posterior of {listing(missed)} goes on along a thin, curved ridge beyond the draws. Rewrite the "
                 "model so that its parameters are less entangled, as by centring the predictors."
+            )
+    if posterior.prior.jeffreys and not faults and not sample.faults:
+        missed = misjudged(posterior, sample, surface.space.to_params(modes[0].point), rng)
+        if missed:
+            faults.append(
+                f"Under Jeffreys' prior the posterior of {listing(missed)} has long, thin spikes that the draws do not "
+                "cover. The estimate in `modes` is not affected. For a mean and a variance, use prior='auto'."
             )
     if posterior.likelihood.equivalents(sample.mean):
         if _labels_switch(posterior, sample, rng):

@@ -34,10 +34,13 @@ def jeffreys_log_density(likelihood: Likelihood, free: Mask) -> Callable[[Array]
                 information = np.array([(design.T * row) @ design for row in weights])
             else:
                 information = (weights @ products).reshape(-1, size, size)
-            sign, log_determinant = np.linalg.slogdet(information)
+            roots = np.sqrt(np.linalg.eigvalsh(np.nan_to_num(information, posinf=0)).clip(0))
+            # The information squares the condition number, so a poor one is factored again from the rows.
+            for k in np.flatnonzero((roots[:, 0] < 1e-5 * roots[:, -1]) & np.isfinite(weights).all(axis=1)):
+                roots[k] = np.linalg.svd(design * np.sqrt(weights[k])[:, None], compute_uv=False)[::-1]
             # Where too few rows carry weight, the determinant is rounding error, and far too large.
-            resolved = np.linalg.eigvalsh(np.nan_to_num(information, posinf=0))[:, [0, -1]] @ [1e14, -1] > 0
-            values[first : first + step] = np.where((sign > 0) & resolved, log_determinant / 2, -np.inf)
+            resolved = (roots[:, 0] > 1e-13 * roots[:, -1]) & np.isfinite(weights).all(axis=1)
+            values[first : first + step] = np.where(resolved, np.log(roots).sum(axis=1), -np.inf)
         return values
 
     return log_density
