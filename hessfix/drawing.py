@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
@@ -13,13 +12,14 @@ from hessfix.posterior.modes import Mode, find_modes
 from hessfix.posterior.outposts import find_outposts, long_sides
 from hessfix.posterior.pseudo import pseudo_variance_at_estimate, usable_estimate
 from hessfix.posterior.spikes import misjudged
-from hessfix.prose import listing
 from hessfix.sampling import ladder
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.sir import run_sir
 from hessfix.sampling.target import Goal, Sample, Target, systematic
 from hessfix.search.differences import both_ways
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from hessfix.models import Likelihood, likelihood_from_fit, likelihood_from_func
 from hessfix.options import Options, read_options
 from hessfix.posterior.build import build_posterior
 from hessfix.posterior.given import read_prior
-from hessfix.progress import Progress
-from hessfix.quiet import quiet
 from hessfix.results import RescueResults
 from hessfix.results.assemble import assemble
 from hessfix.search.surface import Meter
+from hessfix.support.progress import Progress
+from hessfix.support.quiet import quiet
 
 
 def rescue(

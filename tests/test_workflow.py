@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import hessfix
-from hessfix import progress
-from hessfix.quiet import quiet
+from hessfix.support import progress
+from hessfix.support.quiet import quiet
 
 
 def test_complete_separation_against_quadrature(quadrature, assert_moments):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
-from hessfix.spreadsheet import spreadsheet_safe
+from hessfix.support.spreadsheet import spreadsheet_safe
 
 
 def check_destination(output: str | None, inputs: list[str]) -> None:

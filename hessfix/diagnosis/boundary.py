@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hessfix.arrays import Mask
 from hessfix.diagnosis.findings import Finding
 from hessfix.models import Edge, Likelihood, narrow
 from hessfix.search.newton import Peak
 from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Mask
 
 
 def known_edge(likelihood: Likelihood, j: int, side: int) -> Edge | None:

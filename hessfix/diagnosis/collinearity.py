@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space
 from hessfix.models import Likelihood, Predictor
-from hessfix.prose import linear_form, listing
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 _EXACT = 1e-7  # of a column's spread; this includes dependences that were stored in single precision
 _LARGE_INFLATION = 1000.0

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse, special
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.nullspace import null_space
+from hessfix.support.arrays import Array, Mask
 
 _TIE = 1e-9  # rows are in standardized units
 _SAMPLE = 2000

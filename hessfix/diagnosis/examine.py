@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis import boundary, flat
 from hessfix.diagnosis.collinearity import Ridges, find_collinearity
 from hessfix.diagnosis.findings import Diagnosis, Finding
@@ -21,6 +20,7 @@ from hessfix.search.starts import valid_starts
 from hessfix.search.straighten import learn_shear
 from hessfix.search.summit import edges_reached, reach_summit
 from hessfix.search.surface import Meter, Surface
+from hessfix.support.arrays import Array, Mask
 
 # Estimated seconds for each open-ended part of the search.
 _CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 15.0, 3.0, 5.0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hessfix.prose import listing, paragraph
+from hessfix.support.prose import listing, paragraph
 
 KINDS = ("collinearity", "near_collinearity", "separation", "boundary", "flat", "saddle", "not_at_maximum")
 _MOST_SHOWN_PER_KIND = 8

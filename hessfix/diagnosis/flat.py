@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.boundary import known_edge
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, support
 from hessfix.models import Likelihood
-from hessfix.prose import linear_form, listing
 from hessfix.search.differences import both_ways
 from hessfix.search.newton import Peak, fit_basis, survey
 from hessfix.search.profile import NEGLIGIBLE, Tail, find_ridge, find_tail
 from hessfix.search.starts import first_basis, standardizer
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 SHALLOW = 2.0  # a plateau this close to the peak lies inside the 95% likelihood interval
 _ENDLESS = 1e5  # times the distance that any one parameter can move alone

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.findings import Finding
 from hessfix.models import Likelihood
-from hessfix.prose import linear_form, listing
 from hessfix.search.newton import Peak, survey
 from hessfix.search.starts import first_basis
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 _WORTHWHILE_GAIN = 0.02  # a fifth of a standard error
 

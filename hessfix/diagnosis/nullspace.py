@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.models.design import row_blocks
+from hessfix.support.arrays import Array, Mask
 
 
 def cross_products(rows: Array, transform: Array, weights: Array | None = None) -> Array:

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import linalg
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, bound_rows
 from hessfix.models import Likelihood
+from hessfix.support.arrays import Array, Mask
 
 
 def left_open(likelihood: Likelihood, ridges: Ridges, separation: Separation, forms: Array) -> Mask:

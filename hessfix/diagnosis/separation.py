@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import in_parameters, support
 from hessfix.models import Likelihood, Margins
-from hessfix.prose import linear_form, listing
 from hessfix.search.starts import standardizer
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 
 @dataclass(frozen=True, eq=False)

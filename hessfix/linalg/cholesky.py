@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.square import as_square
+from hessfix.support.arrays import Array
 
 _EPS = float(np.finfo(float).eps)
 _TAU = _EPS ** (1 / 3)

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
+from hessfix.support.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.linalg.square import as_square
+from hessfix.support.arrays import Array
 
 _EPS = float(np.finfo(float).eps)
 # Curvature below this has underflowed for every practical purpose, and its inverse would overflow when squared.

@@ -7,7 +7,7 @@ import numpy as np
 
 from hessfix.errors import InputError
 from hessfix.models.likelihood import Likelihood
-from hessfix.prose import unknown_name
+from hessfix.support.prose import unknown_name
 
 _FORMS = "a dict of name: (lower, upper), or one such pair for each parameter, with None for no limit"
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.bounds import apply_bounds
 from hessfix.models.function import FunctionLikelihood
@@ -14,6 +13,7 @@ from hessfix.models.inputs import has_benign_points, unsupported
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.refusals import refuse_unusable_fit, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
+from hessfix.support.arrays import Array
 
 MOST_PARAMETERS = 2000
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")

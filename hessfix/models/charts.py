@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.likelihood import Chart, Likelihood
+from hessfix.support.arrays import Array, Indices
 
 
 class _Product:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.models.family import Data, Family, sum_rows
 from hessfix.models.special import (
     log1p_minus_x,
@@ -15,6 +14,7 @@ from hessfix.models.special import (
     rising_ratio_slope,
     softplus,
 )
+from hessfix.support.arrays import Array
 
 Units = Sequence[Array | float]
 Curvatures = dict[tuple[int, int], Array]

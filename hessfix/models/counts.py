@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.count_families import CountFamily, GeneralizedPoisson, NegativeBinomial, Poisson, count_data
 from hessfix.models.design import Margins, Predictor
 from hessfix.models.family import Family
@@ -15,6 +14,7 @@ from hessfix.models.inputs import Regression
 from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
 from hessfix.models.power_link import PowerLink
 from hessfix.models.underdispersion import LimitedLikelihood
+from hessfix.support.arrays import Array
 
 ZERO_CELL = "have a count of zero that is predicted perfectly"
 

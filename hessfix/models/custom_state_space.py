@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.models.inputs import require_finite, unsupported
 from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.registry import Build, adapts, is_from_statsmodels
@@ -21,8 +20,9 @@ from hessfix.models.series import (
     restrict_variance,
 )
 from hessfix.models.state_space import NO_START, KalmanLoglike, kalman_likelihood
-from hessfix.prose import listing
-from hessfix.quiet import quiet
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing
+from hessfix.support.quiet import quiet
 
 _DEFINING = ("update", "loglike", "transform_params", "param_names")
 _NEAR = np.r_[np.linspace(0, 10, 41), 30, 100, 700, 1e4, 1e6]

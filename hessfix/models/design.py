@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
+from hessfix.support.arrays import Array, Indices
 
 _BLOCK_CELLS = 1 << 17
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.design import Predictor, row_blocks
 from hessfix.models.family import Data, Family
 from hessfix.models.index import IndexLikelihood
 from hessfix.models.likelihood import Likelihood
+from hessfix.support.arrays import Array
 
 Units = Sequence[Array | float]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.build import likelihood_from_fit
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.registry import is_from_statsmodels
+from hessfix.support.arrays import Array
 
 _DATA = (
     *("endog", "exog", "offset", "exposure", "weights", "freq_weights", "var_weights", "sigma", "status", "entry"),

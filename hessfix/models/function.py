@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.likelihood import Likelihood
+from hessfix.support.arrays import Array
 
 _LARGEST_BATCH = 1024  # bounds the memory of a vectorized function that forms a (draws, rows) array
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.design import Predictor
 from hessfix.models.inputs import Regression
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.special import log_add
 from hessfix.models.threads import map_in_threads
+from hessfix.support.arrays import Array, Indices
 
 MOST_COMPARISONS = 500_000  # pairs of rows, for the exact check of separation
 _CELLS_PER_BLOCK = 1 << 18

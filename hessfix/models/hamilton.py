@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
+from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK = 1 << 19
 

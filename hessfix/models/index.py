@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.design import Predictor, row_blocks
 from hessfix.models.family import Data, Family, sum_rows
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.threads import map_in_threads
+from hessfix.support.arrays import Array, Indices
 
 _ROWS_PER_BLOCK = 256
 _CELLS_PER_BLOCK = 1 << 16  # half a megabyte, so that a block stays in the level-2 cache

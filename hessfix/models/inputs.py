@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.design import Predictor
-from hessfix.prose import listing
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.models.design import Margins, Predictor
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True)

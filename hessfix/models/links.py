@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.errors import UnsupportedModelError
 from hessfix.models.special import softplus
+from hessfix.support.arrays import Array
 
 
 class Curve:

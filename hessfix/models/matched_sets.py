@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.models.design import Predictor
 from hessfix.models.grouped import PLAIN, Arithmetic, GroupedLikelihood
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 class _Batch:

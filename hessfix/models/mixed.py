@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.likelihood import Likelihood
+from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK = 1 << 17
 _LARGEST_UNROLLED = 8  # above this many random effects in a group, LAPACK beats arithmetic across the batch

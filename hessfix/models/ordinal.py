@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.models.family import Data, Family
 from hessfix.models.special import LOG_ROOT_TWO_PI, softplus
+from hessfix.support.arrays import Array
 
 _NARROW = 1e-5  # below this width, the midpoint rule is more accurate than a difference
 

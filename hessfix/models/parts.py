@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.likelihood import Likelihood
+from hessfix.support.arrays import Array
 
 
 class IndependentParts(Likelihood):

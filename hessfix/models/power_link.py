@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.family import Data, Family
 from hessfix.models.inputs import unsupported
 from hessfix.models.links import link_name
+from hessfix.support.arrays import Array
 
 
 def link_power(link: Any, subject: str) -> float:

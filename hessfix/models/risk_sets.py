@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.models.design import Predictor
 from hessfix.models.grouped import PLAIN, Arithmetic, GroupedLikelihood
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from hessfix.arrays import Array
 from hessfix.models.special import LOG_ROOT_TWO_PI, log_gamma_peak
+from hessfix.support.arrays import Array
 
 # Maps a deviance and an order, 0 to 2, to the log-likelihood or that derivative of it.
 Curve = Callable[[Array, int], Array]

@@ -4,10 +4,10 @@ import copy
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.likelihood import HeavyTail, Likelihood
 from hessfix.models.scale_integral import Curve, KnownScale
+from hessfix.support.arrays import Array
 
 
 class ScaledLikelihood(Likelihood):

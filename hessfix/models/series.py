@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError
 from hessfix.models.charts import StationaryChart, add_chart, partial_autocorrelations
 from hessfix.models.function import FunctionLikelihood
 from hessfix.models.inputs import unsupported
 from hessfix.models.likelihood import Edge
-from hessfix.prose import listing
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing
 
 AUTOREGRESSIVE, MOVING_AVERAGE = 1, -1
 SCALE_NOTE = "The error variance is not in `params`. It is integrated out under a flat prior on its logarithm."

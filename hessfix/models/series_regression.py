@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from hessfix.arrays import Array, Indices
 from hessfix.errors import InputError
 from hessfix.models.design import Predictor
 from hessfix.models.inputs import require_finite
 from hessfix.models.likelihood import HeavyTail, Likelihood
+from hessfix.support.arrays import Array, Indices
 
 _PRIOR_WIDTH = 2.5
 _SMALLEST_VARIANCE = 1e-9  # the Kalman filter skips an observation whose forecast variance is below 1e-10

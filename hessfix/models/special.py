@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _STIRLING_FROM = 12

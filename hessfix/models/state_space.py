@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.series import SCALE_NOTE, SeriesLikelihood, new_likelihood
+from hessfix.support.arrays import Array
 
 NO_START = (
     "Check `start_params`, and that no forecast has a variance below 1e-10, which statsmodels takes for 0: "

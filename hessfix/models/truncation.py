@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.count_families import CountFamily, Curvatures, NegativeBinomial, Poisson, Units, count_data
 from hessfix.models.counts import count_likelihood
 from hessfix.models.design import Margins
@@ -13,6 +12,7 @@ from hessfix.models.inputs import Regression
 from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.links import GumbelMin
 from hessfix.models.special import log_add
+from hessfix.support.arrays import Array
 
 _SMALL_TAIL = 1e-3  # below this, one minus the sum of the other probabilities has lost too many digits
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.count_families import Curvatures, GeneralizedPoisson, Units
 from hessfix.models.family import Data, Family
 from hessfix.models.index import IndexLikelihood
 from hessfix.models.likelihood import Likelihood
+from hessfix.support.arrays import Array
 
 
 class _Room(Family):

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.charts import CovarianceChart, MovedCovarianceChart
 from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
 from hessfix.models.mixed import Group, MixedLikelihood, split_by_span
+from hessfix.support.arrays import Array
 
 _PRIOR_WIDTH = 2.5
 _OFF_CENTRE = 2.0  # standard deviations from 0, beyond which a slope's column is centred

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import SHALLOW
 from hessfix.diagnosis.nullspace import support
 from hessfix.models import HeavyTail, Likelihood, Predictor
 from hessfix.posterior.prior import Prior, Term
-from hessfix.prose import linear_form, listing
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 _DF, _SCALE = 7.0, 2.5
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import ImproperPosteriorError
 from hessfix.models import Likelihood
 from hessfix.posterior.automatic import automatic_prior, ridge_terms
 from hessfix.posterior.existence import check_existence, posterior_surface
 from hessfix.posterior.prior import Prior
-from hessfix.prose import listing
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
 
 
 @dataclass(frozen=True, eq=False)

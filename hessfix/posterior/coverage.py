@@ -6,10 +6,10 @@ Following the crest past the last draws shows that.
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.posterior.modes import Mode
 from hessfix.search.profile import log_width, walk
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array
 
 _SECONDS = 3.0
 _STILL_DENSE = np.log(0.12)  # of the highest marginal density; a normal has 0.009 where the walk ends

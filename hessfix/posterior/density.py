@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models import Likelihood
 from hessfix.posterior.jeffreys import jeffreys_log_density
 from hessfix.posterior.prior import Prior, Term
+from hessfix.support.arrays import Array, Mask
 
 
 class NamedVector(np.ndarray):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.arrays import Mask
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import find_tails, settle
 from hessfix.diagnosis.nullspace import support
@@ -16,6 +15,7 @@ from hessfix.posterior.density import PriorDensity, form_matrix
 from hessfix.posterior.modes import climb_from
 from hessfix.posterior.prior import Prior
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Mask
 
 _WALK_SECONDS = 4.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hessfix.errors import InputError
 from hessfix.posterior.prior import Prior, Term
-from hessfix.prose import unknown_name
+from hessfix.support.prose import unknown_name
 
 _WORDS = ("auto", "flat", "jeffreys")
 

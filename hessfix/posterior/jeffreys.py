@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models import Likelihood
+from hessfix.support.arrays import Array, Mask
 
 _CELLS = 1 << 20
 

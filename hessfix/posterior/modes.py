@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import InputError
 from hessfix.search.newton import Peak, climb, fit_basis
@@ -13,6 +12,7 @@ from hessfix.search.rivals import find_rivals, labelled_like, pass_depth, valley
 from hessfix.search.starts import first_basis, inside, valid_starts
 from hessfix.search.summit import softened_surface
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array
 
 _SECONDS = 4.0
 _SEPARATE = 1.5  # log units of valley between modes; across less, one proposal serves both

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.prose import listing, paragraph
+from hessfix.support.prose import listing, paragraph
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.linalg import pseudo_variance_matrix
 from hessfix.posterior.build import Posterior
 from hessfix.search.differences import calibrate, differentiate
+from hessfix.support.arrays import Array
 
 
 def usable_estimate(posterior: Posterior) -> Array:

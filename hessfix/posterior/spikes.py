@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
-from hessfix.arrays import Array
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.jeffreys import jeffreys_log_density
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Sample, systematic
+from hessfix.support.arrays import Array
 
 _LINES = 1500
 _MOST_SPIKES = 48

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
-from hessfix.prose import listing
 from hessfix.repair.inputs import ROUNDING, build_problem
 from hessfix.repair.methods import METHODS, Method
 from hessfix.repair.options import checked_option
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.result import Repair, warn_unless_converged
 from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise, eigenvalues, plus_diagonal, rescaled, to_correlation
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 
 def repair_corr(

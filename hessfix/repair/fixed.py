@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError
-from hessfix.prose import listing
 from hessfix.repair.problem import Problem
 from hessfix.repair.solvers.completion import Completion, complete
 from hessfix.repair.spectrum import clip, compose, exceeds, noise, plus_diagonal, rescaled, shrink_toward
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing
 
 # How far below zero an eigenvalue may end when the fixed entries allow only singular matrices.
 _SINGULAR_SLACK = 1e-9

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square, as_square, is_positional
 from hessfix.repair.problem import Problem
 from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise
+from hessfix.support.arrays import Array, Mask
 
 # Entries that differ by less than this, on the scale of a correlation, differ by rounding alone.
 ROUNDING = 1e-6

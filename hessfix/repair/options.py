@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square
 from hessfix.repair.inputs import ROUNDING, aligned, as_count, check_variances, is_number
 from hessfix.repair.problem import Problem
 from hessfix.repair.spectrum import exceeds, noise, plus_diagonal
+from hessfix.support.arrays import Array
 
 
 def checked_option(name: str, value: Any, problem: Problem) -> Any:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
-from hessfix.extras import require
-from hessfix.figures import bare_figure
+from hessfix.support.arrays import Array
+from hessfix.support.extras import require
+from hessfix.support.figures import bare_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square, as_square, is_positional
-from hessfix.prose import listing
 from hessfix.repair.inputs import ROUNDING, as_count, as_floor, check_variances, is_number
 from hessfix.repair.problem import Solution
 from hessfix.repair.result import Repair, warn_unless_converged
 from hessfix.repair.solvers.completion import maximize_determinant
 from hessfix.repair.solvers.wishart import Part, maximize_likelihood
 from hessfix.repair.spectrum import eigenvalues, exceeds, noise, rescaled, to_correlation
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
 
 
 def pool_cov(parts: Any, *, weights: Any = None, min_eigenvalue: float | None = None, max_iter: int = 20_000) -> Repair:

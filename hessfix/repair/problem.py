@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.linalg.square import Square
 from hessfix.repair.spectrum import exceeds, noise, rescaled, to_correlation
+from hessfix.support.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.errors import UnreliableWarning
 from hessfix.linalg.square import Square
 from hessfix.repair.plot import heat_map
 from hessfix.repair.problem import Solution
 from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, noise, rescaled, to_correlation
 from hessfix.repair.summary import summarize
+from hessfix.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

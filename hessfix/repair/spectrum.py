@@ -7,7 +7,7 @@ single number, that survives a change of units.
 import numpy as np
 import scipy.linalg
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 EPS = float(np.finfo(float).eps)
 # The smallest eigenvalue of a repaired correlation matrix, unless the caller asks for another.

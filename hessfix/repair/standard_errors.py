@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square, as_square
 from hessfix.repair.inputs import ROUNDING, as_count, check_variances, is_number
+from hessfix.support.arrays import Array
 
 _CELLS_PER_BATCH = 250_000
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hessfix.prose import listing, paragraph
+from hessfix.support.prose import listing, paragraph
 
 if TYPE_CHECKING:
     from hessfix.repair.result import Repair

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.diagnosis import Diagnosis
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.linalg import standardized_corr
 from hessfix.models import split_fit
 from hessfix.models.prediction import Regression, regression_of
 from hessfix.posterior.prior import Prior
-from hessfix.quiet import quiet
 from hessfix.results.deferred import Deferred
 from hessfix.results.fit import describe_fit
 from hessfix.results.quantities.values import two_sided
 from hessfix.results.record import Record
 from hessfix.sampling.warp import weighted_quantiles
+from hessfix.support.arrays import Array
+from hessfix.support.quiet import quiet
 
 
 class Estimates:

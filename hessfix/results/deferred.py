@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.drawing import draw
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.density import PriorDensity, form_matrix
@@ -13,6 +12,7 @@ from hessfix.posterior.pseudo import pseudo_variance_at_estimate
 from hessfix.sampling.checks import effective_size, normalize, weight_faults
 from hessfix.sampling.target import Goal, Sample
 from hessfix.search.newton import climb
+from hessfix.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models import split_fit
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.pseudo import usable_estimate
+from hessfix.support.arrays import Array
 
 
 def describe_fit(posterior: Posterior, original: Any) -> Array:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from hessfix.extras import require
 from hessfix.models.build import distinct_names
 from hessfix.posterior.prior import sentences
-from hessfix.quiet import quiet
 from hessfix.results.record import Record
+from hessfix.support.extras import require
+from hessfix.support.quiet import quiet
 
 
 def to_arviz(record: Record) -> Any:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from hessfix.arrays import Array
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
-from hessfix.progress import Progress
-from hessfix.prose import linear_form
 from hessfix.results.record import Record
 from hessfix.search.newton import Peak, climb
 from hessfix.search.surface import Meter, Surface
+from hessfix.support.arrays import Array
+from hessfix.support.progress import Progress
+from hessfix.support.prose import linear_form
 
 _MOST_CURVES = 12
 _STEPS = 12  # on each side

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from hessfix.arrays import Array
 from hessfix.diagnosis import Diagnosis
 from hessfix.posterior.prior import Prior
+from hessfix.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

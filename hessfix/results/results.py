@@ -4,13 +4,13 @@ from contextlib import suppress
 from typing import Any
 
 from hessfix.errors import UnsupportedModelError
-from hessfix.quiet import quiet
 from hessfix.results import storage
 from hessfix.results.inference_data import to_arviz
 from hessfix.results.plots.methods import PlotMethods
 from hessfix.results.quantities.methods import QuantityMethods
 from hessfix.results.side_by_side import ModelView, register_with_stargazer
 from hessfix.results.tables.methods import TableMethods
+from hessfix.support.quiet import quiet
 
 _DEFERRED = ("pseudo_variance", "modes", "wider")
 

@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from typing import Any, NoReturn
 
 from hessfix.errors import InputError
-from hessfix.quiet import quiet
 from hessfix.results.record import Record
+from hessfix.support.quiet import quiet
 
 FORMAT = 1
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.sampling.checks import effective_size
 from hessfix.sampling.importance import Draws, Sobol
 from hessfix.sampling.proposal import Component, Proposal, defended
 from hessfix.sampling.refit import add_components, improve_mixture, refit, tempered
 from hessfix.sampling.target import Goal, Sample, Target
+from hessfix.support.arrays import Array
 
 _GOOD = 0.6  # an efficiency that is not worth improving
 _WASTEFUL = 0.04

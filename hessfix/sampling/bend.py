@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 _DEGREES = (1, 2, 3, 5)
 _WORTHWHILE = 0.03  # gain in mean log density

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from hessfix.arrays import Array
 from hessfix.sampling.checks import shape_faults, spread_faults, spread_shortfall
 from hessfix.sampling.target import Sample, Target
+from hessfix.support.arrays import Array
 
 _ENOUGH_TIMES = 50
 _R_HAT_LIMIT = 1.05

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Mask
-from hessfix.prose import listing
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
 
 
 def normalize(log_weights: Array) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.sampling.chains import summarize_chains
 from hessfix.sampling.importance import Draws
 from hessfix.sampling.refit import tempered
 from hessfix.sampling.target import Goal, Sample
+from hessfix.support.arrays import Array
 
 _SECONDS_PER_STEP = 1e-3
 _MOST_STORED = 1 << 23

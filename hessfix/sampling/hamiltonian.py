@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.sampling.chains import summarize_chains
 from hessfix.sampling.proposal import Proposal
 from hessfix.sampling.refit import refit_frame
 from hessfix.sampling.target import Goal, Sample, Target
+from hessfix.support.arrays import Array
 
 _CHAINS = 32
 _WARM_UP = (12, 16, 24)

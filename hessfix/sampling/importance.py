@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.stats import qmc
 
-from hessfix.arrays import Array
 from hessfix.sampling.checks import effective_size, normalize, shape_faults, weight_faults
 from hessfix.sampling.proposal import Proposal, draw_with_outposts
 from hessfix.sampling.target import Sample, Target
+from hessfix.support.arrays import Array
 
 STREAMS = 8  # independent randomizations, whose spread gives the Monte Carlo error
 _BITS = 30

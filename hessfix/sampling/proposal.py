@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.sampling.bend import Bend
 from hessfix.sampling.warp import NO_WARP, Warp
+from hessfix.support.arrays import Array
 
 _OUTPOST_SHARE = 0.125
 _NODES = np.linspace(-6.2, 6.2, 1025)

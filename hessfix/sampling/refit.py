@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Indices
 from hessfix.sampling.bend import best_driver, fit_bend
 from hessfix.sampling.checks import effective_size, normalize
 from hessfix.sampling.proposal import Component, Proposal, defended, log_t_density
 from hessfix.sampling.target import systematic
 from hessfix.sampling.warp import fit_warp
+from hessfix.support.arrays import Array, Indices
 
 _DEGREES_OF_FREEDOM = (5.0, 8.0, 14.0, 25.0, 50.0, 120.0, 400.0)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.sampling.proposal import Component
+from hessfix.support.arrays import Array, Mask
 
 _OVERHEAD = 2e-7  # seconds per value drawn, for proposing, weighting and checking it
 _MOST_CELLS = 1 << 25  # draws times parameters held at once, unless the goal itself needs more

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Indices
+from hessfix.support.arrays import Array, Indices
 
 _SCORES = np.array([-2.6, -2.0, -1.4, -0.7, 0.0, 0.7, 1.4, 2.0, 2.6])
 _SKEWS, _POWERS = (grid.ravel() for grid in np.meshgrid(np.linspace(-1.2, 1.2, 25), np.geomspace(0.7, 2.2, 14)))

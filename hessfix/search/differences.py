@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 Values = Callable[[Array], Array]
 

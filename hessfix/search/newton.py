@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.search.differences import calibrate
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
 
 _LONGEST_BOUNDED_COLUMN = 3.0  # in logs or logits, where a function is flat near every edge
 _LONGEST_BOUNDED_STEP = 4.0

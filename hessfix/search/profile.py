@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from hessfix.arrays import Array, Mask
 from hessfix.search.differences import both_ways
 from hessfix.search.newton import Peak, climb
 from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
 
 NEGLIGIBLE = 20.0  # log units below the peak, beyond which a plateau is ignored
 _DISTANCES = 7.5 * 3.0 ** np.arange(20)  # in standard deviations; the first is enough for a normal shape

@@ -6,11 +6,11 @@ from itertools import combinations, islice
 import numpy as np
 from scipy import linalg
 
-from hessfix.arrays import Array, Mask
 from hessfix.search.newton import Peak, climb
 from hessfix.search.profile import NEGLIGIBLE
 from hessfix.search.summit import reach_summit
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
 
 _MOST_CLIMBS = 6
 _RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations

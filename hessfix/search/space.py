@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Mask
 from hessfix.models import Likelihood
+from hessfix.support.arrays import Array, Mask
 
 
 class Space:

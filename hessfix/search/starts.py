@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models import Likelihood
 from hessfix.search.newton import fit_basis, room_to_grow
 from hessfix.search.space import Space
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
 
 
 def standardizer(likelihood: Likelihood) -> Array:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.search.newton import Peak
 from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array
 
 _CLEARLY_BETTER = 2.0  # log-likelihood units
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.search.newton import Peak, climb
 from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
 
 LEVEL = 1e-4  # a change in the log-likelihood that counts as none
 _PROBES = np.array([1.0, 3.0, 10.0])

@@ -6,12 +6,12 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models import Likelihood
-from hessfix.progress import Progress
 from hessfix.search.differences import differentiate, rounding_error
 from hessfix.search.space import Space
+from hessfix.support.arrays import Array
+from hessfix.support.progress import Progress
 
 _SECONDS_PER_CALL = 1e-4
 

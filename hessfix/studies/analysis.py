@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models import Likelihood, likelihood_from_fit, prepare, split_fit
 from hessfix.models.build import distinct_names
 from hessfix.models.fitting import fit_model, reference_levels, reported
-from hessfix.progress import Progress
-from hessfix.quiet import quiet
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.fingerprint import take_fingerprint
 from hessfix.studies.outcome import VALUES, Outcome, describe_error
 from hessfix.studies.settings import Settings
+from hessfix.support.arrays import Array
+from hessfix.support.progress import Progress
+from hessfix.support.quiet import quiet
 from hessfix.workflow import investigate, run
 
 _RETURN_THE_MODEL = "Return the unfitted model, and it will be rescued when its fit raises."

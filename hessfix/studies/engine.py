@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from hessfix.errors import InputError
-from hessfix.progress import is_watched
-from hessfix.quiet import quiet
+from hessfix.support.progress import is_watched
+from hessfix.support.quiet import quiet
 
 Result = TypeVar("Result")
 _CANNOT_BE_SENT = (

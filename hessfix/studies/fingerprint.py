@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.fitting import data_arrays
 from hessfix.posterior.density import NamedVector
 from hessfix.posterior.prior import Prior
 from hessfix.studies.outcome import Outcome
+from hessfix.support.arrays import Array
 
 # Multiples of the golden ratio, which fall evenly on every column of a large array. Checkpoints depend on them.
 _SPREAD = np.arange(1000) * 0.6180339887498949 % 1

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from hessfix.errors import HessfixError, InputError
-from hessfix.prose import listing
 from hessfix.studies.analysis import Analysis
 from hessfix.studies.fingerprint import difference
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.parcel import FORMAT, Parcel, check_format
 from hessfix.studies.table import count_statuses, tidy
+from hessfix.support.prose import listing
 
 
 class NoResultError(HessfixError, KeyError):

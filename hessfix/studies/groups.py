@@ -9,7 +9,6 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnreliableWarning
 from hessfix.options import read_progress
-from hessfix.prose import listing
 from hessfix.studies.analysis import Analysis, analyse
 from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
 from hessfix.studies.group_results import GroupResults
@@ -18,6 +17,7 @@ from hessfix.studies.outcome import Outcome
 from hessfix.studies.parcel import Parcel
 from hessfix.studies.settings import Settings, read_settings
 from hessfix.studies.streams import group_stream, read_seed
+from hessfix.support.prose import listing
 
 
 def rescue_groups(

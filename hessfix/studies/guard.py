@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from hessfix.errors import InputError
-from hessfix.prose import unknown_name
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.truth import Truth, truth_by_name, wrong_length
+from hessfix.support.prose import unknown_name
 
 FIRST_FAILURES = 8
 # A name may be misspelt, or belong to a rare factor level. This many replicates tell the two apart.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import HessfixError, InputError, UnsupportedModelError
+from hessfix.support.arrays import Array
 
 VALUES = ("estimate", "se", "lower", "upper", "original")
 STATUSES = ("ordinary", "rescued", "failed")

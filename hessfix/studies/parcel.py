@@ -4,7 +4,7 @@ import pickle
 from typing import Any
 
 from hessfix.errors import InputError
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 FORMAT = 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
+from hessfix.support.arrays import Array, Mask
 
 MEASURES = ("mean", "bias", "empirical_se", "model_se", "rmse", "coverage", "power")
 Figure = tuple[float, float]  # a value and its Monte Carlo standard error

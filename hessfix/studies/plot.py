@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hessfix.figures import bare_figure
+from hessfix.support.figures import bare_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

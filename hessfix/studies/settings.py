@@ -13,7 +13,7 @@ from hessfix.models.bounds import apply_bounds
 from hessfix.options import Options, read_options
 from hessfix.posterior.given import read_prior
 from hessfix.posterior.prior import Prior
-from hessfix.prose import listing
+from hessfix.support.prose import listing
 from hessfix.workflow import rescue
 
 _DEFAULTS = {

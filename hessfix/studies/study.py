@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError, UnreliableWarning
-from hessfix.prose import unknown_name
 from hessfix.studies.fingerprint import difference
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.parcel import FORMAT, Parcel, check_format
@@ -16,6 +15,7 @@ from hessfix.studies.plot import interval_plot
 from hessfix.studies.replicate import Recipe
 from hessfix.studies.summary import StudySummary
 from hessfix.studies.table import count_statuses, every_name, tidy
+from hessfix.support.prose import unknown_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

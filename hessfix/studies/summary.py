@@ -5,11 +5,11 @@ import html
 import numpy as np
 import pandas as pd
 
-from hessfix.prose import listing, paragraph
-from hessfix.quiet import quiet
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.performance import measure
 from hessfix.studies.table import ABSENT, reference_changes
+from hessfix.support.prose import listing, paragraph
+from hessfix.support.quiet import quiet
 
 _WIDTH = 110
 _HEADINGS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
-from hessfix.prose import listing
+from hessfix.support.prose import listing
 
 Truth = dict[str, float] | list[float]
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hessfix.spreadsheet import original_label, spreadsheet_safe
+from hessfix.support.spreadsheet import original_label, spreadsheet_safe
 
 
 @pytest.mark.parametrize("label", ["=1+1", "+a", "-log(p)", "@x", " =a", "\tb"])

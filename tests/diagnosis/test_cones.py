@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from hessfix.diagnosis import cones
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 def lifted_one_by_one(rows, pull):

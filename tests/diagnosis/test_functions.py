@@ -8,8 +8,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 import hessfix
 from hessfix.models import likelihood_from_function, prepare
 from hessfix.options import read_options
-from hessfix.progress import Progress
-from hessfix.quiet import quiet
+from hessfix.support.progress import Progress
+from hessfix.support.quiet import quiet
 from hessfix.workflow import investigate, run
 
 COUNTS = np.random.default_rng(0).binomial(4, 0.5, 60)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hessfix
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 def fitted(model, **options):

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import special
 
 from hessfix.models import likelihood_from_fit
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 @pytest.mark.parametrize("repeated", [False, True])

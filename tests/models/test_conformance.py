@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import hessfix
 from hessfix.models import likelihood_from_fit
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 @dataclass(frozen=True, eq=False)

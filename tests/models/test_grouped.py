@@ -14,7 +14,7 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import hessfix
 from hessfix.models import likelihood_from_fit
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 seeds = st.integers(0, 2**32 - 1)
 

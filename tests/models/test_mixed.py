@@ -16,7 +16,7 @@ from statsmodels.regression.mixed_linear_model import MixedLMParams
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models import likelihood_from_fit
 from hessfix.models.mixed import MixedLikelihood
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 def panel(groups=12, size=6, seed=0):

@@ -16,7 +16,7 @@ from statsmodels.othermod.betareg import BetaModel
 
 import hessfix
 from hessfix import InputError, UnsupportedModelError
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 families, links = sm.families, sm.families.links
 _rng = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
 
 import hessfix
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 families, links = sm.families, sm.families.links
 COUNTS = np.repeat([0, 1, 2, 3, 4, 5, 6, 7, 9, 12], [30, 9, 13, 14, 11, 9, 6, 4, 3, 1])

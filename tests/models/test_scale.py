@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import hessfix
 from hessfix.models import likelihood_from_fit
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 families, links = sm.families, sm.families.links
 

@@ -18,7 +18,7 @@ from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothin
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models import likelihood_from_fit
 from hessfix.models.bounds import apply_bounds
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 RNG = np.random.default_rng(0)
 Y = lfilter([1], [1, -0.5], RNG.normal(size=90))

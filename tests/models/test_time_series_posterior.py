@@ -10,7 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import hessfix
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 def noise(*shape, seed=0):

@@ -22,7 +22,7 @@ from statsmodels.regression.mixed_linear_model import MixedLMParams
 import hessfix
 from hessfix import InputError, corr_table
 from hessfix.results.tables.cells import number
-from hessfix.spreadsheet import original_label
+from hessfix.support.spreadsheet import original_label
 
 
 def frame_of(table):

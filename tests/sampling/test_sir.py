@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 import hessfix
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 
 @pytest.mark.parametrize("options", [{}, {"df": 10}])

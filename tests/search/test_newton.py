@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from hessfix.models import likelihood_from_fit, likelihood_from_function
 from hessfix.posterior.density import PriorDensity
 from hessfix.posterior.prior import Prior, Term
-from hessfix.progress import Progress
-from hessfix.quiet import quiet
 from hessfix.search.differences import differentiate
 from hessfix.search.summit import reach_summit
 from hessfix.search.surface import Meter, Surface
+from hessfix.support.progress import Progress
+from hessfix.support.quiet import quiet
 
 
 def summit(function, start):

@@ -14,7 +14,7 @@ from statsmodels.regression.mixed_linear_model import MixedLMParams
 
 from hessfix import monte_carlo
 from hessfix.models.fitting import fit_model, reference_levels
-from hessfix.quiet import quiet
+from hessfix.support.quiet import quiet
 
 RNG, ROWS = np.random.default_rng(0), 200
 X = pd.DataFrame({"const": 1.0, "x": RNG.normal(size=ROWS)})

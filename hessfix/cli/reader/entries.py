@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.cli.reader.labels import Labels
 from hessfix.cli.reader.limits import MAX_VARIABLES, too_large
 from hessfix.cli.reader.numbers import CellError, decimal_mark, is_missing, is_number, parse
 from hessfix.cli.reader.rows import Row
 from hessfix.cli.reader.table import Table, trimmed
 from hessfix.errors import InputError
+from hessfix.support.arrays import Array
 
 
 def read_entries(table: Table, labels: Labels, decimal: str | None, delimiter: str) -> Array:

@@ -8,7 +8,7 @@ from hessfix.cli.reader.numbers import is_number, is_text
 from hessfix.cli.reader.rows import is_descriptive
 from hessfix.cli.reader.table import Table, is_numbering, trimmed
 from hessfix.errors import InputError
-from hessfix.spreadsheet import original_label
+from hessfix.support.spreadsheet import original_label
 
 
 @dataclass(frozen=True)

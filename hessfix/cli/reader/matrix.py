@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.cli.reader.entries import read_entries
 from hessfix.cli.reader.labels import Labels, find_labels
 from hessfix.cli.reader.numbers import CellError
@@ -15,7 +14,8 @@ from hessfix.cli.reader.source import decode, is_workbook, read_bytes
 from hessfix.cli.reader.table import Table, readings
 from hessfix.cli.reader.workbook import workbook_rows
 from hessfix.errors import InputError
-from hessfix.prose import listing
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 _DECIMALS = {"point": ".", "comma": ","}
 

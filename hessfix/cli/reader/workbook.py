@@ -11,8 +11,8 @@ from typing import Any
 from hessfix.cli.reader.limits import MAX_BYTES, MAX_LINES, too_large
 from hessfix.cli.reader.rows import Row
 from hessfix.errors import HessfixError, InputError
-from hessfix.extras import require
-from hessfix.prose import listing
+from hessfix.support.extras import require
+from hessfix.support.prose import listing
 
 
 def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:

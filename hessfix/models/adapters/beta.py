@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Mask
 from hessfix.models.design import Margins, Predictor
 from hessfix.models.deviance import LeastSquares
 from hessfix.models.family import Data, Family, sum_rows
@@ -18,6 +17,7 @@ from hessfix.models.power_link import PowerLink, link_power
 from hessfix.models.registry import adapts
 from hessfix.models.scaled import perfect_fit
 from hessfix.models.special import log_gamma_peak
+from hessfix.support.arrays import Array, Mask
 
 
 class Beta(Family):

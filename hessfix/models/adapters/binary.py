@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.design import Margins
 from hessfix.models.family import Data, Family
 from hessfix.models.index import IndexLikelihood, Rows
@@ -14,6 +13,7 @@ from hessfix.models.inputs import Regression, read_regression, require_range
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.links import BINARY_LINKS, BinaryLink, Cauchy, Logistic
 from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array
 
 
 class Bernoulli(Family):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError
 from hessfix.models.design import Margins
 from hessfix.models.grouped import MOST_COMPARISONS, within_groups
@@ -13,6 +12,7 @@ from hessfix.models.inputs import read_regression, require_range
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.matched_sets import MatchedSets
 from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array, Indices, Mask
 
 _LARGEST_CHECKED = 100  # statsmodels recurses once for each row of a group, slowly
 

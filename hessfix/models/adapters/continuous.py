@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.adapters.linear import linear_likelihood
 from hessfix.models.design import Margins, Predictor
@@ -17,6 +16,7 @@ from hessfix.models.likelihood import Likelihood
 from hessfix.models.power_link import PowerLink, link_power
 from hessfix.models.scale_integral import ChiSquareScale, Curve, KnownScale, TabulatedScale
 from hessfix.models.scaled import ScaledLikelihood, perfect_fit
+from hessfix.support.arrays import Array, Mask
 
 VARIANCE_POWERS = {"Gaussian": 0.0, "Gamma": 2.0, "InverseGaussian": 3.0}
 

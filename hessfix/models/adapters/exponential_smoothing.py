@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.models.charts import ShareChart, add_chart
 from hessfix.models.custom_state_space import adapts_state_space
 from hessfix.models.inputs import require_finite, unsupported
@@ -15,8 +14,9 @@ from hessfix.models.registry import adapts
 from hessfix.models.series import SCALE_NOTE, SeriesLikelihood, new_likelihood, own_start, restrict_variance
 from hessfix.models.series_regression import SeriesRegression
 from hessfix.models.state_space import NO_START, kalman_likelihood
-from hessfix.prose import listing
-from hessfix.quiet import quiet
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
+from hessfix.support.quiet import quiet
 
 _SMOOTHING = ("smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend")
 _ENDS = {

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.design import Predictor
 from hessfix.models.function import FunctionLikelihood
 from hessfix.models.inputs import require_finite
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array
 
 
 @adapts("GenericLikelihoodModel", open_ended=True)

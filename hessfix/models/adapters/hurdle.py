@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.adapters.binary import BinomialLikelihood
 from hessfix.models.count_families import CountFamily
 from hessfix.models.counts import count_family
@@ -19,7 +18,8 @@ from hessfix.models.links import GumbelMin
 from hessfix.models.parts import IndependentParts
 from hessfix.models.registry import adapts
 from hessfix.models.truncation import Modified, truncated_likelihood
-from hessfix.prose import listing
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 
 class AboveZero(Modified):

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.deviance import LeastSquares, SumOfSquares
 from hessfix.models.inputs import Regression, read_regression, require_finite
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts
 from hessfix.models.scale_integral import ChiSquareScale, Curve, KnownScale
 from hessfix.models.scaled import ScaledLikelihood, perfect_fit
+from hessfix.support.arrays import Array
 
 
 def linear_likelihood(

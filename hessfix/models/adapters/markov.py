@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.models.charts import SimplexChart, add_chart
 from hessfix.models.design import Predictor
 from hessfix.models.hamilton import HamiltonKernel
@@ -22,7 +21,8 @@ from hessfix.models.series import (
     restrict_variance,
 )
 from hessfix.models.series_regression import SeriesRegression
-from hessfix.quiet import quiet
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.quiet import quiet
 
 _MOST_RELABELLINGS = 120
 

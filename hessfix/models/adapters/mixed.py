@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hessfix.arrays import Array, Mask
 from hessfix.models.inputs import read_regression, require_finite, unsupported
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.mixed import Group, MixedLikelihood
 from hessfix.models.registry import adapts
 from hessfix.models.variance_components import describe_variances, variance_starts
+from hessfix.support.arrays import Array, Mask
 
 _SCALE = (
     "As in MixedLM's `params`, variances and covariances are relative to the residual variance, which is "

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array, Indices
 from hessfix.errors import InputError
 from hessfix.models.build import refuse_too_many
 from hessfix.models.design import Margins
@@ -15,6 +14,7 @@ from hessfix.models.index import IndexLikelihood
 from hessfix.models.inputs import read_regression
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array, Indices
 
 _MOST_CELLS = 100_000_000  # of the matrix for the exact check of separation
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hessfix.arrays import Array, Indices
 from hessfix.errors import InputError
 from hessfix.models.build import refuse_too_many
 from hessfix.models.design import Margins, Predictor
@@ -14,6 +13,7 @@ from hessfix.models.inputs import read_offset, require_finite, unsupported
 from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.ordinal import Latent, LogisticLatent, NormalLatent, Ordinal
 from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array, Indices
 
 _KERNELS = {type(stats.norm): NormalLatent, type(stats.logistic): LogisticLatent}
 _LOG_CONCAVE = {*_KERNELS, type(stats.gumbel_l), type(stats.gumbel_r)}

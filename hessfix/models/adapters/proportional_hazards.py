@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.design import Margins
 from hessfix.models.grouped import MOST_COMPARISONS, within_groups
@@ -12,6 +11,7 @@ from hessfix.models.inputs import read_regression, require_finite
 from hessfix.models.likelihood import Likelihood
 from hessfix.models.registry import adapts
 from hessfix.models.risk_sets import PartialLikelihood, Spells
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 @adapts("PHReg")

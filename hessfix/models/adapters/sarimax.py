@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.arma import ArmaKernel, LagFactor
 from hessfix.models.custom_state_space import adapts_state_space
 from hessfix.models.design import Predictor
@@ -21,6 +20,7 @@ from hessfix.models.series import (
 )
 from hessfix.models.series_regression import SeriesRegression, difference_polynomial
 from hessfix.models.state_space import NO_START, kalman_likelihood, note_tight_start
+from hessfix.support.arrays import Array, Indices
 
 
 class _Layout:

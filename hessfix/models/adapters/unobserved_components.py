@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.custom_state_space import adapts_state_space
 from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.series import AUTOREGRESSIVE, SeriesLikelihood, own_start, restrict_polynomial, restrict_variance
 from hessfix.models.series_regression import SeriesRegression, difference_polynomial
 from hessfix.models.state_space import NO_START, kalman_likelihood, note_tight_start
+from hessfix.support.arrays import Array
 
 _FIXED_SEASON = "the seasonal pattern does not change over time"
 _AT_ZERO = {

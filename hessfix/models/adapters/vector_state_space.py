@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array, Indices
 from hessfix.models.custom_state_space import adapts_state_space
 from hessfix.models.design import Predictor
 from hessfix.models.inputs import unsupported
@@ -19,6 +18,7 @@ from hessfix.models.series import (
 )
 from hessfix.models.series_regression import SeriesRegression
 from hessfix.models.state_space import NO_START, kalman_likelihood
+from hessfix.support.arrays import Array, Indices
 
 _NO_ERROR = ("the rest of the model explains this series without error", "Drop the series, or the term.")
 

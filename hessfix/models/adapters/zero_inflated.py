@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.count_families import CountFamily, Curvatures, Units
 from hessfix.models.counts import count_family, count_likelihood, log_mean_start
 from hessfix.models.design import Margins, Predictor
@@ -16,6 +15,7 @@ from hessfix.models.likelihood import Edge, Likelihood
 from hessfix.models.links import BINARY_LINKS, BinaryLink
 from hessfix.models.registry import adapts
 from hessfix.models.special import log_add
+from hessfix.support.arrays import Array
 
 
 class ZeroInflated(Family):

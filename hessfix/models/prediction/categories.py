@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.prediction.links import INVERSES
 from hessfix.models.prediction.regression import Design, Equation, Regression, Response, linear_response
+from hessfix.support.arrays import Array
 
 
 def multinomial(model: Any, design: Design) -> Regression:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.models.count_families import CountFamily, NegativeBinomial, count_data
 from hessfix.models.counts import count_family
 from hessfix.models.prediction.links import INVERSES, single_index, through_link
 from hessfix.models.prediction.regression import Design, Equation, Regression, Response, design_of, linear_response
 from hessfix.models.truncation import Truncated
+from hessfix.support.arrays import Array
 
 _TAIL_TERMS = 60
 

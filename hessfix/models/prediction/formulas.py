@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
+from hessfix.support.arrays import Array
 
 
 def specification(model: Any) -> Any:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hessfix.arrays import Array
 from hessfix.models.links import link_name
 from hessfix.models.prediction.regression import Design, Equation, Regression, Response, design_of, linear_response
+from hessfix.support.arrays import Array
 
 _UNIT_INTERVAL = ("logit", "probit", "cauchy", "cloglog", "loglog", "cdflink")
 

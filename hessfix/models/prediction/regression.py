@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Indices, Mask
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.prose import listing
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing
 
 _OTHER_NAMES = {"linpred": "linear", "lhr": "linear", "cum": "cumprob"}  # statsmodels' vary from model to model
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.models.prediction.formulas import apply_formula, mentions, specification
 from hessfix.models.prediction.regression import Design, Regression, Response, Rows
 from hessfix.models.prediction.variables import twin_columns
-from hessfix.prose import listing
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 
 def sample_rows(regression: Regression, offset: Any = None, exposure: Any = None) -> Rows:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.models.prediction.formulas import mentions, specification
 from hessfix.models.prediction.regression import Regression
+from hessfix.support.arrays import Array
 
 Cell = tuple[str, int]  # a design, and a column of it
 _PREFIXES = {"exog_infl": "inflate_"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.spectrum import exceeds, inverse, shrink_toward
+from hessfix.support.arrays import Array
 
 
 def bend(problem: Problem, *, phenotypic: Array | None = None) -> Solution:

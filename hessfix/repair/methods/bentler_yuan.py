@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hessfix.prose import listing
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.solvers.minimum_trace import minimum_trace
 from hessfix.repair.spectrum import rescaled
+from hessfix.support.prose import listing
 
 
 def bentler_yuan(problem: Problem, *, k: float = 0.96, max_iter: int = 100) -> Solution:

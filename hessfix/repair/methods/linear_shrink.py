@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.spectrum import relative_eigenvalues, shrink_toward
+from hessfix.support.arrays import Array
 
 
 def linear_shrink(problem: Problem, *, target: Array | None = None) -> Solution:

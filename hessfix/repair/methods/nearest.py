@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.repair.fixed import find_anchor, forced_null_space, settle
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.solvers.admm import weighted_projection
 from hessfix.repair.solvers.completion import complete, maximize_determinant
 from hessfix.repair.solvers.newton import project_with_diagonal
 from hessfix.repair.spectrum import clip, plus_diagonal, rescaled
+from hessfix.support.arrays import Array
 
 
 def nearest(problem: Problem, *, max_iter: int | None = None) -> Solution:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.repair.problem import Problem, Solution
+from hessfix.support.arrays import Array
 
 _FUNCTIONS: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
     "tanh": (np.tanh, np.arctanh),

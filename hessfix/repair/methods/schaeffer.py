@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.spectrum import clip, compose, eigh, exceeds
+from hessfix.support.arrays import Array
 
 
 def schaeffer(problem: Problem, *, rule: str = "prose") -> Solution:

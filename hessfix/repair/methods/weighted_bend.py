@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.repair.fixed import find_anchor, settle
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.spectrum import compose, eigh, exceeds, plus_diagonal
+from hessfix.support.arrays import Array, Mask
 
 
 def weighted_bend(problem: Problem, *, max_iter: int = 50_000) -> Solution:

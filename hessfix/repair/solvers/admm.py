@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.repair.spectrum import compose, eigh, rescaled
+from hessfix.support.arrays import Array, Mask
 
 _TOLERANCE = 1e-10
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from hessfix.arrays import Array, Mask
 from hessfix.repair.solvers.conjugate_gradient import solve
 from hessfix.repair.spectrum import compose, exceeds, inverse, noise, plus_diagonal
+from hessfix.support.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

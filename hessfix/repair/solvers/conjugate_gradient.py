@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 
 def solve(product: Callable[[Array], Array], right: Array, diagonal: Array, tolerance: float) -> Array:

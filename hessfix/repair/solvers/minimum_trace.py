@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.linalg
 
-from hessfix.arrays import Array
 from hessfix.repair.spectrum import exceeds, inverse, plus_diagonal
+from hessfix.support.arrays import Array
 
 _GAP = 1e-10
 # Rounding can end the iteration before the gap above is reached. This one still gives every printed digit.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.repair.solvers.conjugate_gradient import solve
 from hessfix.repair.spectrum import EPS, plus_diagonal
+from hessfix.support.arrays import Array
 
 _TOLERANCE = 1e-9
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import minimize
 
-from hessfix.arrays import Array, Indices
 from hessfix.repair.spectrum import EPS, clip, plus_diagonal
+from hessfix.support.arrays import Array, Indices
 
 _TOLERANCE = 1e-8
 _STEPS_PER_ROUND = 300

@@ -3,10 +3,10 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from hessfix.figures import bare_figure
 from hessfix.results.record import Record
 from hessfix.results.tables.content import one_line
 from hessfix.results.tables.notes import parameter_marks
+from hessfix.support.figures import bare_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

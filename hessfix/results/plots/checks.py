@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError
 from hessfix.results.base import Estimates
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
 from hessfix.results.profiles import Curve, likelihood_curves
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

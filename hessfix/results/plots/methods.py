@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from hessfix.errors import InputError
-from hessfix.extras import require
-from hessfix.prose import unknown_name
-from hessfix.quiet import quiet
 from hessfix.results.base import Estimates
 from hessfix.results.plots import checks, parameters
+from hessfix.support.extras import require
+from hessfix.support.prose import unknown_name
+from hessfix.support.quiet import quiet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hessfix.arrays import Array
 from hessfix.results.base import Estimates, interval_ends
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
 from hessfix.sampling.warp import weighted_quantiles
+from hessfix.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

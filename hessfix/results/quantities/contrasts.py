@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.posterior.density import form_matrix
-from hessfix.prose import linear_form, listing
 from hessfix.results.quantities.estimable import forms_determined
 from hessfix.results.quantities.quantities import Contrasts, Quantities
 from hessfix.results.quantities.values import Linear
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import linear_form, listing
 
 
 def contrasts(record: Record, hypotheses: Any) -> Contrasts:

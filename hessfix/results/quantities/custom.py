@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.results.quantities.quantities import Quantities
 from hessfix.results.quantities.values import MOST_CELLS, held
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array, Mask
 
 
 def custom(record: Record, function: Callable[[pd.Series], Any]) -> Quantities:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.models.prediction import Response, Rows
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array, Mask
 
 _TOLERANCE = 1e-6  # of the sum of absolute products, so that units do not matter
 

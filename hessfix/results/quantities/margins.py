@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.build import distinct_names
 from hessfix.models.prediction import Regression, Response, Rows, Variable, sample_rows, scenario_rows, variables_of
-from hessfix.prose import listing
 from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined, trusted_sample
 from hessfix.results.quantities.predictions import by_class, row_blocks, width
 from hessfix.results.quantities.quantities import MarginalEffects
 from hessfix.results.quantities.values import held
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 _PLACES = {
     "overall": "averaged over the sample",

@@ -8,8 +8,6 @@ import pandas as pd
 
 from hessfix.errors import HessfixWarning, UnreliableWarning
 from hessfix.models.prediction import Response, Rows, read_rows, shared_terms
-from hessfix.prose import listing
-from hessfix.quiet import quiet
 from hessfix.results.base import Estimates
 from hessfix.results.quantities import predictions
 from hessfix.results.quantities.contrasts import contrasts, ratios
@@ -17,6 +15,8 @@ from hessfix.results.quantities.custom import custom
 from hessfix.results.quantities.margins import marginal_effects
 from hessfix.results.quantities.quantities import Contrasts, MarginalEffects, Predictions, Quantities, without_mean
 from hessfix.results.tables.cells import label_text
+from hessfix.support.prose import listing
+from hessfix.support.quiet import quiet
 
 QuantitiesT = TypeVar("QuantitiesT", bound=Quantities)
 _FEWEST_DRAWS = 100

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
 from hessfix.models.prediction import Regression, Response, Rows, read_rows, sample_rows, scenario_rows
 from hessfix.results.quantities.estimable import change_determined, classes_determined, trusted_sample
 from hessfix.results.quantities.quantities import Predictions, Quantities
 from hessfix.results.quantities.values import Blocks, held
 from hessfix.results.record import Record
+from hessfix.support.arrays import Array, Mask
 
 _BLOCK_CELLS = 1 << 16
 

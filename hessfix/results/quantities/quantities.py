@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from hessfix.arrays import Array, Mask
 from hessfix.errors import InputError
-from hessfix.quiet import quiet
 from hessfix.results.base import interval_ends
 from hessfix.results.quantities.values import MOST_CELLS, Description, Values
 from hessfix.results.record import Record
 from hessfix.results.tables.cells import estimate_cells, interval_titles, label_text, p_cell
 from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
 from hessfix.results.tables.table import Table
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.quiet import quiet
 
 _MOST_SHOWN = 60
 

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from hessfix.arrays import Array, Mask
 from hessfix.results.record import Record
 from hessfix.sampling.warp import weighted_quantiles
+from hessfix.support.arrays import Array, Mask
 
 MOST_CELLS = 1 << 25  # quantities times draws that may be held at once
 _HEAVY_SHAPE = 0.7  # from 1 there is no mean, and from here the draws cannot estimate one

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hessfix.arrays import Array
+from hessfix.support.arrays import Array
 
 
 def number(value: float, scale: float = np.nan, digits: int = 4) -> str:

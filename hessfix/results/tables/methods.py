@@ -1,11 +1,11 @@
 """The methods of a result that give tables and prose."""
 
-from hessfix.quiet import quiet
 from hessfix.results.base import Estimates
 from hessfix.results.tables.correlation import corr_table
 from hessfix.results.tables.paragraph import methods_paragraph
 from hessfix.results.tables.summary import comparison, summary
 from hessfix.results.tables.table import Table
+from hessfix.support.quiet import quiet
 
 
 class TableMethods(Estimates):

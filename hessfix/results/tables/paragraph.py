@@ -4,10 +4,10 @@ import numpy as np
 
 import hessfix
 from hessfix.posterior.prior import sentences
-from hessfix.prose import listing
 from hessfix.results.base import Estimates
 from hessfix.results.tables.notes import alert
 from hessfix.results.tables.summary import sampler_check, widening
+from hessfix.support.prose import listing
 
 _CAUSES = {
     "collinearity": "exact collinearity",

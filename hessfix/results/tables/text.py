@@ -2,8 +2,8 @@
 
 from itertools import zip_longest
 
-from hessfix.prose import paragraph
 from hessfix.results.tables.content import Content, column_width, grid, marked_labels, one_line, panels
+from hessfix.support.prose import paragraph
 
 _NARROWEST, _WIDEST = 80, 100
 

@@ -7,7 +7,7 @@ import re
 
 from hessfix.results.tables.content import Content, grid, one_line
 from hessfix.results.tables.notes import MARK
-from hessfix.spreadsheet import spreadsheet_safe
+from hessfix.support.spreadsheet import spreadsheet_safe
 
 
 def as_html(table: Content) -> str:

@@ -4,7 +4,7 @@ import io
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hessfix.extras import require
+from hessfix.support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
