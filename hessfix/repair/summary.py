@@ -1,19 +1,31 @@
 """The text report of a repair."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import pandas as pd
 
+from hessfix.support.arrays import Array
 from hessfix.support.prose import listing, paragraph
-
-if TYPE_CHECKING:
-    from hessfix.repair.result import Repair
 
 _WIDTH = 88
 _MOST_SHOWN = 5
 
 
-def summarize(result: "Repair", correlation: bool, missing: int, notes: tuple[str, ...]) -> str:
+class Figures(Protocol):
+    """What the report reads from a `Repair`."""
+
+    method: str
+    converged: bool
+    iterations: int
+    changed: bool
+    distance: float
+    eigenvalues_before: Array
+    eigenvalues_after: Array
+    blame: pd.Series
+    largest_changes: pd.DataFrame
+
+
+def summarize(result: Figures, correlation: bool, missing: int, notes: tuple[str, ...]) -> str:
     before, after = result.eigenvalues_before, result.eigenvalues_after
     subject = f"{len(after)} by {len(after)} {'correlation' if correlation else 'covariance'} matrix"
     remarks = [paragraph(note, _WIDTH) for note in notes]
