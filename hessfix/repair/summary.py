@@ -17,12 +17,19 @@ class Figures(Protocol):
     method: str
     converged: bool
     iterations: int
-    changed: bool
-    distance: float
-    eigenvalues_before: Array
-    eigenvalues_after: Array
-    blame: pd.Series
-    largest_changes: pd.DataFrame
+
+    @property
+    def changed(self) -> bool: ...
+    @property
+    def distance(self) -> float: ...
+    @property
+    def eigenvalues_before(self) -> Array: ...
+    @property
+    def eigenvalues_after(self) -> Array: ...
+    @property
+    def blame(self) -> pd.Series: ...
+    @property
+    def largest_changes(self) -> pd.DataFrame: ...
 
 
 def summarize(result: Figures, correlation: bool, missing: int, notes: tuple[str, ...]) -> str:
