@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import hessfix
 from hessfix.results import storage
+from hessfix.results.quantities import quantities
 
 STORED = Path(__file__).parent / "stored"
 
@@ -30,6 +31,23 @@ def test_a_result_says_the_same_after_pickling_twice(healthy, trap):
         assert type(stored) is hessfix.RescueResults
         assert reports(stored) == reports(result)
         pd.testing.assert_frame_equal(stored.get_margeff().summary_frame(), result.get_margeff().summary_frame())
+
+
+def test_predictions_say_the_same_after_pickling(healthy, people):
+    rows = people.iloc[:5]
+    for made in (healthy.get_prediction(), healthy.first_difference(rows, rows.assign(x=1.0))):
+        stored = pickle.loads(pickle.dumps(made))
+        pd.testing.assert_frame_equal(stored.summary_frame(0.2), made.summary_frame(0.2))
+        pd.testing.assert_frame_equal(stored.draws, made.draws)
+
+
+def test_predictions_with_too_many_draws_keep_the_usual_intervals(healthy, monkeypatch):
+    monkeypatch.setattr(quantities, "MOST_CELLS", 1000)
+    made = healthy.get_prediction()
+    stored = pickle.loads(pickle.dumps(made))
+    pd.testing.assert_frame_equal(stored.summary_frame(0.1), made.summary_frame(0.1))
+    with pytest.raises(hessfix.InputError, match=r"0\.01, 0\.05 and 0\.1"):
+        stored.conf_int(0.2)
 
 
 def test_a_formula_that_cannot_be_run_again_loses_only_the_predictions(people):

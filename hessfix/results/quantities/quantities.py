@@ -1,11 +1,13 @@
 """What every quantity of interest comes back as."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.results.base import interval_ends
-from hessfix.results.quantities.values import MOST_CELLS, Description, Values
+from hessfix.results.quantities.values import MOST_CELLS, Blocks, Description, NotStored, Values, held
 from hessfix.results.record import Record
 from hessfix.results.tables.cells import estimate_cells, interval_titles, label_text, p_cell
 from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
@@ -14,6 +16,7 @@ from hessfix.support.arrays import Array, Mask
 from hessfix.support.quiet import quiet
 
 _MOST_SHOWN = 60
+_USUAL_ALPHAS = (0.01, 0.05, 0.1)  # the intervals that are pickled where the draws are too many
 
 
 class Quantities:
@@ -54,6 +57,22 @@ class Quantities:
                 self._described[alpha] = self._values.describe(np.array([low, 0.5, high]))
         return self._described[alpha]
 
+    def __getstate__(self) -> dict[str, Any]:
+        values: Values = self._values
+        if isinstance(values, Blocks):  # its draws are made by the model's own functions, which cannot be pickled
+            if self._has_too_many_draws:
+                for alpha in _USUAL_ALPHAS:
+                    self._describe(alpha)
+                values = NotStored(sorted(self._described))
+            else:
+                with quiet():
+                    values = held(values.draws(), values.always_has_mean)
+        return vars(self) | {"_values": values}
+
+    @property
+    def _has_too_many_draws(self) -> bool:
+        return len(self._index) * len(self._record.draws) > MOST_CELLS
+
     def _series(self, values: Array | Mask) -> pd.Series:
         return pd.Series(values, index=self._index, copy=True)
 
@@ -79,7 +98,7 @@ class Quantities:
 
     @property
     def draws(self) -> pd.DataFrame:
-        if len(self._index) * len(self._record.draws) > MOST_CELLS:
+        if self._has_too_many_draws:
             raise InputError(f"The draws of {len(self._index):,} quantities are too many to hold. Ask for fewer rows.")
         with quiet():
             return pd.DataFrame(self._values.draws().T, columns=self._index, copy=True)

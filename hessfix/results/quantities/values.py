@@ -6,9 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from hessfix.errors import InputError
 from hessfix.results.record import Record
 from hessfix.sampling.warp import weighted_quantiles
 from hessfix.support.arrays import Array, Mask
+from hessfix.support.prose import listing
 
 MOST_CELLS = 1 << 25  # quantities times draws that may be held at once
 _HEAVY_SHAPE = 0.7  # from 1 there is no mean, and from here the draws cannot estimate one
@@ -86,6 +88,25 @@ class Blocks:
 def held(values: Array, always_has_mean: bool = False) -> Blocks:
     """Draws that are few enough to keep."""
     return Blocks([values].__iter__, always_has_mean)
+
+
+@dataclass(frozen=True)
+class NotStored:
+    """Stands in for draws that were too many to pickle. The intervals at `alphas` were kept."""
+
+    alphas: list[float]
+
+    def describe(self, probabilities: Array) -> Description:
+        raise self._error()
+
+    def draws(self) -> Array:
+        raise self._error()
+
+    def _error(self) -> InputError:
+        return InputError(
+            f"These quantities had too many draws to store, and keep only the intervals at alpha = "
+            f"{listing(self.alphas)}. For another, compute them again from the result."
+        )
 
 
 @dataclass(frozen=True, eq=False)
