@@ -7,15 +7,16 @@ from typing import Any
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
-from hessfix.drawing import draw
 from hessfix.errors import UnreliableWarning
-from hessfix.models import Likelihood, likelihood_from_fit, likelihood_from_function, prepare
+from hessfix.inference.sample import draw
+from hessfix.likelihood import Likelihood, likelihood_from_function, prepare
+from hessfix.models import likelihood_from_fit
 from hessfix.options import Options, read_options
 from hessfix.posterior.build import build_posterior
 from hessfix.posterior.given import read_prior
 from hessfix.results import RescueResults
 from hessfix.results.assemble import assemble
-from hessfix.search.surface import Meter
+from hessfix.search.surface import Budget
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
@@ -170,19 +171,19 @@ def diagnose(fit: Any, *, bounds: Any = None) -> Diagnosis:
 def investigate(likelihood: Likelihood, progress: Progress) -> Examination:
     """The first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
-    return examine(likelihood.criterion(), Meter(progress))
+    return examine(likelihood.criterion(), Budget(progress))
 
 
 def run(
-    likelihood: Likelihood, original: Any, prior: Any, options: Options, found: Examination | None = None
+    likelihood: Likelihood, original: Any, prior: Any, options: Options, examination: Examination | None = None
 ) -> RescueResults:
-    """Diagnose, unless that was `found` already; choose the prior; sample. Call it under `quiet`."""
+    """Diagnose, unless an `examination` is given; choose the prior; sample. Call it under `quiet`."""
     options.check_size(likelihood.size)
     given = read_prior(prior, likelihood.names)
     with closing(Progress(options.progress)) as progress:
-        found = found or investigate(likelihood, progress)
+        examination = examination or investigate(likelihood, progress)
         progress.stage("sampling")
-        posterior = build_posterior(likelihood, found, given, insist=options.method == "sir")
+        posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
         drawn = draw(posterior, options.goal, options.method, options.rng)
     return assemble(posterior, drawn, original, options)
 

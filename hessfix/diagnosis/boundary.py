@@ -3,9 +3,9 @@
 import numpy as np
 
 from hessfix.diagnosis.findings import Finding
-from hessfix.models import Edge, Likelihood, narrow
+from hessfix.likelihood import Edge, Likelihood, narrow
+from hessfix.search.maximize import along_axis
 from hessfix.search.newton import Peak
-from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Mask
 
@@ -32,7 +32,7 @@ def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mas
 
 def wall_finding(likelihood: Likelihood) -> Finding:
     """For a maximum beside values at which the likelihood is undefined."""
-    if likelihood.softened(1.0) is not None:
+    if likelihood.with_barrier(1.0) is not None:
         return Finding(
             "boundary",
             [],
@@ -60,7 +60,7 @@ def unbounded_finding() -> Finding:
 
 def adopt_natural_limits(surface: Surface, peak: Peak) -> bool:
     """Narrow the box to any limit at 0, 1 or -1 that lies near the peak and beyond which the likelihood fails."""
-    likelihood, space, explorer = surface.likelihood, surface.space, surface.forgiving()
+    likelihood, space, explorer = surface.likelihood, surface.space, surface.ignoring_errors()
     if space.chart is not None or likelihood.predictors:
         return False
     params, adopted = space.to_params(peak.point), False

@@ -6,7 +6,7 @@ import numpy as np
 
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space
-from hessfix.models import Likelihood, Predictor
+from hessfix.likelihood import Likelihood, Predictor
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -78,7 +78,7 @@ def _drop_order(likelihood: Likelihood, predictor: Predictor, null: Array) -> li
 
 def _is_level(surface: Surface, start: Array, directions: Array) -> bool:
     params = surface.space.to_params(start) + np.concatenate([np.zeros_like(start)[None], directions.T, -directions.T])
-    values = surface.forgiving().values(surface.space.from_params(params))
+    values = surface.ignoring_errors().values(surface.space.from_params(params))
     return bool(np.ptp(values) < 1e-6 * (1 + abs(values[0])))
 
 

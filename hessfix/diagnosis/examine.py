@@ -12,18 +12,18 @@ from hessfix.diagnosis.maximum import judge_estimate, unfinished_finding
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, find_separation
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
+from hessfix.search.maximize import edges_reached, maximize
+from hessfix.search.multistart import find_local_maxima
 from hessfix.search.newton import Peak
 from hessfix.search.profile import Tail
-from hessfix.search.rivals import find_rivals
 from hessfix.search.starts import valid_starts
 from hessfix.search.straighten import learn_shear
-from hessfix.search.summit import edges_reached, reach_summit
-from hessfix.search.surface import Meter, Surface
+from hessfix.search.surface import Budget, Surface
 from hessfix.support.arrays import Array, Mask
 
 # Estimated seconds for each open-ended part of the search.
-_CLIMB_SECONDS, _RIVAL_SECONDS, _WALK_SECONDS = 15.0, 3.0, 5.0
+_CLIMB_SECONDS, _MULTISTART_SECONDS, _WALK_SECONDS = 15.0, 3.0, 5.0
 _ABSURD = 1e14
 
 
@@ -65,9 +65,9 @@ class Examination:
         return Diagnosis(list(self.findings), names)
 
 
-def examine(likelihood: Likelihood, meter: Meter, straightenings: int = 3) -> Examination:
+def examine(likelihood: Likelihood, budget: Budget, straightenings: int = 3) -> Examination:
     """Find the maximum and everything that is wrong around it. The likelihood's box may be narrowed."""
-    surface = Surface(likelihood, meter)
+    surface = Surface(likelihood, budget)
     if (certain := certain_peak(surface)) is not None:
         nothing = np.zeros((likelihood.size, 0))
         return Examination(surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], [])
@@ -83,29 +83,29 @@ def examine(likelihood: Likelihood, meter: Meter, straightenings: int = 3) -> Ex
             "minimizer needs, change its sign; otherwise give `bounds=` that keep the parameters valid."
         )
     if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
-        return examine(likelihood, meter)
+        return examine(likelihood, budget)
     if straightenings and not surface.has_derivatives and (shear := learn_shear(surface, peaks[0])) is not None:
         likelihood.shear = shear
-        return examine(likelihood, meter, straightenings - 1)
-    found = Examination(surface, ridges, separation, peaks, findings + separated)
+        return examine(likelihood, budget, straightenings - 1)
+    examination = Examination(surface, ridges, separation, peaks, findings + separated)
     if peaks[0].out_of_time:
-        found.unfinished = True
-        found.findings.append(unfinished_finding())
-        return found
+        examination.unfinished = True
+        examination.findings.append(unfinished_finding())
+        return examination
     if not likelihood.concave and not _has_collapsed(peaks[0]):
-        _explore(found)
-    peak = found.peaks[0]
-    edges, explained = edges_reached(surface, peak), support(found.undetermined)
-    found.findings += boundary.edge_findings(surface, edges, explained)
-    if not likelihood.concave and _is_unbounded(found, explained):
-        found.unbounded = True
-        found.findings.append(boundary.unbounded_finding())
+        _explore(examination)
+    peak = examination.peaks[0]
+    edges, explained = edges_reached(surface, peak), support(examination.undetermined)
+    examination.findings += boundary.edge_findings(surface, edges, explained)
+    if not likelihood.concave and _is_unbounded(examination, explained):
+        examination.unbounded = True
+        examination.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
-        found.findings.append(boundary.wall_finding(likelihood))
+        examination.findings.append(boundary.wall_finding(likelihood))
     elif likelihood.concave and likelihood.margins and not separated and surface.space.is_identity:
-        found.findings += flat.flat_top_findings(surface, peak)
-    found.findings += judge_estimate(surface, estimate, peak, found.ridges.free)
-    return found
+        examination.findings += flat.flat_top_findings(surface, peak)
+    examination.findings += judge_estimate(surface, estimate, peak, examination.ridges.free)
+    return examination
 
 
 def _has_collapsed(peak: Peak) -> bool:
@@ -113,9 +113,9 @@ def _has_collapsed(peak: Peak) -> bool:
     return bool(((peak.widths > 0) & (peak.widths < 1e-12 * np.abs(peak.point))).any())
 
 
-def _is_unbounded(found: Examination, explained: Mask) -> bool:
-    peak = found.peaks[0]
-    still_rising = any(tail.depth < -1 for tail in found.tails)
+def _is_unbounded(examination: Examination, explained: Mask) -> bool:
+    peak = examination.peaks[0]
+    still_rising = any(tail.depth < -1 for tail in examination.tails)
     accounted_for = peak.converged or peak.blocked or peak.out_of_time or peak.expected_gain < 0.01 or explained.any()
     return bool(_has_collapsed(peak) or still_rising or not accounted_for)
 
@@ -135,51 +135,53 @@ def _reduced_estimate(likelihood: Likelihood, ridges: Ridges) -> Array | None:
 
 
 def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Array) -> list[Peak]:
-    likelihood, meter = surface.likelihood, surface.meter
+    likelihood, budget = surface.likelihood, surface.budget
     first, *others = valid_starts(surface, estimate)
     if likelihood.concave and escape.any() and surface.space.is_identity:
         first = max([first, first + escape], key=surface.value)
     # Newton steps with exact derivatives are few enough to afford on any data.
     steps = 40 * (5 + likelihood.size) * likelihood.cost * surface.has_derivatives
     allowance = np.inf if likelihood.concave else max(_CLIMB_SECONDS, steps)
-    peak = reach_summit(surface, first, free, meter.seconds + allowance)
+    peak = maximize(surface, first, free, budget.spent + allowance)
     if likelihood.may_have_modes:
-        return find_rivals(surface, peak, others[:3], free, meter.seconds + _RIVAL_SECONDS)
+        return find_local_maxima(surface, peak, others[:3], free, budget.spent + _MULTISTART_SECONDS)
     # An optimizer that ran off to an edge or a plateau may have passed the peak by.
     doubtful = not peak.converged or (not likelihood.concave and peak.curvatures.min(initial=1) < 0.5)
     for start in others[:2] if doubtful else []:
-        rival = reach_summit(surface, start, free, meter.seconds + allowance / 2)
-        peak = rival if rival.value > peak.value + 1e-4 else peak
+        other = maximize(surface, start, free, budget.spent + allowance / 2)
+        peak = other if other.value > peak.value + 1e-4 else peak
     return [peak]
 
 
-def _explore(found: Examination) -> None:
+def _explore(examination: Examination) -> None:
     """Add the ridges and plateaus that only walking the likelihood can show."""
-    surface, likelihood = found.surface, found.likelihood
-    deadline = surface.meter.seconds + _WALK_SECONDS
-    separated = support(found.separation.span)
-    peak = flat.settle(surface, found.peaks[0])
+    surface, likelihood = examination.surface, examination.likelihood
+    deadline = surface.budget.spent + _WALK_SECONDS
+    separated = support(examination.separation.span)
+    peak = flat.settle(surface, examination.peaks[0])
     if likelihood.may_plateau.any():
-        found.ridges, straight = flat.find_straight_ridges(surface, peak, found.ridges, ~separated)
-        found.findings += straight
-        peak = flat.reduced_peak(surface, peak, found.ridges.free) if straight else peak
-    candidates = found.ridges.free & ~separated
+        examination.ridges, straight = flat.find_straight_ridges(surface, peak, examination.ridges, ~separated)
+        examination.findings += straight
+        peak = flat.reduced_peak(surface, peak, examination.ridges.free) if straight else peak
+    candidates = examination.ridges.free & ~separated
     for _ in range(2):
-        found.tails = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
-        higher = min(found.tails, key=lambda tail: tail.depth, default=None)
+        examination.tails = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
+        higher = min(examination.tails, key=lambda tail: tail.depth, default=None)
         if higher is None or higher.depth > -0.02:
             break
-        peak = flat.settle(surface, reach_summit(surface.forgiving(), higher.highest, found.ridges.free, deadline + 2))
-    found.peaks[0] = peak
-    depths = found.plateau_depths
-    found.findings += flat.plateau_findings(likelihood, found.tails, depths)
+        peak = flat.settle(
+            surface, maximize(surface.ignoring_errors(), higher.highest, examination.ridges.free, deadline + 2)
+        )
+    examination.peaks[0] = peak
+    depths = examination.plateau_depths
+    examination.findings += flat.plateau_findings(likelihood, examination.tails, depths)
     # Beside a wall no width can be measured, so every short walk would look level.
     candidates &= (depths >= flat.SHALLOW) & (not peak.blocked or bool(edges_reached(surface, peak)))
     if likelihood.chart is not None:
         # At an edge of a chart, such as a zero variance, other working values stop moving the parameters.
         at_edge = [j for j, _ in edges_reached(surface, peak) if j in likelihood.chart.columns]
         candidates[likelihood.chart.columns] &= not at_edge
-    found.short_ridges = [
+    examination.short_ridges = [
         group & ~separated for group in flat.find_short_ridges(surface, peak, candidates, deadline + 2)
     ]
-    found.findings += [flat.short_ridge_finding(likelihood.names, group) for group in found.short_ridges]
+    examination.findings += [flat.short_ridge_finding(likelihood.names, group) for group in examination.short_ridges]

@@ -8,7 +8,7 @@ from hessfix.diagnosis.boundary import known_edge
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, support
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.search.differences import both_ways
 from hessfix.search.newton import Peak, fit_basis, survey
 from hessfix.search.profile import NEGLIGIBLE, Tail, find_ridge, find_tail
@@ -38,7 +38,7 @@ def find_straight_ridges(
     if not (peak.is_weak & free).any():
         return ridges, []
     # Standardized columns, so that one far from zero is not mistaken for a copy of the intercept.
-    surface, axes = surface.forgiving(), standardizer(surface.likelihood)[:, free] * free[:, None]
+    surface, axes = surface.ignoring_errors(), standardizer(surface.likelihood)[:, free] * free[:, None]
     fitted = fit_basis(surface, peak.point, peak.value, axes * 1e-3, 1e15)
     alone = np.abs(fitted).max(axis=0) / np.abs(axes).max(axis=0)
     axes = axes * np.where(alone > 0.99e12, 1.0, alone)  # the limit means that the likelihood ignores a parameter
@@ -84,10 +84,10 @@ def reduced_peak(surface: Surface, peak: Peak, free: Mask) -> Peak:
 def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Tail]:
     """The sides of the `candidates` on which the surface levels off or falls slowly. Weak ones are walked first."""
     order = sorted(np.flatnonzero(candidates), key=lambda j: not peak.is_weak[j])
-    explorer, tails = surface.forgiving(), []
+    explorer, tails = surface.ignoring_errors(), []
     for j in order:
         for side in (-1, 1):
-            if surface.meter.seconds < deadline and (tail := find_tail(explorer, peak, int(j), side, deadline)):
+            if surface.budget.spent < deadline and (tail := find_tail(explorer, peak, int(j), side, deadline)):
                 tails.append(tail)
     return tails
 
@@ -140,8 +140,8 @@ def find_short_ridges(surface: Surface, peak: Peak, candidates: Mask, deadline: 
     """Groups of parameters that trade off exactly, along a curve or within their bounds."""
     groups: list[Mask] = []
     for j in np.flatnonzero(candidates & peak.is_weak):
-        if surface.meter.seconds < deadline and not any(group[j] for group in groups):
-            moving = find_ridge(surface.forgiving(), peak, int(j), deadline)
+        if surface.budget.spent < deadline and not any(group[j] for group in groups):
+            moving = find_ridge(surface.ignoring_errors(), peak, int(j), deadline)
             if moving is not None:
                 joined = [group for group in groups if (group & moving).any()]
                 groups = [group for group in groups if not (group & moving).any()]

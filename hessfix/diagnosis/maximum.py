@@ -3,7 +3,7 @@
 import numpy as np
 
 from hessfix.diagnosis.findings import Finding
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.search.newton import Peak, survey
 from hessfix.search.starts import first_basis
 from hessfix.search.surface import Surface
@@ -19,7 +19,7 @@ def judge_estimate(surface: Surface, estimate: Array | None, peak: Peak, free: M
         return []
     likelihood = surface.likelihood
     point = surface.space.from_params(estimate)
-    value = surface.forgiving().value(point)
+    value = surface.ignoring_errors().value(point)
     best = surface.space.to_params(peak.point)
     if not np.isfinite(value):
         return [_left_domain(likelihood, estimate, point, best)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hessfix.models.design import row_blocks
+from hessfix.likelihood.design import row_blocks
 from hessfix.support.arrays import Array, Mask
 
 

@@ -9,7 +9,7 @@ from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import in_parameters, support
-from hessfix.models import Likelihood, Margins
+from hessfix.likelihood import Likelihood, Margins
 from hessfix.search.starts import standardizer
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing

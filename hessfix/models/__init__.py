@@ -1,20 +1,6 @@
-"""Turns a statsmodels object or a plain function into a `Likelihood`."""
+"""Turns a statsmodels object into a `Likelihood`, and into predictions."""
 
-from hessfix.models.bounds import narrow
-from hessfix.models.build import likelihood_from_fit, prepare, split_fit
-from hessfix.models.design import Margins, Predictor
-from hessfix.models.function import likelihood_from_function
-from hessfix.models.likelihood import Edge, HeavyTail, Likelihood
+from hessfix.likelihood import Likelihood
+from hessfix.models.build import likelihood_from_fit, regression_of, split_fit
 
-__all__ = [
-    "Edge",
-    "HeavyTail",
-    "Likelihood",
-    "Margins",
-    "Predictor",
-    "likelihood_from_fit",
-    "likelihood_from_function",
-    "narrow",
-    "prepare",
-    "split_fit",
-]
+__all__ = ["Likelihood", "likelihood_from_fit", "regression_of", "split_fit"]

@@ -1,21 +1,20 @@
 """From whatever the user passed to a checked `Likelihood`."""
 
 import copy
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from hessfix.errors import InputError
-from hessfix.models.bounds import apply_bounds
-from hessfix.models.function import FunctionLikelihood
-from hessfix.models.inputs import has_benign_points, unsupported
-from hessfix.models.likelihood import Likelihood
+from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.bounds import refuse_too_many
+from hessfix.likelihood.function import FunctionLikelihood
+from hessfix.models.inputs import has_benign_points, overrides, unsupported
+from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_unusable_fit, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
 from hessfix.support.arrays import Array
 
-MOST_PARAMETERS = 2000
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
 
 
@@ -56,38 +55,6 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
         outcome if isinstance(outcome, str) else ", ".join(map(str, outcome))
     )
     return likelihood
-
-
-def prepare(likelihood: Likelihood, bounds: Any) -> Likelihood:
-    """Check the size, make the names distinct and apply the user's bounds."""
-    refuse_too_many(likelihood.size)
-    if not likelihood.size:
-        raise InputError("The model has no parameters to estimate.")
-    likelihood.names = distinct_names(likelihood.names)
-    apply_bounds(likelihood, bounds)
-    return likelihood
-
-
-def refuse_too_many(count: int) -> None:
-    """Stop before any work that grows with the square of the number of parameters."""
-    if count > MOST_PARAMETERS:
-        raise InputError(
-            f"The model has {count:,} parameters and hessfix supports at most {MOST_PARAMETERS:,}. "
-            "Absorb or pool the fixed effects."
-        )
-
-
-def distinct_names(names: list[str]) -> list[str]:
-    """Number the repeats of a name, as pandas does, since a column that was included twice is a usual cause."""
-    seen: Counter[str] = Counter()
-    result: list[str] = []
-    for name in names:
-        candidate = name
-        while candidate in result or (candidate != name and candidate in names):
-            seen[name] += 1
-            candidate = f"{name}.{seen[name]}"
-        result.append(candidate)
-    return result
 
 
 def _overrides_likelihood(model: Any) -> bool:
@@ -139,3 +106,23 @@ def _own_likelihood(model: Any, result: Any, build: Any) -> Likelihood:
     own.cost = max(own.cost, 10 * parent.cost)
     own.notes = ["The model's own loglike was used, since it differs from that of the standard model."]
     return own
+
+
+def regression_of(model: Any) -> PredictionModel:
+    """Describe a model that `rescue` accepted, or say why it has no predictions here."""
+    adapter = find_adapter(model)
+    advice = "Write the quantity as a function of the parameters and pass it to `quantity`."
+    if adapter is None or adapter.predictions is None:
+        raise UnsupportedModelError(
+            f"Predictions, marginal effects and ratios are for regression models, not {type(model).__name__}. {advice}"
+        )
+    if overrides(model, *(method for method in ("predict", "cdf") if hasattr(model, method))):
+        raise UnsupportedModelError(
+            f"{type(model).__name__} has its own `predict` or `cdf`, so the standard formulas may not hold. {advice}"
+        )
+    if model.endog is None:
+        raise UnsupportedModelError(f"The model's data have been removed since it was rescued. {advice}")
+    exog = np.empty((len(model.endog), 0)) if model.exog is None else model.exog
+    first = getattr(model, "k_inflate", 0)
+    labels = (model.data.xnames or [])[first : first + exog.shape[1]]
+    return adapter.predictions(model, design_of(exog, model.data.orig_exog, labels))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hessfix.likelihood.base import Likelihood
 from hessfix.models.build import likelihood_from_fit
-from hessfix.models.likelihood import Likelihood
 from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.registry import is_from_statsmodels
 from hessfix.support.arrays import Array

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.models.design import Predictor
+from hessfix.likelihood.design import Predictor
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import listing
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class RegressionData:
     """The rows of a regression that carry weight."""
 
     endog: Array
@@ -23,7 +23,7 @@ class Regression:
     used: Mask | slice  # selects the rows that carry weight from the model's arrays
     rows_meant: str = "every row"
 
-    def subset(self, keep: Mask) -> "Regression":
+    def subset(self, keep: Mask) -> "RegressionData":
         """Some of these rows."""
         offset, weights = (None if values is None else values[keep] for values in (self.offset, self.weights))
         return replace(self, endog=self.endog[keep], exog=self.exog[keep], offset=offset, weights=weights)
@@ -40,7 +40,7 @@ class Regression:
         return float(values.sum() if self.weights is None else self.weights @ values)
 
 
-def read_regression(model: Any, weights: Array | None = None, first_name: int = 0) -> Regression:
+def read_regression(model: Any, weights: Array | None = None, first_name: int = 0) -> RegressionData:
     """The outcome, design, offset (with the log exposure) and weights of a model.
 
     The design's names start at position `first_name` among those of the parameters.
@@ -66,7 +66,9 @@ def read_regression(model: Any, weights: Array | None = None, first_name: int = 
         used = used if weights.all() else weights > 0
         weights = None if (weights[used] == 1).all() else weights[used]
     meant = "every row" if isinstance(used, slice) else "every row that has weight"
-    return Regression(endog[used], exog[used], labels, None if offset is None else offset[used], weights, used, meant)
+    return RegressionData(
+        endog[used], exog[used], labels, None if offset is None else offset[used], weights, used, meant
+    )
 
 
 def read_offset(model: Any, count: int) -> Array | None:
@@ -154,3 +156,23 @@ def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:
 def unsupported(what: str, advice: str) -> UnsupportedModelError:
     """The error for a kind of model that hessfix will not guess at."""
     return UnsupportedModelError(f"hessfix does not support {what}. {advice}")
+
+
+def link_name(link: Any) -> str:
+    """The lower-case name of one of statsmodels' links. Links inherit from unrelated ones, so only the class counts."""
+    if not type(link).__module__.startswith("statsmodels."):
+        raise UnsupportedModelError(
+            f"The custom link {type(link).__name__} is not supported. Use one of statsmodels' links, or write out "
+            "the log-likelihood for `hessfix.rescue_loglike`."
+        )
+    name = type(link).__name__.lower()
+    if name == "cdflink":
+        return {"norm": "probit", "cauchy": "cauchy", "logistic": "logit"}.get(getattr(link.dbn, "name", ""), name)
+    return name
+
+
+def link_power(link: Any, subject: str) -> float:
+    """The power of one of statsmodels' links, where 0 is the log link. Any other link is refused."""
+    if link_name(link) != "log" and not getattr(link, "power", 0):
+        raise unsupported(f"the {type(link).__name__} link for {subject}", "Use the log link or a power link.")
+    return float(getattr(link, "power", 0.0))

@@ -7,10 +7,12 @@ from functools import cache
 from importlib import import_module
 from typing import Any, TypeVar
 
-from hessfix.models.likelihood import Likelihood
+from hessfix.likelihood.base import Likelihood
+from hessfix.models.prediction.equations import Design, PredictionModel
 
 # An adapter takes the model, and its unwrapped result or None.
 Build = Callable[[Any, Any], Likelihood]
+Predictions = Callable[[Any, Design], PredictionModel]
 BuildT = TypeVar("BuildT", bound=Build)
 
 
@@ -18,19 +20,23 @@ BuildT = TypeVar("BuildT", bound=Build)
 class Adapter:
     build: Build
     open_ended: bool
+    predictions: Predictions | None = None
 
 
 _ADAPTERS: dict[str, Adapter] = {}
 
 
-def adapts(*class_names: str, open_ended: bool = False) -> Callable[[BuildT], BuildT]:
+def adapts(
+    *class_names: str, open_ended: bool = False, predictions: Predictions | None = None
+) -> Callable[[BuildT], BuildT]:
     """Register an adapter for statsmodels classes, named so that they need not be imported.
 
-    An `open_ended` adapter calls the model's own ``loglike``, so it serves every subclass.
+    An `open_ended` adapter calls the model's own ``loglike``, so it serves every subclass. `predictions` takes the
+    model and its design, and says what it predicts.
     """
 
     def register(build: BuildT) -> BuildT:
-        _ADAPTERS.update(dict.fromkeys(class_names, Adapter(build, open_ended)))
+        _ADAPTERS.update(dict.fromkeys(class_names, Adapter(build, open_ended, predictions)))
         return build
 
     return register
@@ -54,6 +60,6 @@ def find_adapter(model: Any) -> Adapter | None:
 
 @cache
 def _load_adapters() -> None:
-    package = import_module("hessfix.models.adapters")
-    for module in pkgutil.iter_modules(package.__path__):
-        import_module(f"{package.__name__}.{module.name}")
+    package = import_module("hessfix.models.families")
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        import_module(module.name)

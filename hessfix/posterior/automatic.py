@@ -7,7 +7,7 @@ import numpy as np
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import SHALLOW
 from hessfix.diagnosis.nullspace import support
-from hessfix.models import HeavyTail, Likelihood, Predictor
+from hessfix.likelihood import HeavyTail, Likelihood, Predictor
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -15,21 +15,23 @@ from hessfix.support.prose import linear_form, listing
 _DF, _SCALE = 7.0, 2.5
 
 
-def automatic_prior(found: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
+def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
     """`still_open` gives the parameters that have no posterior variance under a prior."""
-    likelihood = found.likelihood
+    likelihood = examination.likelihood
     declared = [tail.index for tail in likelihood.heavy_tails]
-    terms = ridge_terms(found) + [_heavy_tail_term(likelihood, tail) for tail in likelihood.heavy_tails]
-    wanting = (support(found.separation.span) | np.isfinite(found.plateau_depths)) & found.ridges.free
+    terms = ridge_terms(examination) + [_heavy_tail_term(likelihood, tail) for tail in likelihood.heavy_tails]
+    wanting = (support(examination.separation.span) | np.isfinite(examination.plateau_depths)) & examination.ridges.free
     # A slow tail is left alone unless a column says what size of coefficient is plausible.
-    wanting[[tail.index for tail in found.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = True
+    wanting[[tail.index for tail in examination.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = (
+        True
+    )
     wanting[declared] = False
     if not wanting.any():
         return Prior(terms)
     intercepts = {int(p.columns[p.intercept]): p for p in _predictors(likelihood) if p.intercept is not None}
-    anchor, reduction = _anchor(found), found.ridges.reduction
+    anchor, reduction = _anchor(examination), examination.ridges.reduction
     # Intercepts and thresholds often run off only because a slope does.
-    followers = support(found.separation.span)
+    followers = support(examination.separation.span)
     for predictor in _predictors(likelihood):
         followers[predictor.columns] = False
     anchor[followers] = 0.0
@@ -46,9 +48,9 @@ def automatic_prior(found: Examination, still_open: Callable[[Prior], Mask]) -> 
     return Prior(terms)
 
 
-def ridge_terms(found: Examination) -> list[Term]:
+def ridge_terms(examination: Examination) -> list[Term]:
     """Normal priors along the directions that the likelihood ignores, and so on nothing that it can estimate."""
-    likelihood, directions = found.likelihood, found.ridges.directions
+    likelihood, directions = examination.likelihood, examination.ridges.directions
     if not directions.shape[1]:
         return []
     moving = support(directions)
@@ -60,7 +62,7 @@ def ridge_terms(found: Examination) -> list[Term]:
     if np.linalg.matrix_rank(directions[moving] / np.abs(directions).max(axis=0), 1e-300) < directions.shape[1]:
         moving = support(directions)
     columns = np.flatnonzero(moving)
-    peak = found.ridges.reduction @ found.surface.space.to_params(found.peaks[0].point)
+    peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
     units = np.array([_unit(likelihood, int(j)) or max(1.0, abs(peak[j])) for j in columns])
     forms = np.linalg.qr(directions[columns] / units[:, None])[0].T / units
     names = [likelihood.names[j] for j in columns]
@@ -121,12 +123,12 @@ def _heavy_tail_term(likelihood: Likelihood, tail: HeavyTail) -> Term:
     )
 
 
-def _anchor(found: Examination) -> Array:
+def _anchor(examination: Examination) -> Array:
     """The peak, with the parameters on a plateau drawn towards zero for as long as that fits about as well."""
-    surface, peak = found.surface, found.peaks[0]
-    params, loose = surface.space.to_params(peak.point), np.isfinite(found.plateau_depths)
+    surface, peak = examination.surface, examination.peaks[0]
+    params, loose = surface.space.to_params(peak.point), np.isfinite(examination.plateau_depths)
     if not loose.any():
         return params.copy()
     path = np.where(loose, params * np.geomspace(1, 1e-6, 40)[:, None], params)
-    fits = surface.forgiving().values(surface.space.from_params(path)) > peak.value - SHALLOW
+    fits = surface.ignoring_errors().values(surface.space.from_params(path)) > peak.value - SHALLOW
     return np.asarray(path[-1] if fits.all() else path[max(int(fits.argmin()) - 1, 0)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import ImproperPosteriorError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.posterior.automatic import automatic_prior, ridge_terms
 from hessfix.posterior.existence import check_existence, posterior_surface
 from hessfix.posterior.prior import Prior
@@ -20,13 +20,13 @@ class Posterior:
     """A likelihood and a prior. `faults` are the reasons, known before sampling, why its moments cannot be trusted."""
 
     likelihood: Likelihood
-    found: Examination
+    examination: Examination
     prior: Prior
     faults: list[str]
     is_proper: bool = True
 
     def surface(self, jacobian: bool = True) -> Surface:
-        return posterior_surface(self.likelihood, self.found, self.prior, jacobian)
+        return posterior_surface(self.likelihood, self.examination, self.prior, jacobian)
 
     def widened(self) -> "Posterior":
         return replace(self, prior=self.prior.widened())
@@ -42,35 +42,35 @@ class Posterior:
     @property
     def maximum(self) -> Array:
         """The parameters at the highest point of the likelihood that was found."""
-        return self.found.surface.space.to_params(self.found.peaks[0].point)
+        return self.examination.surface.space.to_params(self.examination.peaks[0].point)
 
 
-def build_posterior(likelihood: Likelihood, found: Examination, given: Prior | str, insist: bool) -> Posterior:
+def build_posterior(likelihood: Likelihood, examination: Examination, given: Prior | str, insist: bool) -> Posterior:
     """Choose the prior and check it. An improper posterior is an error unless the caller will `insist` on it."""
     if isinstance(given, Prior):
         prior = given
     elif given == "jeffreys":
-        prior = Prior(ridge_terms(found), jeffreys=True)
+        prior = Prior(ridge_terms(examination), jeffreys=True)
     else:
-        prior = automatic_prior(found, lambda trial: check_existence(likelihood, found, trial).lacking)
-    existence = check_existence(likelihood, found, prior)
+        prior = automatic_prior(examination, lambda trial: check_existence(likelihood, examination, trial).lacking)
+    existence = check_existence(likelihood, examination, prior)
 
     def named(chosen: Mask) -> str:
         return listing(likelihood.names[j] for j in np.flatnonzero(chosen))
 
-    faults = ["The likelihood has no maximum, so the posterior may not integrate."] * found.unbounded
-    faults += ["The search for the maximum ran out of time, so the posterior was not checked."] * found.unfinished
+    faults = ["The likelihood has no maximum, so the posterior may not integrate."] * examination.unbounded
+    faults += ["The search for the maximum ran out of time, so the posterior was not checked."] * examination.unfinished
     if existence.improper.any():
         problem = f"the posterior does not integrate along {named(existence.improper)}, so it has no mean."
         if not insist and given != "auto":
             advice = "Use prior='auto', give those parameters a proper prior, or change the model."
-            cause = "" if found.diagnosis.ok else f"\n\n{found.diagnosis}"
+            cause = "" if examination.diagnosis.ok else f"\n\n{examination.diagnosis}"
             kind = "a flat" if prior.is_flat else "this"
-            raise ImproperPosteriorError(f"Under {kind} prior {problem} {advice}{cause}", found.diagnosis)
+            raise ImproperPosteriorError(f"Under {kind} prior {problem} {advice}{cause}", examination.diagnosis)
         faults.append(f"Under this prior {problem}")
     if existence.heavy.any():
         faults.append(
             f"The posterior of {named(existence.heavy)} has tails too heavy for a variance to exist. A prior with "
             "lighter tails would give it one."
         )
-    return Posterior(likelihood, found, prior, faults, is_proper=not existence.improper.any())
+    return Posterior(likelihood, examination, prior, faults, is_proper=not existence.improper.any())

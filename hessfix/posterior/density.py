@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.posterior.jeffreys import jeffreys_log_density
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask

@@ -8,12 +8,12 @@ import numpy as np
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import find_tails, settle
 from hessfix.diagnosis.nullspace import support
-from hessfix.diagnosis.openings import left_open
 from hessfix.diagnosis.separation import Separation
-from hessfix.models import Likelihood, narrow
+from hessfix.likelihood import Likelihood, narrow
 from hessfix.posterior.density import PriorDensity, form_matrix
 from hessfix.posterior.modes import climb_from
 from hessfix.posterior.prior import Prior
+from hessfix.posterior.propriety import improper_parameters
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Mask
 
@@ -32,7 +32,7 @@ class Existence:
         return self.improper | self.heavy
 
 
-def posterior_surface(likelihood: Likelihood, found: Examination, prior: Prior, jacobian: bool) -> Surface:
+def posterior_surface(likelihood: Likelihood, examination: Examination, prior: Prior, jacobian: bool) -> Surface:
     """The posterior, on a box narrowed to where the prior is positive."""
     limited = {name: frozen.support() for name, frozen in prior.distributions.items()}
     limited = {name: ends for name, ends in limited.items() if np.isfinite(ends).any()}
@@ -43,40 +43,44 @@ def posterior_surface(likelihood: Likelihood, found: Examination, prior: Prior, 
             j = likelihood.names.index(name)
             if likelihood.chart is None or j not in likelihood.chart.columns:
                 narrow(likelihood, j, ends[0], ends[1], "prior")
-    density = None if prior.is_flat else PriorDensity(prior, likelihood, found.ridges.free)
-    surface = Surface(likelihood, found.surface.meter, density, jacobian)
+    density = None if prior.is_flat else PriorDensity(prior, likelihood, examination.ridges.free)
+    surface = Surface(likelihood, examination.surface.budget, density, jacobian)
     if likelihood.may_plateau.any() and not likelihood.has_derivatives:
-        surface.ceiling = float(likelihood.loglike(found.surface.space.to_params(found.peaks[0].point)[None])[0]) + 0.3
+        surface.ceiling = (
+            float(likelihood.loglike(examination.surface.space.to_params(examination.peaks[0].point)[None])[0]) + 0.3
+        )
     return surface
 
 
-def check_existence(likelihood: Likelihood, found: Examination, prior: Prior) -> Existence:
+def check_existence(likelihood: Likelihood, examination: Examination, prior: Prior) -> Existence:
     """Exactly for collinearity and separation under normal and t priors; otherwise by walking the posterior."""
     names, size = likelihood.names, likelihood.size
     improper, heavy = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     if prior.jeffreys:  # it falls exponentially along every separating direction
-        return Existence(left_open(likelihood, found.ridges, Separation.none(size), _forms(prior, names)), heavy)
+        return Existence(
+            improper_parameters(likelihood, examination.ridges, Separation.none(size), _forms(prior, names)), heavy
+        )
     forms = _forms(prior, names)
     direct = support(forms[np.count_nonzero(forms, axis=1) == 1].T)
-    doubtful = np.isfinite(found.plateau_depths)
-    doubtful[[tail.index for tail in found.tails]] = True
+    doubtful = np.isfinite(examination.plateau_depths)
+    doubtful[[tail.index for tail in examination.tails]] = True
     if prior.function is None:
-        improper = left_open(likelihood, found.ridges, found.separation, forms)
+        improper = improper_parameters(likelihood, examination.ridges, examination.separation, forms)
         for known in likelihood.heavy_tails:
             if not direct[known.index]:
                 (improper if known.improper else heavy)[known.index] = True
     else:
         doubtful[[tail.index for tail in likelihood.heavy_tails]] = True
     if prior.function is not None or prior.distributions:
-        doubtful |= support(found.separation.span) | support(found.ridges.directions)
+        doubtful |= support(examination.separation.span) | support(examination.ridges.directions)
     doubtful &= ~direct | np.isin(names, list(prior.distributions))
     if improper.any() or not doubtful.any():
         return Existence(improper, heavy)
-    tails = found.tails
+    tails = examination.tails
     if not prior.is_flat:
-        surface = posterior_surface(likelihood, found, prior, jacobian=False)
-        peak = settle(surface, climb_from(surface, found, found.peaks[0]))
-        tails = find_tails(surface, peak, doubtful, surface.meter.seconds + _WALK_SECONDS)
+        surface = posterior_surface(likelihood, examination, prior, jacobian=False)
+        peak = settle(surface, climb_from(surface, examination, examination.peaks[0]))
+        tails = find_tails(surface, peak, doubtful, surface.budget.spent + _WALK_SECONDS)
     for tail in tails:
         (improper if tail.is_plateau else heavy)[tail.index] = True
     return Existence(improper, heavy)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.support.arrays import Array, Mask
 
 _CELLS = 1 << 20

@@ -7,10 +7,10 @@ from scipy import special
 
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import InputError
+from hessfix.search.maximize import barrier_surface
+from hessfix.search.multistart import find_local_maxima, labelled_like, pass_depth, valley_depth
 from hessfix.search.newton import Peak, climb, fit_basis
-from hessfix.search.rivals import find_rivals, labelled_like, pass_depth, valley_depth
 from hessfix.search.starts import first_basis, inside, valid_starts
-from hessfix.search.summit import softened_surface
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
@@ -31,26 +31,26 @@ class Mode:
         return Peak(self.point, surface.value(self.point), self.basis, np.zeros(size), np.ones(size))
 
 
-def climb_from(surface: Surface, found: Examination, peak: Peak, tolerance: float = 1e-4) -> Peak:
+def climb_from(surface: Surface, examination: Examination, peak: Peak, tolerance: float = 1e-4) -> Peak:
     """The peak of a posterior `surface` that lies nearest to a peak of the likelihood."""
     everything = np.ones(surface.likelihood.size, dtype=bool)
-    unchanged = surface.prior is None and surface.space.is_identity and surface.likelihood is found.likelihood
+    unchanged = surface.prior is None and surface.space.is_identity and surface.likelihood is examination.likelihood
     if unchanged and not peak.blocked and peak.basis.shape[1] == len(everything):
         return peak
-    start = _best_start(surface, found, peak)
+    start = _best_start(surface, examination, peak)
     steps = 50 * (5 + len(start)) * surface.likelihood.cost * surface.has_derivatives
-    deadline = surface.meter.seconds + max(_SECONDS, steps)
-    summit = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
-    if (summit.converged and not peak.blocked) or (softened := softened_surface(surface, 0.02)) is None:
-        return summit
-    start = valid_starts(softened, None)[0]
-    summit = climb(softened, start, first_basis(softened, start, everything), tolerance=tolerance)
-    return replace(summit, value=surface.value(summit.point), blocked=True)
+    deadline = surface.budget.spent + max(_SECONDS, steps)
+    top = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
+    if (top.converged and not peak.blocked) or (barred := barrier_surface(surface, 0.02)) is None:
+        return top
+    start = valid_starts(barred, None)[0]
+    top = climb(barred, start, first_basis(barred, start, everything), tolerance=tolerance)
+    return replace(top, value=surface.value(top.point), blocked=True)
 
 
-def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
+def _best_start(surface: Surface, examination: Examination, peak: Peak) -> Array:
     """A point between the likelihood's peak, which may be at infinity or on an edge, and a benign start."""
-    space, own = surface.space, found.surface.space
+    space, own = surface.space, examination.surface.space
     top = peak.point
     if not (np.array_equal(space.lower, own.lower) and np.array_equal(space.upper, own.upper)):
         top = inside(space, own.to_working(top) if space.chart else space.working_of(own.to_params(top)))
@@ -58,11 +58,11 @@ def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
     benign = np.where(np.isfinite(benign), benign, top)
     # Only the parameters that the data leave loose are moved, or the way would lead to another peak.
     loose = peak.widths * space.bounded > 1
-    loose |= (found.undetermined != 0).any(axis=1)
-    moves = [np.where(loose, benign - top, 0.0)] + [benign - top] * (peak is found.peaks[0])
+    loose |= (examination.undetermined != 0).any(axis=1)
+    moves = [np.where(loose, benign - top, 0.0)] + [benign - top] * (peak is examination.peaks[0])
     shares = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 1.0])[:, None]
     candidates = np.concatenate([top + shares * move for move in moves])
-    values = surface.forgiving().values(candidates)
+    values = surface.ignoring_errors().values(candidates)
     if not np.isfinite(values).any():
         surface.values(candidates[:1])  # lets the prior function's own exception through
         raise InputError(
@@ -72,16 +72,16 @@ def _best_start(surface: Surface, found: Examination, peak: Peak) -> Array:
     return np.asarray(candidates[values.argmax()])
 
 
-def find_modes(surface: Surface, found: Examination, search_further: bool) -> list[Mode]:
+def find_modes(surface: Surface, examination: Examination, search_further: bool) -> list[Mode]:
     """The modes that matter to the mean or the variance, the heaviest first."""
-    peaks = [climb_from(surface, found, peak) for peak in found.peaks[:8]]
+    peaks = [climb_from(surface, examination, peak) for peak in examination.peaks[:8]]
     everything = np.ones(surface.likelihood.size, dtype=bool)
     peaks[1:] = [labelled_like(surface, peak, peaks[0], everything) for peak in peaks[1:]]
     if search_further:
-        peaks += find_rivals(surface, peaks[0], [], everything, surface.meter.seconds + _SECONDS)
+        peaks += find_local_maxima(surface, peaks[0], [], everything, surface.budget.spent + _SECONDS)
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value - 1e-2 * (peak is peaks[0])):
-        if all(_are_separate(surface.forgiving(), known, peak) for known in distinct):
+        if all(_are_separate(surface.ignoring_errors(), known, peak) for known in distinct):
             distinct.append(peak)
     bases = [_standard_deviations(surface, peak) for peak in distinct]
     if len(distinct) == 1:

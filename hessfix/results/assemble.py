@@ -2,25 +2,25 @@
 
 from typing import Any
 
-from hessfix.drawing import Drawn
+from hessfix.inference.deferred import Deferred
+from hessfix.inference.sample import Inference
 from hessfix.options import Options
 from hessfix.posterior.build import Posterior
-from hessfix.results.deferred import Deferred
+from hessfix.posterior.signs import fixed_signs
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
-from hessfix.results.signs import fixed_signs
 
 
-def assemble(posterior: Posterior, drawn: Drawn, original: Any, options: Options) -> RescueResults:
+def assemble(posterior: Posterior, drawn: Inference, original: Any, options: Options) -> RescueResults:
     likelihood, sample = posterior.likelihood, drawn.sample
     record = Record(
         names=list(likelihood.names),
         model_name=likelihood.model_name,
         outcome_name=likelihood.outcome_name,
         nobs=likelihood.nobs,
-        diagnosis=posterior.found.diagnosis,
+        diagnosis=posterior.examination.diagnosis,
         prior=posterior.prior,
-        undetermined=posterior.found.undetermined,
+        undetermined=posterior.examination.undetermined,
         points=sample.params,
         weights=sample.weights,
         draws=sample.resample(options.goal.draws, options.rng),
@@ -37,12 +37,12 @@ def assemble(posterior: Posterior, drawn: Drawn, original: Any, options: Options
     return RescueResults(record, original, Deferred(posterior, sample, drawn.modes, int(options.rng.integers(1 << 62))))
 
 
-def _next_step(posterior: Posterior, drawn: Drawn, options: Options) -> list[str]:
+def _next_step(posterior: Posterior, drawn: Inference, options: Options) -> list[str]:
     if not drawn.sample.faults or len(drawn.modes) > 1:
         return []
     if options.method in ("sir", "adaptive"):
         return ["Try method='auto'" + ("." if posterior.is_proper else " with prior='auto'.")]
-    if posterior.found.unfinished:
+    if posterior.examination.unfinished:
         return ["Try a fit that has converged, or a smaller model."]
     if posterior.faults:
         return ["Try a proper prior with light tails on those parameters, or a simpler model."]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.inference.deferred import Deferred
 from hessfix.linalg import standardized_corr
-from hessfix.models import split_fit
-from hessfix.models.prediction import Regression, regression_of
+from hessfix.models import regression_of, split_fit
+from hessfix.models.prediction import PredictionModel
 from hessfix.posterior.prior import Prior
-from hessfix.results.deferred import Deferred
 from hessfix.results.fit import describe_fit
 from hessfix.results.quantities.values import two_sided
 from hessfix.results.record import Record
@@ -174,7 +174,7 @@ class Estimates:
         """Each mean over its standard deviation; NaN where `pvalues` is."""
         return (self.params / self.bse).where(self.pvalues.notna())
 
-    def _regression(self) -> Regression:
+    def _regression(self) -> PredictionModel:
         advice = "Write the quantity as a function of the parameters and pass it to `quantity`."
         try:
             original = self.original

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from hessfix.inference.gill_king import usable_estimate
 from hessfix.models import split_fit
 from hessfix.posterior.build import Posterior
-from hessfix.posterior.pseudo import usable_estimate
 from hessfix.support.arrays import Array
 
 

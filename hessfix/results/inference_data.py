@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hessfix.models.build import distinct_names
+from hessfix.likelihood.bounds import distinct_names
 from hessfix.posterior.prior import sentences
 from hessfix.results.record import Record
 from hessfix.support.extras import require

@@ -10,7 +10,7 @@ from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
 from hessfix.results.record import Record
 from hessfix.search.newton import Peak, climb
-from hessfix.search.surface import Meter, Surface
+from hessfix.search.surface import Budget, Surface
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 from hessfix.support.prose import linear_form
@@ -34,13 +34,17 @@ class Curve:
 
 def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | None) -> tuple[list[Curve], int]:
     """The curves, and how many more there would be. By default: each ridge, then each other problem's profile."""
-    tracer, found = _Tracer(posterior, record), posterior.found
-    ridges, separated, on_ridge = found.ridges, support(found.separation.span), support(found.ridges.directions)
+    tracer, examination = _Tracer(posterior, record), posterior.examination
+    ridges, separated, on_ridge = (
+        examination.ridges,
+        support(examination.separation.span),
+        support(examination.ridges.directions),
+    )
     if chosen is not None:
         seconds, left_out = _SECONDS / len(chosen), 0
         curves = [tracer.level(j) if on_ridge[j] else tracer.profile(j, seconds) for j in chosen]
     else:
-        named = [name for one in found.findings if one.kind != "collinearity" for name in one.parameters]
+        named = [name for one in examination.findings if one.kind != "collinearity" for name in one.parameters]
         troubled = np.isin(record.names, [*named, *record.diagnosis.unidentified]) & (separated | ~on_ridge)
         profiled = np.flatnonzero((troubled | (not troubled.any() and not ridges.pivots)) & ridges.free)
         curves = [tracer.towards_peak()] if separated.sum() > 2 else []
@@ -76,10 +80,10 @@ class _Pull:
 
 class _Tracer:
     def __init__(self, posterior: Posterior, record: Record) -> None:
-        self.record, self.ridges = record, posterior.found.ridges
-        self.peak, self.top = posterior.maximum, posterior.found.peaks[0].value
-        self.summit = posterior.found.peaks[0].point  # the peak in unbounded coordinates
-        self.surface = Surface(posterior.found.likelihood, Meter(Progress())).forgiving()
+        self.record, self.ridges = record, posterior.examination.ridges
+        self.peak, self.top = posterior.maximum, posterior.examination.peaks[0].value
+        self.peak_point = posterior.examination.peaks[0].point  # in unbounded coordinates
+        self.surface = Surface(posterior.examination.likelihood, Budget(Progress())).ignoring_errors()
         self.mean = record.weights @ record.points
         self.sd = np.sqrt(record.weights @ (record.points - self.mean) ** 2)
         # The draws of the model without its redundant terms, unless that lies outside the bounds.
@@ -123,19 +127,19 @@ class _Tracer:
 
     def profile(self, j: int, seconds: float) -> Curve:
         """Parameter j is moved outwards from the middle of the draws, and the others follow the crest."""
-        space, meter = self.surface.space, self.surface.meter
+        space, budget = self.surface.space, self.surface.budget
         charted = space.chart is not None and j in space.chart.columns
         # Under a chart no coordinate is the parameter itself, so it is held by a spring.
         drawn = space.to_params(self.points)[:, j] if charted else self.points[:, j]
         middle, path = float(np.median(drawn)), list[tuple[float, float]]()
         for side in (-1, 1):
-            deadline, point, height = meter.seconds + seconds / 2, self.summit, -np.inf
+            deadline, point, height = budget.spent + seconds / 2, self.peak_point, -np.inf
             targets, furthest = self._targets(j, drawn, side, charted)
-            while targets and meter.seconds < deadline:
+            while targets and budget.spent < deadline:
                 target = targets.pop(0)
                 starts = [self.points[k] for k in np.argsort(np.abs(drawn - target))[:8]]
                 crest = (self._pulled if charted else self._held)(j, target, point, starts, deadline)
-                if meter.seconds > deadline and not crest.converged:
+                if budget.spent > deadline and not crest.converged:
                     break
                 point, rise, height = crest.point, crest.value - height, crest.value
                 path.append((space.to_params(point)[j], crest.value))
@@ -173,7 +177,7 @@ class _Tracer:
 
     def _pulled(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
         spring = _Pull(j, target, 0.1 * np.ptp(np.quantile(self.record.draws[:, j], [0.25, 0.75])))
-        surface = Surface(self.surface.likelihood, self.surface.meter, spring).forgiving()
+        surface = Surface(self.surface.likelihood, self.surface.budget, spring).ignoring_errors()
         crest = self._highest(surface, np.copy, self.basis / 4, last, starts, deadline)
         return replace(crest, value=self.surface.value(crest.point))
 

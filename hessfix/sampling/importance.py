@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from hessfix.sampling.checks import effective_size, normalize, shape_faults, weight_faults
-from hessfix.sampling.proposal import Proposal, draw_with_outposts
+from hessfix.sampling.proposal import Proposal, draw_with_tails
 from hessfix.sampling.target import Sample, Target
 from hessfix.support.arrays import Array
 
@@ -53,7 +53,7 @@ class Draws:
         last, step = -(-count // STREAMS), max(64, _CELLS_PER_BATCH // STREAMS // self.target.size)
         for first in range(len(self) // STREAMS, last, step):
             uniforms = self._sobol.uniforms(first, min(first + step, last), self._shifts)
-            points, log_proposal = draw_with_outposts(self.proposal, self.target.outposts, uniforms)
+            points, log_proposal = draw_with_tails(self.proposal, self.target.tail_components, uniforms)
             log_density = self.target.log_density(points)
             log_weights = log_density - log_proposal
             parts.append((points, log_density, np.where(np.isfinite(log_weights), log_weights, -np.inf)))

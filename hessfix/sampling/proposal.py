@@ -10,7 +10,7 @@ from hessfix.sampling.bend import Bend
 from hessfix.sampling.warp import NO_WARP, Warp
 from hessfix.support.arrays import Array
 
-_OUTPOST_SHARE = 0.125
+_TAIL_SHARE = 0.125
 _NODES = np.linspace(-6.2, 6.2, 1025)
 
 
@@ -105,17 +105,17 @@ class Proposal:
         return points, mixture_log_density(self.components, plain) - log_slope
 
 
-def draw_with_outposts(proposal: Proposal, outposts: list[Component], uniforms: Array) -> tuple[Array, Array]:
-    """`Proposal.draw`, with a fixed share of the draws sent to the `outposts`, whose shares add up to 1."""
-    if not outposts:
+def draw_with_tails(proposal: Proposal, tail_components: list[Component], uniforms: Array) -> tuple[Array, Array]:
+    """`Proposal.draw`, with a fixed share of the draws sent to the `tail_components`, whose shares add up to 1."""
+    if not tail_components:
         return proposal.draw(uniforms)
     size = len(proposal.center)
-    remote, sent = Proposal(np.zeros(size), np.eye(size), outposts), uniforms[:, 0] < _OUTPOST_SHARE
-    uniforms[:, 0] = np.where(sent, uniforms[:, 0] / _OUTPOST_SHARE, (1 - uniforms[:, 0]) / (1 - _OUTPOST_SHARE))
+    remote, sent = Proposal(np.zeros(size), np.eye(size), tail_components), uniforms[:, 0] < _TAIL_SHARE
+    uniforms[:, 0] = np.where(sent, uniforms[:, 0] / _TAIL_SHARE, (1 - uniforms[:, 0]) / (1 - _TAIL_SHARE))
     points = np.empty((len(uniforms), size))
     points[sent], points[~sent] = remote.draw(uniforms[sent])[0], proposal.draw(uniforms[~sent])[0]
-    near = np.nan_to_num(proposal.log_density(points), nan=-np.inf) + np.log1p(-_OUTPOST_SHARE)
-    return points, np.logaddexp(near, remote.log_density(points) + np.log(_OUTPOST_SHARE))
+    near = np.nan_to_num(proposal.log_density(points), nan=-np.inf) + np.log1p(-_TAIL_SHARE)
+    return points, np.logaddexp(near, remote.log_density(points) + np.log(_TAIL_SHARE))
 
 
 def mixture_log_density(components: list[Component], points: Array) -> Array:

@@ -23,7 +23,7 @@ class Target:
     cost: float  # estimated seconds per point
     gradient: Callable[[Array], Array] | None = None
     has_variance: Mask | bool = False  # the parameters for which theory already says so
-    outposts: list[Component] = field(default_factory=list)  # remote places that every proposal must visit
+    tail_components: list[Component] = field(default_factory=list)  # remote places that every proposal must visit
 
     @property
     def size(self) -> int:

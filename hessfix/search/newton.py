@@ -60,7 +60,9 @@ def room_to_grow(surface: Surface, basis: Array, most: float) -> Array:
 
 def fit_basis(surface: Surface, point: Array, value: float, basis: Array, growth: float) -> Array:
     """Rescale each column to about one standard deviation, judged by the surface a whole column away."""
-    return basis * calibrate(surface.forgiving().values, point, value, basis, room_to_grow(surface, basis, growth))
+    return basis * calibrate(
+        surface.ignoring_errors().values, point, value, basis, room_to_grow(surface, basis, growth)
+    )
 
 
 def survey(surface: Surface, point: Array, value: float, basis: Array, growth: float = 4.0) -> Peak:
@@ -91,7 +93,7 @@ def climb(
 ) -> Peak:
     """Go uphill from `point` within the span of `basis`, until the gain left is under `tolerance`.
 
-    It gives up early if it clearly cannot reach `hopeless_below`, or once the surface's meter passes `deadline`.
+    It gives up early if it clearly cannot reach `hopeless_below`, or once the surface's budget passes `deadline`.
     """
     value, small_gains = surface.value(point), 0
     if not basis.shape[1] or not np.isfinite(value):
@@ -103,8 +105,8 @@ def climb(
         expected = here.expected_gain
         if expected < tolerance:
             return replace(here, converged=True)
-        if value + 4 * expected + 1 < hopeless_below or surface.meter.seconds > deadline:
-            return replace(here, out_of_time=surface.meter.seconds > deadline and expected > 0.01)
+        if value + 4 * expected + 1 < hopeless_below or surface.budget.spent > deadline:
+            return replace(here, out_of_time=surface.budget.spent > deadline and expected > 0.01)
         point, value, blocked = _advance(surface, here, expected)
         small_gains = small_gains + 1 if value - here.value < tolerance else 0
         if value == here.value or small_gains == 3:
@@ -117,7 +119,7 @@ def climb(
 
 def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, float, bool]:
     """The best of a few steps, its value, and whether the full step left the valid region."""
-    explorer = surface.forgiving()
+    explorer = surface.ignoring_errors()
 
     def attempt(steps: Array) -> tuple[Array, Array]:
         moves = steps @ here.basis.T

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from hessfix.search.differences import both_ways
+from hessfix.search.maximize import along_axis
 from hessfix.search.newton import Peak, climb
-from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 
@@ -54,7 +54,7 @@ def walk(
                 surface, guess, across, tolerance=tolerance, iterations=25, hopeless_below=floor, deadline=deadline
             )
             guess, value, across = found.point, found.value, found.basis
-            if surface.meter.seconds > deadline or (value > floor and surface.is_noise(guess, value, 0.01)):
+            if surface.budget.spent > deadline or (value > floor and surface.is_noise(guess, value, 0.01)):
                 return
         yield Step(guess, peak.value - value, found)
         if move:

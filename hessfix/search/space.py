@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.support.arrays import Array, Mask
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.search.newton import fit_basis, room_to_grow
 from hessfix.search.space import Space
 from hessfix.search.surface import Surface
@@ -51,7 +51,7 @@ def valid_starts(surface: Surface, estimate: Array | None) -> list[Array]:
     if estimate is not None:
         points.append(space.from_params(estimate))
     candidates = np.array(points)
-    values = surface.forgiving().values(candidates)
+    values = surface.ignoring_errors().values(candidates)
     if not np.isfinite(values).any():
         surface.values(candidates[:1])  # lets the function's own exception through
         shown = ", ".join(f"{name}={value:.4g}" for name, value in zip(likelihood.names, params[0][:10], strict=False))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hessfix.search.maximize import along_axis
 from hessfix.search.newton import Peak
-from hessfix.search.summit import along_axis
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
@@ -15,7 +15,7 @@ def learn_shear(surface: Surface, peak: Peak) -> Array | None:
     space = surface.space
     if space.chart is not None or space.bounded.all() or not space.bounded.any():
         return None
-    surface, size = surface.forgiving(), len(peak.point)
+    surface, size = surface.ignoring_errors(), len(peak.point)
     shear, learned = np.zeros((size, size)) if space.shear is None else space.shear.copy(), False
     errors = peak.basis / np.sqrt(np.clip(np.abs(peak.curvatures), 1e-8, None))
     # Each free parameter's regression on the bounded ones.

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.search.differences import differentiate, rounding_error
 from hessfix.search.space import Space
 from hessfix.support.arrays import Array
@@ -28,35 +28,35 @@ class LogPrior(Protocol):
 
 
 @dataclass
-class Meter:
+class Budget:
     """The work done so far, in seconds as estimated from the data's size, so that budgets are reproducible."""
 
     progress: Progress
-    seconds: float = 0.0
+    spent: float = 0.0
 
 
 class Surface:
     """With `jacobian` it is the log density of the points; without, that of the parameters they stand for."""
 
     def __init__(
-        self, likelihood: Likelihood, meter: Meter, prior: LogPrior | None = None, jacobian: bool = False
+        self, likelihood: Likelihood, budget: Budget, prior: LogPrior | None = None, jacobian: bool = False
     ) -> None:
-        self.likelihood, self.meter, self.prior = likelihood, meter, prior
+        self.likelihood, self.budget, self.prior = likelihood, budget, prior
         self.space = Space(likelihood)
         self.jacobian = jacobian and not self.space.is_identity
         self.has_derivatives = likelihood.has_derivatives and likelihood.chart is None
         self.ceiling = np.inf  # a log-likelihood above this is checked for rounding error
-        self._forgiving = False
+        self._ignores_errors = False
 
-    def forgiving(self) -> Self:
+    def ignoring_errors(self) -> Self:
         """A copy for exploring far from the peak, where an exception only means that a point is invalid."""
         other = copy.copy(self)
-        other._forgiving = True
+        other._ignores_errors = True
         return other
 
     def _charge(self, evaluations: int) -> None:
-        self.meter.seconds += _SECONDS_PER_CALL + evaluations * self.likelihood.cost
-        self.meter.progress.advance(evaluations)
+        self.budget.spent += _SECONDS_PER_CALL + evaluations * self.likelihood.cost
+        self.budget.progress.advance(evaluations)
 
     def values(self, points: Array) -> Array:
         """The height at each row of `points`; minus infinity where it is undefined."""
@@ -67,7 +67,7 @@ class Surface:
             if self.prior is not None:
                 values = values + self.prior.log_density(params)
         except Exception as error:
-            if not self._forgiving or isinstance(error, InputError):
+            if not self._ignores_errors or isinstance(error, InputError):
                 raise
             return np.array([self.value(point) for point in points] if len(points) > 1 else [-np.inf])
         if self.jacobian:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.models import Likelihood, likelihood_from_fit, prepare, split_fit
-from hessfix.models.build import distinct_names
+from hessfix.likelihood import Likelihood, prepare
+from hessfix.likelihood.bounds import distinct_names
+from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.fitting import fit_model, reference_levels, reported
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.fingerprint import take_fingerprint
@@ -69,15 +70,15 @@ def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihoo
 def _conclude(
     fit: Any, likelihood: Likelihood, own: Array, settings: Settings, rng: np.random.Generator, outcome: Outcome
 ) -> Any:
-    found = investigate(likelihood, Progress())
-    diagnosis = found.diagnosis
+    examination = investigate(likelihood, Progress())
+    diagnosis = examination.diagnosis
     outcome.kinds, outcome.unidentified = diagnosis.kinds, diagnosis.unidentified
     if diagnosis.ok and not (np.isfinite(own).all() and (own[1] > 0).all()):
         outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
     if not (outcome.kinds or settings.always):
         outcome.status, outcome.values[:-1] = "ordinary", own
         return fit
-    result = run(likelihood, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), found)
+    result = run(likelihood, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), examination)
     posterior = np.vstack([result.params, result.bse, result.conf_int().to_numpy().T])
     if not np.isfinite(posterior).all():
         raise FloatingPointError(" ".join(["The posterior's moments are not finite.", *result.problems]))

@@ -8,8 +8,8 @@ import pandas as pd
 from hessfix.errors import HessfixError, InputError
 from hessfix.studies.analysis import Analysis
 from hessfix.studies.fingerprint import difference
+from hessfix.studies.optional_pickle import FORMAT, OptionalPickle, check_format
 from hessfix.studies.outcome import Outcome
-from hessfix.studies.parcel import FORMAT, Parcel, check_format
 from hessfix.studies.table import count_statuses, tidy
 from hessfix.support.prose import listing
 
@@ -32,10 +32,10 @@ class GroupResults(Mapping[Any, Any]):
         self,
         keys: pd.DataFrame,
         outcomes: list[Outcome],
-        parcels: list[Parcel],
+        pickles: list[OptionalPickle],
         tasks: Sequence[Callable[[], Analysis]] = (),
     ) -> None:
-        self._keys, self._outcomes, self._parcels, self._tasks = keys, outcomes, parcels, tasks
+        self._keys, self._outcomes, self._pickles, self._tasks = keys, outcomes, pickles, tasks
         labels = [_label(key if len(key) > 1 else key[0]) for key in keys.itertuples(index=False, name=None)]
         self._positions = {label: position for position, label in enumerate(labels)}
 
@@ -57,9 +57,9 @@ class GroupResults(Mapping[Any, Any]):
         outcome = self._outcomes[position]
         if outcome.status == "failed":
             raise NoResultError(f"Group {label!r} failed, so it has no result.\n\n{outcome.traceback or outcome.error}")
-        if self._parcels[position].open() is None:
-            self._parcels[position] = Parcel(self._run_again(position, label))
-        return self._parcels[position].open()
+        if self._pickles[position].open() is None:
+            self._pickles[position] = OptionalPickle(self._run_again(position, label))
+        return self._pickles[position].open()
 
     def _run_again(self, position: int, label: Any) -> Any:
         """For the few results that cannot travel back from a worker."""
@@ -93,13 +93,15 @@ class GroupResults(Mapping[Any, Any]):
             "format": FORMAT,
             "keys": self._keys,
             "outcomes": [outcome.to_record() for outcome in self._outcomes],
-            "results": [parcel.packed() for parcel in self._parcels],
+            "results": [stored.packed() for stored in self._pickles],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
         outcomes = [Outcome.from_record(record) for record in state["outcomes"]]
-        GroupResults.__init__(self, state["keys"], outcomes, [Parcel(packed=packed) for packed in state["results"]])
+        GroupResults.__init__(
+            self, state["keys"], outcomes, [OptionalPickle(packed=packed) for packed in state["results"]]
+        )
 
 
 def _label(key: Any) -> Any:

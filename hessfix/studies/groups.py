@@ -13,8 +13,8 @@ from hessfix.studies.analysis import Analysis, analyse
 from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
 from hessfix.studies.group_results import GroupResults
 from hessfix.studies.guard import check_names
+from hessfix.studies.optional_pickle import OptionalPickle
 from hessfix.studies.outcome import Outcome
-from hessfix.studies.parcel import Parcel
 from hessfix.studies.settings import Settings, read_settings
 from hessfix.studies.streams import group_stream, read_seed
 from hessfix.support.prose import listing
@@ -83,15 +83,15 @@ def rescue_groups(
         progress_bar(show, len(tasks), 0, "groups") as advance,
         finishing((partial(_run_group, *numbered) for numbered in enumerate(tasks)), n_jobs) as results,
     ):
-        for position, outcome, parcel in results:
-            finished[position] = outcome, parcel
+        for position, outcome, stored in results:
+            finished[position] = outcome, stored
             advance()
-    outcomes, parcels = zip(*(finished[position] for position in range(len(tasks))), strict=True)
+    outcomes, pickles = zip(*(finished[position] for position in range(len(tasks))), strict=True)
     if all(outcome.status == "failed" for outcome in outcomes):
         raise outcomes[0].as_error("Every group raised an error. The first was:")
     check_names(settings.named, (outcome.names for outcome in outcomes), "any group")
     _warn_if_unreliable(keys, outcomes)
-    return GroupResults(pd.DataFrame(keys, columns=labels), list(outcomes), list(parcels), tasks)
+    return GroupResults(pd.DataFrame(keys, columns=labels), list(outcomes), list(pickles), tasks)
 
 
 def _read_by(data: Any, by: Any) -> list[Any]:
@@ -116,9 +116,9 @@ def _analyse_group(
     return analyse(lambda: build(rows.copy()), settings, group_stream(seed, key))
 
 
-def _run_group(position: int, task: Callable[[], Analysis]) -> tuple[int, Outcome, Parcel]:
+def _run_group(position: int, task: Callable[[], Analysis]) -> tuple[int, Outcome, OptionalPickle]:
     analysis = task()
-    return position, analysis.outcome, Parcel(analysis.result)
+    return position, analysis.outcome, OptionalPickle(analysis.result)
 
 
 def _warn_if_unreliable(keys: list[tuple[Any, ...]], outcomes: Sequence[Outcome]) -> None:

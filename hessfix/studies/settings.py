@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.models import Likelihood
-from hessfix.models.bounds import apply_bounds
+from hessfix.likelihood import Likelihood
+from hessfix.likelihood.bounds import apply_bounds
 from hessfix.options import Options, read_options
 from hessfix.posterior.given import read_prior
 from hessfix.posterior.prior import Prior

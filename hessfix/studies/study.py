@@ -9,8 +9,8 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnreliableWarning
 from hessfix.studies.fingerprint import difference
+from hessfix.studies.optional_pickle import FORMAT, OptionalPickle, check_format
 from hessfix.studies.outcome import Outcome
-from hessfix.studies.parcel import FORMAT, Parcel, check_format
 from hessfix.studies.plot import interval_plot
 from hessfix.studies.replicate import Recipe
 from hessfix.studies.summary import StudySummary
@@ -30,7 +30,7 @@ class Study:
     """
 
     def __init__(self, outcomes: list[Outcome], truth: dict[str, float], recipe: Recipe) -> None:
-        self._outcomes, self._truth, self._recipe = outcomes, truth, Parcel(recipe)
+        self._outcomes, self._truth, self._recipe = outcomes, truth, OptionalPickle(recipe)
         self._seed, self._always = recipe.seed, recipe.settings.always
         self._table: pd.DataFrame | None = None
 
@@ -148,4 +148,4 @@ class Study:
         check_format(state)
         self._outcomes = [Outcome.from_record(record) for record in state["outcomes"]]
         self._truth, self._seed, self._always = state["truth"], state["seed"], state["always"]
-        self._recipe, self._table = Parcel(packed=state["recipe"]), None
+        self._recipe, self._table = OptionalPickle(packed=state["recipe"]), None

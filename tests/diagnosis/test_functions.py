@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import hessfix
-from hessfix.models import likelihood_from_function, prepare
+from hessfix.likelihood import likelihood_from_function, prepare
 from hessfix.options import read_options
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet

@@ -4,20 +4,21 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hessfix.models import likelihood_from_fit, likelihood_from_function
+from hessfix.likelihood import likelihood_from_function
+from hessfix.models import likelihood_from_fit
 from hessfix.posterior.density import PriorDensity
 from hessfix.posterior.prior import Prior, Term
 from hessfix.search.differences import differentiate
-from hessfix.search.summit import reach_summit
-from hessfix.search.surface import Meter, Surface
+from hessfix.search.maximize import maximize
+from hessfix.search.surface import Budget, Surface
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
 
-def summit(function, start):
-    surface = Surface(likelihood_from_function(function, start, None, False), Meter(Progress()))
+def top(function, start):
+    surface = Surface(likelihood_from_function(function, start, None, False), Budget(Progress()))
     with quiet():
-        return reach_summit(surface, np.array(start, dtype=float), np.ones(len(start), dtype=bool))
+        return maximize(surface, np.array(start, dtype=float), np.ones(len(start), dtype=bool))
 
 
 @given(st.integers(-7, 7), st.integers(-7, 7))
@@ -28,13 +29,13 @@ def test_rosenbrocks_valley_is_climbed_in_any_units(first, second):
         x, y = params / units
         return -100 * (y - x**2) ** 2 - (1 - x) ** 2
 
-    peak = summit(valley, [-1.2, 1] * units)
+    peak = top(valley, [-1.2, 1] * units)
     assert peak.converged
     np.testing.assert_allclose(peak.point / units, 1, atol=0.01)
 
 
 def test_a_saddle_is_left():
-    peak = summit(lambda p: -((p[0] ** 2 - 4) ** 2) - p[1] ** 2, [0, 0])
+    peak = top(lambda p: -((p[0] ** 2 - 4) ** 2) - p[1] ** 2, [0, 0])
     assert np.abs(peak.point) == pytest.approx([2, 0], abs=1e-3)
 
 
@@ -49,7 +50,7 @@ def test_derivatives_through_the_prior_and_the_bounds_match_differences(logit_ro
             Term({"alpha": 1.0}, 1.0, 7.0, "", on_square_root=True),
         ]
         prior = PriorDensity(Prior(terms), likelihood, np.ones(4, dtype=bool))
-        surface = Surface(likelihood, Meter(Progress()), prior, jacobian=True)
+        surface = Surface(likelihood, Budget(Progress()), prior, jacobian=True)
         point, basis = np.array([-0.5, 0.01, 0.8, 0.3]), np.diag([0.05, 0.001, 0.05, 0.05])
         value = surface.value(point)
         gradient, hessian = differentiate(surface.values, point, value, basis)

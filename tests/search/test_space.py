@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hessfix.models import Likelihood
+from hessfix.likelihood import Likelihood
 from hessfix.search.space import Space
 
 points = st.lists(st.floats(-8, 8), min_size=4, max_size=4).map(lambda values: np.array([values]))

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
+from hessfix.models.prediction.equations import Design, PredictionModel, PredictionRows, Response
 from hessfix.models.prediction.formulas import apply_formula, mentions, specification
-from hessfix.models.prediction.regression import Design, Regression, Response, Rows
 from hessfix.models.prediction.variables import twin_columns
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
 
-def sample_rows(regression: Regression, offset: Any = None, exposure: Any = None) -> Rows:
+def sample_rows(regression: PredictionModel, offset: Any = None, exposure: Any = None) -> PredictionRows:
     """The rows that were fitted, with their own offset and exposure unless others are given."""
     model, count = regression.model, len(regression.designs["exog"].values)
     labels = model.data.row_labels
@@ -28,12 +28,12 @@ def sample_rows(regression: Regression, offset: Any = None, exposure: Any = None
     if hasattr(model, "freq_weights") and type(model.family).__name__ == "Binomial":  # a row stands for all its trials
         weights = weights * model.n_trials * model.var_weights
     designs = {name: design.values for name, design in regression.designs.items()}
-    return Rows(designs, sum(parts.values(), np.zeros(count)), weights, index)
+    return PredictionRows(designs, sum(parts.values(), np.zeros(count)), weights, index)
 
 
 def read_rows(
-    regression: Regression, response: Response, given: dict[str, Any], transform: bool, offset: Any, exposure: Any
-) -> Rows:
+    regression: PredictionModel, response: Response, given: dict[str, Any], transform: bool, offset: Any, exposure: Any
+) -> PredictionRows:
     """`given` holds ``exog`` and any other design, each None if it was left out."""
     for name, values in given.items():
         if values is not None and name not in regression.designs:
@@ -46,7 +46,7 @@ def read_rows(
         name = next(name for name, values in given.items() if values is not None)
         values, index = _read_design(given[name], regression.designs[name], name)
         _offsets(regression, offset, exposure, index)
-        return Rows({name: values}, np.zeros(len(index)), np.ones(len(index)), index)
+        return PredictionRows({name: values}, np.zeros(len(index)), np.ones(len(index)), index)
     design, data = regression.designs["exog"], _as_table(given["exog"], regression.designs["exog"], "exog")
     known = data if isinstance(data, pd.DataFrame) else None
     if transform and specification(regression.model) is not None:
@@ -62,10 +62,12 @@ def read_rows(
         values, index = _read_design(data, design, "exog")
     designs = {"exog": values} | _other_designs(regression, given, index, needed, known)
     total = sum(_offsets(regression, offset, exposure, index).values(), np.zeros(len(index)))
-    return Rows(designs, total, np.ones(len(index)), index)
+    return PredictionRows(designs, total, np.ones(len(index)), index)
 
 
-def scenario_rows(regression: Regression, sample: Rows, settings: Mapping[Any, Any], argument: str) -> Rows:
+def scenario_rows(
+    regression: PredictionModel, sample: PredictionRows, settings: Mapping[Any, Any], argument: str
+) -> PredictionRows:
     """The sample with each of these variables set to one value, and every term that uses it rebuilt."""
     model, main = regression.model, regression.designs["exog"]
     if not all(np.ndim(value) == 0 and not pd.isna(value) for value in settings.values()):
@@ -113,7 +115,7 @@ def _fitted_frame(model: Any, design: Design) -> pd.DataFrame:
 
 
 def _other_designs(
-    regression: Regression, given: dict[str, Any], index: pd.Index, needed: set[str], known: pd.DataFrame | None
+    regression: PredictionModel, given: dict[str, Any], index: pd.Index, needed: set[str], known: pd.DataFrame | None
 ) -> dict[str, Array]:
     designs = {}
     for name, design in regression.designs.items():
@@ -189,7 +191,7 @@ def _for_each_row(values: Array, labels: pd.Index, given: Any, index: pd.Index, 
     return np.broadcast_to(values, (len(index), *values.shape[1:]))
 
 
-def _offsets(regression: Regression, offset: Any, exposure: Any, index: pd.Index) -> dict[str, Array]:
+def _offsets(regression: PredictionModel, offset: Any, exposure: Any, index: pd.Index) -> dict[str, Array]:
     parts, name = {}, type(regression.model).__name__
     for argument, given in (("offset", offset), ("exposure", exposure)):
         if given is None:

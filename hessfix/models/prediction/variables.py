@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from hessfix.models.prediction.equations import PredictionModel
 from hessfix.models.prediction.formulas import mentions, specification
-from hessfix.models.prediction.regression import Regression
 from hessfix.support.arrays import Array
 
 Cell = tuple[str, int]  # a design, and a column of it
@@ -24,7 +24,7 @@ class Variable:
     after: dict[Cell, float] | None = None
 
 
-def twin_columns(regression: Regression) -> dict[Cell, int]:
+def twin_columns(regression: PredictionModel) -> dict[Cell, int]:
     """The columns of the other designs that repeat a column of ``exog``."""
     main, twins = regression.designs["exog"], {}
     for name, design in regression.designs.items():
@@ -35,7 +35,7 @@ def twin_columns(regression: Regression) -> dict[Cell, int]:
     return twins
 
 
-def variables_of(regression: Regression, used: set[str], dummies: bool) -> list[Variable]:
+def variables_of(regression: PredictionModel, used: set[str], dummies: bool) -> list[Variable]:
     """Every column that varies in one of the `used` designs."""
     twins, variables = twin_columns(regression), []
     for name, design in regression.designs.items():
@@ -48,7 +48,7 @@ def variables_of(regression: Regression, used: set[str], dummies: bool) -> list[
     return [variable for variable in variables if any(name in used for name, _ in variable.cells)]
 
 
-def _with_changes(regression: Regression, variables: list[Variable]) -> list[Variable]:
+def _with_changes(regression: PredictionModel, variables: list[Variable]) -> list[Variable]:
     def column(variable: Variable) -> Array:
         name, j = variable.cells[0]
         return regression.designs[name].values[:, j]
@@ -75,7 +75,7 @@ def _with_changes(regression: Regression, variables: list[Variable]) -> list[Var
     return result
 
 
-def shared_terms(regression: Regression) -> list[str]:
+def shared_terms(regression: PredictionModel) -> list[str]:
     """The formula's variables that enter an interaction, or more than one term or spline column."""
     model, design = regression.model, regression.designs["exog"]
     if specification(model) is None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.models.prediction import Response, Rows
+from hessfix.models.prediction import PredictionRows, Response
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array, Mask
 
@@ -22,7 +22,9 @@ def forms_determined(forms: Array, undetermined: Array) -> Mask:
     return result
 
 
-def rows_determined(response: Response, rows: Rows, undetermined: Array, less: Rows | None = None) -> Mask:
+def rows_determined(
+    response: Response, rows: PredictionRows, undetermined: Array, less: PredictionRows | None = None
+) -> Mask:
     """Which rows have determined indices; or determined changes in them, if the rows `less` are subtracted."""
     result = np.full(len(rows), less is not None or not undetermined[list(response.extras)].any())
     for equation in response.equations if undetermined.size else []:
@@ -36,18 +38,20 @@ def rows_determined(response: Response, rows: Rows, undetermined: Array, less: R
     return result
 
 
-def classes_determined(response: Response, rows: Rows, undetermined: Array) -> Mask:
+def classes_determined(response: Response, rows: PredictionRows, undetermined: Array) -> Mask:
     """Shape (rows, classes), or (rows, 1) if the classes stand or fall together."""
     parts = [replace(response, equations=list(some), extras=()) for some in response.needs or []]
     return np.column_stack([rows_determined(part, rows, undetermined) for part in parts or [response]])
 
 
-def trusted_sample(record: Record, sample: Rows | None) -> Rows | None:
+def trusted_sample(record: Record, sample: PredictionRows | None) -> PredictionRows | None:
     """The sample, unless the likelihood has a ridge or plateau along which its own rows may move too."""
     return None if "flat" in record.diagnosis.kinds else sample
 
 
-def level_determined(response: Response, rows: Rows, undetermined: Array, sample: Rows | None) -> Mask:
+def level_determined(
+    response: Response, rows: PredictionRows, undetermined: Array, sample: PredictionRows | None
+) -> Mask:
     """Where the point at which an effect is taken is known: each row is determined, or as good as its `sample` row.
 
     The sample's own rows count even if they are predicted perfectly, since the data do say that much of them.
@@ -58,7 +62,13 @@ def level_determined(response: Response, rows: Rows, undetermined: Array, sample
     return known if sample is None else known | rows_determined(response, rows, undetermined, sample)
 
 
-def change_determined(response: Response, before: Rows, after: Rows, undetermined: Array, sample: Rows | None) -> Mask:
+def change_determined(
+    response: Response,
+    before: PredictionRows,
+    after: PredictionRows,
+    undetermined: Array,
+    sample: PredictionRows | None,
+) -> Mask:
     """Which rows' differences between two scenarios are determined."""
     result = rows_determined(response, after, undetermined, before)
     return result & level_determined(response, before, undetermined, sample)

@@ -8,8 +8,16 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.models.build import distinct_names
-from hessfix.models.prediction import Regression, Response, Rows, Variable, sample_rows, scenario_rows, variables_of
+from hessfix.likelihood.bounds import distinct_names
+from hessfix.models.prediction import (
+    PredictionModel,
+    PredictionRows,
+    Response,
+    Variable,
+    sample_rows,
+    scenario_rows,
+    variables_of,
+)
 from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined, trusted_sample
 from hessfix.results.quantities.predictions import by_class, row_blocks, width
 from hessfix.results.quantities.quantities import MarginalEffects
@@ -28,7 +36,7 @@ _METHODS = {"dydx": "dy/dx", "eyex": "d(ln y)/d(ln x)", "dyex": "dy/d(ln x)", "e
 
 
 def marginal_effects(
-    record: Record, regression: Regression, which: str | None, at: str, method: str, atexog: Any, dummy: bool
+    record: Record, regression: PredictionModel, which: str | None, at: str, method: str, atexog: Any, dummy: bool
 ) -> MarginalEffects:
     for argument, value, choices in (("at", at, _PLACES), ("method", method, _METHODS)):
         if not isinstance(value, str) or value not in choices:
@@ -55,7 +63,7 @@ def marginal_effects(
     return MarginalEffects(record, "Marginal Effects", index, held(values, light), verdicts, notes=tuple(notes))
 
 
-def _place(regression: Regression, sample: Rows, at: str, atexog: Any) -> Rows:
+def _place(regression: PredictionModel, sample: PredictionRows, at: str, atexog: Any) -> PredictionRows:
     rows, labels = sample, regression.designs["exog"].labels
     if atexog is not None:
         if not isinstance(atexog, Mapping):
@@ -78,10 +86,10 @@ def _place(regression: Regression, sample: Rows, at: str, atexog: Any) -> Rows:
         return np.where(np.abs(mean) < 1e-12 * np.abs(values).max(axis=0), 0.0, mean)
 
     designs = {name: typical(values)[None] for name, values in rows.designs.items()}
-    return Rows(designs, typical(rows.offset[:, None]), np.ones(1), pd.RangeIndex(1))
+    return PredictionRows(designs, typical(rows.offset[:, None]), np.ones(1), pd.RangeIndex(1))
 
 
-def _with(rows: Rows, settings: dict[tuple[str, int], float]) -> Rows:
+def _with(rows: PredictionRows, settings: dict[tuple[str, int], float]) -> PredictionRows:
     designs = {name: values.copy() for name, values in rows.designs.items()}
     for (name, j), value in settings.items():
         designs[name][:, j] = value
@@ -95,7 +103,7 @@ class _Effects:
     of_log: bool
     by_log: bool
 
-    def averages(self, rows: Rows, variables: list[Variable]) -> Array:
+    def averages(self, rows: PredictionRows, variables: list[Variable]) -> Array:
         """Shape (variables, classes, draws)."""
         total = np.zeros((len(variables), width(self.response), len(self.draws)))
         rows = replace(rows, weights=rows.weights / rows.weights.sum())
@@ -113,11 +121,11 @@ class _Effects:
                         total[k] += sign * levels[key]
         return total
 
-    def _level(self, rows: Rows) -> Array:
+    def _level(self, rows: PredictionRows) -> Array:
         values = self.response.values(rows, self.draws)
         return np.asarray(rows.weights @ (np.log(values) if self.of_log else values))
 
-    def _slopes(self, rows: Rows, variables: list[Variable]) -> Array:
+    def _slopes(self, rows: PredictionRows, variables: list[Variable]) -> Array:
         response, total = self.response, np.zeros((len(variables), width(self.response), len(self.draws)))
         indices = response.indices(rows, self.draws)
         for e, equation in enumerate(response.equations):
@@ -133,7 +141,9 @@ class _Effects:
         return total
 
 
-def _is_determined(record: Record, response: Response, rows: Rows, variable: Variable, sample: Rows | None) -> bool:
+def _is_determined(
+    record: Record, response: Response, rows: PredictionRows, variable: Variable, sample: PredictionRows | None
+) -> bool:
     undetermined = record.undetermined
     if not undetermined.size:
         return True

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from hessfix.errors import HessfixWarning, UnreliableWarning
-from hessfix.models.prediction import Response, Rows, read_rows, shared_terms
+from hessfix.models.prediction import PredictionRows, Response, read_rows, shared_terms
 from hessfix.results.base import Estimates
 from hessfix.results.quantities import predictions
 from hessfix.results.quantities.contrasts import contrasts, ratios
@@ -237,7 +237,7 @@ class QuantityMethods(Estimates):
 
     def _rows(
         self, which: str | None, transform: bool, offset: Any, exposure: Any, *data: Any
-    ) -> tuple[Response, Rows]:
+    ) -> tuple[Response, PredictionRows]:
         regression = self._regression()
         response, given = (
             regression.response(which),

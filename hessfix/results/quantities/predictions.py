@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
-from hessfix.models.prediction import Regression, Response, Rows, read_rows, sample_rows, scenario_rows
+from hessfix.models.prediction import PredictionModel, PredictionRows, Response, read_rows, sample_rows, scenario_rows
 from hessfix.results.quantities.estimable import change_determined, classes_determined, trusted_sample
 from hessfix.results.quantities.quantities import Predictions, Quantities
 from hessfix.results.quantities.values import Blocks, held
@@ -37,12 +37,12 @@ def by_class(index: pd.Index, response: Response) -> pd.Index:
     return pd.MultiIndex.from_arrays([*levels, list(response.classes) * len(index)], names=[*index.names, "class"])
 
 
-def _values(response: Response, draws: Array, rows: Rows, less: Rows | None, part: slice) -> Array:
+def _values(response: Response, draws: Array, rows: PredictionRows, less: PredictionRows | None, part: slice) -> Array:
     values = response.values(rows.take(part), draws)
     return values if less is None else values - response.values(less.take(part), draws)
 
 
-def _each_row(response: Response, draws: Array, rows: Rows, less: Rows | None) -> Iterator[Array]:
+def _each_row(response: Response, draws: Array, rows: PredictionRows, less: PredictionRows | None) -> Iterator[Array]:
     complete = rows.complete if less is None else rows.complete & less.complete
     for part in row_blocks(len(rows), response, draws):
         values = _values(response, draws, rows, less, part)
@@ -50,14 +50,19 @@ def _each_row(response: Response, draws: Array, rows: Rows, less: Rows | None) -
         yield values.swapaxes(0, 1).reshape(-1, len(draws))
 
 
-def mean_over_rows(values: Callable[[slice], Array], rows: Rows, response: Response, draws: Array) -> Array:
+def mean_over_rows(values: Callable[[slice], Array], rows: PredictionRows, response: Response, draws: Array) -> Array:
     """`values` gives (classes, rows, draws) for some of the rows."""
     weights = rows.weights / rows.weights.sum()
     return np.asarray(sum(weights[part] @ values(part) for part in row_blocks(len(rows), response, draws)))
 
 
 def _parts(
-    record: Record, response: Response, rows: Rows, less: Rows | None, determined: Mask, label: str | None
+    record: Record,
+    response: Response,
+    rows: PredictionRows,
+    less: PredictionRows | None,
+    determined: Mask,
+    label: str | None,
 ) -> tuple[pd.Index, Blocks, Mask]:
     """The labels, draws and verdicts: row by row, or of the average if that is given a `label`."""
     if not len(rows):
@@ -74,13 +79,13 @@ def _parts(
     return by_class(pd.Index([label]), response), held(values, light), verdict
 
 
-def predictions(record: Record, response: Response, rows: Rows, average: bool) -> Predictions:
+def predictions(record: Record, response: Response, rows: PredictionRows, average: bool) -> Predictions:
     determined = classes_determined(response, rows, record.undetermined) & rows.complete[:, None]
     parts = _parts(record, response, rows, None, determined, "average" if average else None)
     return Predictions(record, "Predictions", *parts, testable=False)
 
 
-def mean_predictions(record: Record, response: Response, rows: Rows) -> tuple[Any, pd.Index, pd.Index]:
+def mean_predictions(record: Record, response: Response, rows: PredictionRows) -> tuple[Any, pd.Index, pd.Index]:
     """The posterior means alone, the rows that have none, and the rows that the data do not determine."""
     determined = classes_determined(response, rows, record.undetermined).all(axis=1) | ~rows.complete
     found = _parts(record, response, rows, None, determined, None)[1].describe(np.empty(0))
@@ -90,7 +95,12 @@ def mean_predictions(record: Record, response: Response, rows: Rows) -> tuple[An
 
 
 def first_difference(
-    record: Record, regression: Regression, response: Response, scenarios: dict[str, Any], offset: Any, exposure: Any
+    record: Record,
+    regression: PredictionModel,
+    response: Response,
+    scenarios: dict[str, Any],
+    offset: Any,
+    exposure: Any,
 ) -> Quantities:
     """`scenarios` holds ``before`` and ``after``."""
     before, after = scenarios.values()

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
+from hessfix.likelihood.bounds import distinct_names
 from hessfix.linalg import standardized_corr
-from hessfix.models.build import distinct_names
 from hessfix.results.base import Estimates
 from hessfix.results.tables.cells import label_text, number
 from hessfix.results.tables.notes import alert, parameter_marks, parameter_notes

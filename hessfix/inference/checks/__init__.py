@@ -1,0 +1,1 @@
+"""The checks that need the posterior itself, and not only its draws."""

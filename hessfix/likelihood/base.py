@@ -1,0 +1,120 @@
+"""What the rest of hessfix knows about a model."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hessfix.likelihood.design import Margins, Predictor
+from hessfix.likelihood.domain import Chart, Edge, HeavyTail
+from hessfix.support.arrays import Array, Mask
+
+
+class Likelihood:
+    """A log-likelihood that takes a batch of parameter vectors, and what is known about its shape.
+
+    A subclass implements `_loglike`. The defaults assume nothing, so that diagnosis explores everything;
+    an adapter overwrites the attributes that it knows better.
+
+    Attributes
+    ----------
+    names : list of str
+        In the order of the model's flattened ``params``.
+    starts : list of ndarray
+        Valid starting points. The first must be benign: statsmodels' own ``loglike`` is accurate there.
+    estimate : ndarray or None
+        The fit's own estimates, which may be NaN or out of range. None for an unfitted model.
+    lower, upper : ndarray
+        The box of the working parameters, which are the parameters themselves unless there is a `chart`.
+    predictors, margins : list
+        The linear structure, for the exact checks of collinearity and separation.
+    presumed_predictors : list
+        Designs that a model of unknown form probably uses. They give units and names, and prove nothing.
+    concave : bool
+        Whether the linear structure explains every failure, and every local maximum is global.
+    may_plateau : ndarray of bool
+        Parameters along which the likelihood may level off for reasons that `margins` does not show.
+    may_have_modes : bool
+        Whether to search for further maxima.
+    cost : float
+        A rough number of seconds per parameter vector, from the size of the data and never from a clock.
+        It sets the budgets, so it must be reproducible.
+    reference : callable or None
+        The model's own log-likelihood of one vector, against which a kernel is checked up to a constant.
+    notes : list of str
+        Sentences for the summary on what was done with the model, such as a scale that was integrated out.
+    """
+
+    has_derivatives = False
+    tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
+
+    def __init__(self, names: Sequence[str], starts: Sequence[Array], nobs: int | None = None) -> None:
+        self.names = [str(name) for name in names]
+        self.starts = [np.array(start, dtype=float) for start in starts]
+        self.nobs = nobs
+        self.estimate: Array | None = None
+        self.model_name = "log-likelihood function"
+        self.outcome_name = ""
+        self.lower = np.full(self.size, -np.inf)
+        self.upper = np.full(self.size, np.inf)
+        self.chart: Chart | None = None
+        self.shear: Array | None = None  # set by the search; see `Space`
+        self.predictors: list[Predictor] = []
+        self.presumed_predictors: list[Predictor] = []
+        self.margins: list[Margins] = []
+        self.edges: list[Edge] = []
+        self.heavy_tails: list[HeavyTail] = []
+        self.concave = False
+        self.may_plateau: Mask = np.ones(self.size, dtype=bool)
+        self.may_have_modes = True
+        self.cost = 1e-4
+        self.reference: Callable[[Array], float] | None = None
+        self.notes: list[str] = []
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return len(self.names)
+
+    def loglike(self, params: Array) -> Array:
+        """The log-likelihood of each row of `params`; minus infinity wherever it cannot be evaluated."""
+        usable = np.isfinite(params).all(axis=1)
+        if usable.all():
+            values = self._loglike(params)
+        else:
+            values = np.full(len(params), -np.inf)
+            if usable.any():
+                values[usable] = self._loglike(params[usable])
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def _loglike(self, params: Array) -> Array:
+        raise NotImplementedError
+
+    def gradient(self, params: Array) -> Array:
+        """The gradient at each row of `params`. Needed only if `has_derivatives`."""
+        raise NotImplementedError
+
+    def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
+        """The gradient g and ``basis.T @ H @ basis`` at one point. Needed only if `has_derivatives`."""
+        raise NotImplementedError
+
+    def information_weights(self) -> Callable[[Array], Array] | None:
+        """For Jeffreys' prior: maps the (rows, draws) index of the only predictor to the Fisher weights."""
+        return None
+
+    def with_barrier(self, weight: float) -> "Likelihood | None":
+        """A copy with a log barrier of this weight, if fitted values have a limit that the box does not describe."""
+        return None
+
+    def equivalents(self, params: Array) -> list[Array]:
+        """Other points with the same likelihood by symmetry, such as swapped regime labels."""
+        return []
+
+    def criterion(self) -> "Likelihood":
+        """What the fit maximized, and so what the diagnosis examines, if not this likelihood (REML)."""
+        return self
+
+    def set_regular(self, *, concave: bool) -> None:
+        """Declare that there is one peak, and no plateau but those that `margins` shows."""
+        self.concave = concave
+        self.may_plateau = np.zeros(self.size, dtype=bool)
+        self.may_have_modes = False

@@ -1,0 +1,116 @@
+"""MNLogit. The parameters are in statsmodels' order, class by class, and named ``class:term``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hessfix.errors import InputError
+from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.bounds import refuse_too_many
+from hessfix.likelihood.design import Margins
+from hessfix.models.families.categorical import predictions
+from hessfix.models.inputs import read_regression
+from hessfix.models.kernels.family import Data, Family, sum_rows
+from hessfix.models.kernels.index import IndexLikelihood
+from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array, Indices
+
+_MOST_CELLS = 100_000_000  # of the matrix for the exact check of separation
+
+
+class Multinomial(Family):
+    """The data are the class, from 0. Each class but the first has an index."""
+
+    def __init__(self, classes: int) -> None:
+        self.seconds_per_cell = 3e-9 * classes
+
+    def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
+        chosen = [data[0][:, 0] == k for k in range(len(indices) + 1)]
+        own = np.zeros_like(indices[0])
+        for index, rows in zip(indices, chosen[1:], strict=True):
+            own[rows] = index[rows]
+        odds = np.zeros_like(own)
+        for index, rows in zip([np.zeros(1), *indices], chosen, strict=True):
+            term = np.exp(index - own)
+            term[rows] = 0.0
+            odds += term
+        values = -np.log1p(odds)
+        overflowed = np.isinf(values)
+        if overflowed.any():
+            stacked = [np.zeros(overflowed.sum()), *(index[overflowed] for index in indices)]
+            values[overflowed] = own[overflowed] - special.logsumexp(stacked, axis=0)
+        return np.asarray(values)
+
+    def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
+        odds = np.exp(indices[0])
+        for index in indices[1:]:
+            odds += np.exp(index)
+        values = -sum_rows(np.log1p(odds, out=odds), weights)
+        for k, index in enumerate(indices, 1):
+            values += sum_rows(index, (data[0][:, 0] == k) * (1.0 if weights is None else weights))
+        extreme = ~np.isfinite(values)
+        if extreme.any():
+            values[extreme] = super().total(data, [index[:, extreme] for index in indices], weights)
+        return values
+
+    def _shares(self, indices: Sequence[Array]) -> tuple[Array, Array]:
+        """Each class's probability, and one minus it without cancellation."""
+        shares = special.softmax([np.zeros_like(indices[0]), *indices], axis=0)
+        largest = shares > 0.75
+        return shares[1:], np.where(largest, np.where(largest, 0.0, shares).sum(axis=0), 1 - shares)[1:]
+
+    def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
+        shares, others = self._shares(indices)
+        return [np.where(data[0] == k + 1, others[k], -shares[k]) for k in range(len(indices))]
+
+    def curvatures(
+        self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]
+    ) -> dict[tuple[int, int], Array]:
+        shares, others = self._shares(indices)
+        return {
+            (k, j): shares[k] * (-others[k] if j == k else shares[j]) for k in range(len(indices)) for j in range(k + 1)
+        }
+
+
+@adapts("MNLogit", predictions=predictions.multinomial)
+def adapt_multinomial(model: Any, result: Any) -> Likelihood:
+    rows, classes = read_regression(model), int(model.J)
+    _require_one_class_each(np.asarray(model.wendog, dtype=float))
+    width = rows.exog.shape[1]
+    refuse_too_many(width * (classes - 1))
+    names = [f"{label}:{term}" for label, term in model.data.cov_names]
+    predictors = [rows.predictor(left) for left in range(0, len(names), width)]
+    counts = np.bincount(rows.endog.astype(int), minlength=classes) + 0.5
+    start = np.concatenate([predictors[0].level(np.log(count / counts[0])) for count in counts[1:]])
+    likelihood = IndexLikelihood(names, [start], Multinomial(classes), [rows.endog], predictors)
+    likelihood.may_have_modes = False
+    if len(rows.endog) * (classes - 1) * len(names) <= _MOST_CELLS:  # else separation is sought by walking
+        likelihood.margins = [_margins(rows.exog, rows.endog.astype(int), classes)]
+        likelihood.set_regular(concave=True)
+    likelihood.reference = model.loglike
+    return likelihood
+
+
+def _require_one_class_each(indicators: Array) -> None:
+    valid = ((indicators == 0) | (indicators == 1)).all(axis=1) & (indicators.sum(axis=1) == 1)
+    if not valid.all():
+        raise InputError(
+            f"The outcome must be exactly one class in each row, but is missing or split in {(~valid).sum()} row(s), "
+            f"first at position {np.argmin(valid)}. Drop or recode those rows before building the model."
+        )
+
+
+def _margins(exog: Array, outcome: Indices, classes: int) -> Margins:
+    """For each row and each other class, the index of the row's own class less the other's."""
+    count, width = exog.shape
+    rows = np.zeros((count, classes - 1, classes - 1, width))
+    for step in range(1, classes):
+        for sign, label in ((1, outcome), (-1, (outcome + step) % classes)):
+            free = np.flatnonzero(label > 0)
+            rows[free, step - 1, label[free] - 1] = sign * exog[free]
+    flat = rows.reshape(count * (classes - 1), -1)
+    observation = np.repeat(np.arange(count), classes - 1)
+    what = "have a class that is ruled out perfectly"
+    return Margins(flat, np.arange(flat.shape[1]), np.ones(len(flat)), observation, what)

@@ -1,0 +1,1 @@
+"""Likelihoods that compare rows within a group or a risk set."""

@@ -1,0 +1,76 @@
+"""ConditionalLogit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hessfix.errors import InputError
+from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.design import Margins
+from hessfix.models.families.conditional.matched_sets import MatchedSets
+from hessfix.models.grouped import within_groups
+from hessfix.models.inputs import read_regression, require_range
+from hessfix.models.kernels.grouped import MOST_COMPARISONS
+from hessfix.models.prediction.equations import Design, PredictionModel
+from hessfix.models.registry import adapts
+from hessfix.support.arrays import Array, Indices, Mask
+
+_LARGEST_CHECKED = 100  # statsmodels recurses once for each row of a group, slowly
+
+
+def odds_ratios(model: Any, design: Design) -> PredictionModel:
+    reason = "the groups' intercepts are not estimated"
+    return PredictionModel(model, {"exog": design}, {}, {"odds": np.arange(len(design.labels))}, without_level=reason)
+
+
+@adapts("ConditionalLogit", predictions=odds_ratios)
+def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
+    rows = read_regression(model)
+    require_range(rows.endog, (rows.endog == 0) | (rows.endog == 1), "0 or 1")
+    group = pd.factorize(np.asarray(model.groups).ravel())[0]
+    if (group < 0).any():
+        raise InputError(f"`groups` is missing in {(group < 0).sum()} row(s). Drop those rows or give them a group.")
+    share = np.bincount(group, rows.endog) / np.bincount(group)
+    informative = ((share > 0) & (share < 1))[group]
+    if not informative.any():
+        raise InputError("No group has both outcomes, so the conditional likelihood has no data. Check `groups`.")
+    if informative.sum() != model.nobs:
+        raise InputError(
+            "ConditionalLogit mismatches rows and groups when it drops missing values itself. "
+            "Drop the incomplete rows before building the model."
+        )
+    rows, group = rows.subset(informative), pd.factorize(group[informative])[0]
+    members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
+    likelihood = MatchedSets(within_groups(rows, group, "the group effects"), members, rows.endog == 1)
+    pairs = _pairs(rows.exog, members, rows.endog == 1)
+    if pairs is None:
+        likelihood.without_margins()
+    else:
+        what = "are cases that are told apart perfectly from a control in their group"
+        differences = rows.exog[pairs[0]] - rows.exog[pairs[1]]
+        likelihood.margins = [
+            Margins(differences, np.arange(likelihood.size), np.ones(len(differences)), pairs[0], what)
+        ]
+    if model.endog.dtype == model.exog.dtype == bool:
+        likelihood.notes.append(
+            "statsmodels' own estimates are wrong when the outcome and all columns are booleans. Convert them to "
+            "numbers before fitting; that was done here."
+        )
+    elif max(map(len, members)) <= _LARGEST_CHECKED:
+        likelihood.reference = model.loglike
+    return likelihood
+
+
+def _pairs(exog: Array, members: list[Indices], is_case: Mask) -> Indices | None:
+    """Each case with each control of its group, or None if there are too many."""
+    sides = [(rows[is_case[rows]], rows[~is_case[rows]]) for rows in members]
+    if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
+        sides = [(_distinct(exog, cases), _distinct(exog, controls)) for cases, controls in sides]
+        if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
+            return None
+    return np.hstack([[np.repeat(cases, len(controls)), np.tile(controls, len(cases))] for cases, controls in sides])
+
+
+def _distinct(exog: Array, rows: Indices) -> Indices:
+    return rows[np.unique(exog[rows], axis=0, return_index=True)[1]]

@@ -1,0 +1,96 @@
+"""The conditional logit's likelihood: which rows of each group are the cases, given how many there are."""
+
+import numpy as np
+from scipy import special
+
+from hessfix.likelihood.design import Predictor
+from hessfix.models.kernels.grouped import PLAIN, Arithmetic, GroupedLikelihood
+from hessfix.support.arrays import Array, Indices, Mask
+
+
+class _Batch:
+    """Groups of similar size, padded to a common one. A group with more cases than controls swaps the two."""
+
+    def __init__(self, members: list[Indices], is_case: Mask) -> None:
+        sizes, cases = np.array([len(rows) for rows in members]), np.array([is_case[rows].sum() for rows in members])
+        self.present = np.arange(sizes.max())[:, None] < sizes
+        self.rows = np.zeros(self.present.shape, dtype=np.intp)
+        self.rows.T[self.present.T] = np.concatenate(members)
+        swapped = 2 * cases > sizes
+        self.sign = np.where(swapped, -1.0, 1.0)[:, None]
+        self.chosen = (is_case[self.rows] != swapped) & self.present
+        self.picks = self.chosen.sum(axis=0)
+        # With this tilt and an index centred in each group, the sum over subsets is at least 1, and near it.
+        log_subsets = special.gammaln(sizes + 1) - special.gammaln(cases + 1) - special.gammaln(sizes - cases + 1)
+        self.tilt = -(log_subsets / self.picks)[:, None]
+        self.cells = self.present.size * int(self.picks.max())
+
+    def _terms(self, index: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
+        """Each row's log odds and its odds, with shape (position, group, draw)."""
+        log_odds = self.sign * index[self.rows] + self.tilt
+        odds = arithmetic.from_log(log_odds.copy())
+        odds[~self.present] = arithmetic.zero
+        return log_odds, odds
+
+    def _empty_table(self, odds: Array, arithmetic: Arithmetic) -> Array:
+        return np.full((self.picks.max() + 1, *odds.shape[1:]), arithmetic.zero)
+
+    def _sums(self, odds: Array, arithmetic: Arithmetic, history: list[Array] | None = None) -> Array:
+        """The sum over subsets of the product of their odds. Entry j of the table is for subsets of j rows."""
+        table = self._empty_table(odds, arithmetic)
+        table[0] = arithmetic.one
+        for term in odds:
+            if history is not None:
+                history.append(table[:-1].copy())
+            table[1:] = arithmetic.add(table[1:], arithmetic.times(table[:-1], term))
+        sums = table[self.picks, np.arange(len(self.picks))]
+        if arithmetic is PLAIN:  # a huge factor could meet one that has underflowed
+            sums[~(table.max(axis=0) < 1e150)] = np.nan
+        return sums
+
+    def total(self, index: Array, arithmetic: Arithmetic) -> Array:
+        log_odds, odds = self._terms(index, arithmetic)
+        return np.asarray(
+            log_odds[self.chosen].sum(axis=0) - arithmetic.to_log(self._sums(odds, arithmetic)).sum(axis=0)
+        )
+
+    def residuals(self, index: Array, arithmetic: Arithmetic) -> Array:
+        """For the rows ``rows[present]``: whether each is a case, less its probability of being one."""
+        log_odds, odds = self._terms(index, arithmetic)
+        before: list[Array] = []
+        log_sums = arithmetic.to_log(self._sums(odds, arithmetic, before))
+        after = self._empty_table(odds, arithmetic)  # entry j: the later rows complete a subset that has j so far
+        after[self.picks, np.arange(len(self.picks))] = arithmetic.one
+        others = np.empty_like(odds)
+        for position in reversed(range(len(odds))):
+            products = arithmetic.times(before[position], after[1:])
+            others[position] = products.sum(axis=0) if arithmetic is PLAIN else np.logaddexp.reduce(products, axis=0)
+            after[:-1] = arithmetic.add(after[:-1], arithmetic.times(after[1:], odds[position]))
+        shares = np.exp(log_odds + arithmetic.to_log(others) - log_sums)
+        return np.asarray(self.sign * (self.chosen[:, :, None] - shares))[self.present]
+
+
+class MatchedSets(GroupedLikelihood):
+    """`members` lists the rows of each group. Every group has both cases and controls."""
+
+    def __init__(self, predictor: Predictor, members: list[Indices], is_case: Mask) -> None:
+        alike: dict[tuple[int, int], list[Indices]] = {}
+        for rows in members:
+            cases = int(is_case[rows].sum())
+            key = (len(rows) - 1).bit_length(), (min(cases, len(rows) - cases) - 1).bit_length()
+            alike.setdefault(key, []).append(rows)
+        self._batches = [_Batch(groups, is_case) for groups in alike.values()]
+        super().__init__(predictor, max(batch.present.size for batch in self._batches))
+        self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
+
+    def _total(self, index: Array, arithmetic: Arithmetic) -> Array:
+        return np.sum([batch.total(index, arithmetic) for batch in self._batches], axis=0)
+
+    def _residuals(self, index: Array, arithmetic: Arithmetic) -> Array:
+        result = np.empty_like(index)
+        for batch in self._batches:
+            width = max(1, (1 << 23) // batch.cells)  # the tables of every position are held at once
+            for left in range(0, index.shape[1], width):
+                draws = slice(left, left + width)
+                result[batch.rows[batch.present], draws] = batch.residuals(index[:, draws], arithmetic)
+        return result

@@ -1,0 +1,110 @@
+"""Cox's partial likelihood, with every risk set summed by additions alone.
+
+A running sum that subtracts the rows which leave loses all its digits once the hazards differ widely. Here each row
+is added to the few nodes of a binary tree that cover its failure times, and a risk set adds the nodes above its time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hessfix.likelihood.design import Predictor
+from hessfix.models.kernels.grouped import PLAIN, Arithmetic, GroupedLikelihood
+from hessfix.support.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Each row is at risk from failure time `first` to `last`, which number the strata's times one after another."""
+
+    first: Indices
+    last: Indices
+    failed: Mask  # at `last`
+
+    @property
+    def times(self) -> int:
+        """The number of failure times."""
+        return int(self.last.max()) + 1
+
+    def linked_sets(self) -> Indices:
+        """Each row's group, where groups never meet in a risk set."""
+        crossing = np.cumsum(np.bincount(self.first, minlength=self.times) - np.bincount(self.last))
+        return np.concatenate([[0], np.cumsum(crossing == 0)])[self.first]
+
+
+class PartialLikelihood(GroupedLikelihood):
+    """Ties follow Efron if `efron`, else Breslow."""
+
+    def __init__(self, predictor: Predictor, spells: Spells, *, efron: bool) -> None:
+        self._failed = spells.failed.astype(float)
+        self._steps, self._repeats = _summation(spells, efron)
+        self._steps_back = [step.T.tocsr() for step in reversed(self._steps)]
+        super().__init__(predictor, len(spells.last))
+        self.cost = 8e-9 * len(spells.last) + 1e-9 * sum(step.nnz for step in self._steps)
+
+    def _log_denominators(self, index: Array, arithmetic: Arithmetic) -> Array:
+        values = arithmetic.to_log(_apply(self._steps, arithmetic.from_log(index), arithmetic))
+        return np.where(values > -650, values, np.nan) if arithmetic is PLAIN else values
+
+    def _total(self, index: Array, arithmetic: Arithmetic) -> Array:
+        return np.asarray(self._failed @ index - self._repeats @ self._log_denominators(index, arithmetic))
+
+    def _residuals(self, index: Array, arithmetic: Arithmetic) -> Array:
+        log_denominators = self._log_denominators(index, arithmetic)
+        hazards = _apply(
+            self._steps_back, arithmetic.from_log(np.log(self._repeats)[:, None] - log_denominators), arithmetic
+        )
+        expected = np.exp(index + arithmetic.to_log(hazards))
+        return np.where(np.isfinite(log_denominators).all(axis=0), self._failed[:, None] - expected, np.nan)
+
+
+def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic) -> Array:
+    for step in steps:
+        if arithmetic is PLAIN:
+            values = step @ values
+        else:  # no row of a step is empty
+            terms = values[step.indices] + np.log(step.data)[:, None]
+            peaks = np.maximum.reduceat(terms, step.indptr[:-1])
+            terms -= np.repeat(peaks, np.diff(step.indptr), axis=0)
+            values = peaks + np.log(np.add.reduceat(np.exp(terms), step.indptr[:-1]))
+    return values
+
+
+def _summation(spells: Spells, efron: bool) -> tuple[list[sparse.csr_array], Array]:
+    """Matrices that lead from the rows' hazards to the denominators, and how often each denominator occurs."""
+    kinds, kind = np.unique(np.column_stack([spells.first, spells.last, spells.failed]), axis=0, return_inverse=True)
+    first, last, failed = kinds.T
+    # The tree's leaves are nodes `leaves + time`. The failures at each time go to a node of their own, after those.
+    leaves = 1 << (spells.times - 1).bit_length()
+    nodes, owners = _covering_nodes(first + leaves, last + leaves + 1 - failed)
+    nodes, owners = np.append(nodes, 2 * leaves + last[failed == 1]), np.append(owners, np.flatnonzero(failed))
+    ties = np.bincount(spells.last[spells.failed])
+    time, repeats, share = np.arange(spells.times), ties.astype(float), np.ones(spells.times)
+    if efron:
+        time = np.repeat(time, ties)
+        repeats, share = np.ones(len(time)), (ties.cumsum()[time] - np.arange(len(time))) / ties[time]
+    above = np.column_stack([(time[:, None] + leaves) >> np.arange(leaves.bit_length()), 2 * leaves + time])
+    weights = np.ones(above.shape)
+    weights[:, -1] = share
+    used, kept = np.unique(nodes), np.isin(above, nodes)
+    return [
+        _matrix(kind.ravel(), np.arange(len(spells.last)), np.ones(len(spells.last))),
+        _matrix(np.searchsorted(used, nodes), owners, np.ones(len(nodes))),
+        _matrix(np.nonzero(kept)[0], np.searchsorted(used, above[kept]), weights[kept]),
+    ], repeats
+
+
+def _covering_nodes(left: Indices, right: Indices) -> tuple[Indices, Indices]:
+    """The nodes that tile each range of leaves from `left` up to but excluding `right`, and the range of each."""
+    nodes, owners = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
+    while (left < right).any():
+        take_left, take_right = (left < right) & (left % 2 == 1), (left < right) & (right % 2 == 1)
+        nodes += [left[take_left], right[take_right] - 1]
+        owners += [np.flatnonzero(take_left), np.flatnonzero(take_right)]
+        left, right = (left + 1) // 2, right // 2
+    return np.concatenate(nodes), np.concatenate(owners)
+
+
+def _matrix(rows: Indices, columns: Indices, values: Array) -> sparse.csr_array:
+    return sparse.csr_array((values, (rows, columns)))

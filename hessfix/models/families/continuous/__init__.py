@@ -1,0 +1,1 @@
+"""Least squares, the GLM families with a scale, and beta regression."""

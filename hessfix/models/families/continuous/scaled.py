@@ -1,0 +1,87 @@
+"""A regression with a scale that is not among its parameters."""
+
+import copy
+
+import numpy as np
+
+from hessfix.errors import InputError
+from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.domain import HeavyTail
+from hessfix.models.families.continuous.scale_integral import Curve, KnownScale
+from hessfix.support.arrays import Array
+
+
+class ScaledLikelihood(Likelihood):
+    """``curve(deviance)``, where the log-likelihood of `unscaled` is minus half the deviance.
+
+    `count` is the number of observations that inform the scale.
+    """
+
+    has_derivatives = True
+
+    def __init__(self, unscaled: Likelihood, curve: Curve, count: float) -> None:
+        super().__init__(unscaled.names, unscaled.starts, unscaled.nobs)
+        self._unscaled, self._curve = unscaled, curve
+        self.predictors, self.margins, self.cost = unscaled.predictors, unscaled.margins, unscaled.cost + 2e-7
+        self.concave, self.may_plateau = unscaled.concave, unscaled.may_plateau
+        self.may_have_modes = unscaled.may_have_modes
+        if isinstance(curve, KnownScale):
+            self.notes.append(f"The scale is held at {curve.scale:g}, as in the fit.")
+        else:
+            self.notes.append("The scale is integrated out under a flat prior on its log.")
+            self._describe_tails(count)
+
+    def _describe_tails(self, count: float) -> None:
+        """The posterior is like a Student t with the residual degrees of freedom, which needs three for a variance."""
+        predictor = self.predictors[0]
+        spare = count - predictor.rank
+        if spare > 2:
+            return
+        reason = f"the fit has only {max(spare, 0):g} residual degree{'' if spare == 1 else 's'} of freedom"
+        for j in range(self.size):
+            scale, center = 2.5 * predictor.outcome_scale / predictor.typical_change(j), 0.0
+            if j == predictor.intercept:
+                if count > 3:  # given the slopes, it has all the degrees of freedom but one
+                    continue
+                center = float(predictor.standardizer[j, j] * (predictor.means @ self.starts[0]))
+                scale *= 1 + np.abs(predictor.standardizer[j] * predictor.means[j]).sum()
+            self.heavy_tails.append(HeavyTail(j, scale, reason, center))
+
+    def _deviance(self, params: Array) -> Array:
+        return -2 * self._unscaled.loglike(params)
+
+    def _loglike(self, params: Array) -> Array:
+        return self._curve(self._deviance(params), 0)
+
+    def gradient(self, params: Array) -> Array:
+        return -2 * self._curve(self._deviance(params), 1)[:, None] * self._unscaled.gradient(params)
+
+    def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
+        deviance = self._deviance(params[None, :])
+        slope, bend = -2 * self._curve(deviance, 1)[0], 4 * self._curve(deviance, 2)[0]
+        gradient, hessian = self._unscaled.derivatives(params, basis)
+        rotated = gradient @ basis
+        return slope * gradient, slope * hessian + bend * np.outer(rotated, rotated)
+
+    def with_barrier(self, weight: float) -> Likelihood | None:
+        unscaled = self._unscaled.with_barrier(weight)
+        if unscaled is None:
+            return None
+        soft = copy.copy(self)
+        soft._unscaled = unscaled
+        return soft
+
+
+def perfect_fit(rows: int, rank: int, what: str = "the scale") -> InputError:
+    """The error for a model that reproduces its outcome, whose posterior is improper under any prior on `params`."""
+    if rows <= rank:
+        return InputError(
+            f"The model has {rank} independent columns for {rows} informative rows, so it fits perfectly and leaves no "
+            f"residual degrees of freedom. Nothing is known about {what}, and so nothing about the uncertainty of "
+            "the coefficients. Use fewer terms or more rows."
+        )
+    return InputError(
+        f"The model fits the outcome perfectly, so the likelihood is infinite and {what} has no posterior. "
+        "Check whether the outcome is constant or is computed from the explanatory variables, and drop the columns "
+        "that give it away."
+    )

@@ -1,0 +1,1 @@
+"""State space, exponential smoothing and Markov switching models."""

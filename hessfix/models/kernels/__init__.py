@@ -1,0 +1,1 @@
+"""Batched sums over rows and groups, links and special functions."""

@@ -1,0 +1,155 @@
+"""The blocked kernel for likelihoods that are a sum over rows of a function of linear indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.models.kernels.family import Data, Family, sum_rows
+from hessfix.models.kernels.threads import map_in_threads
+from hessfix.support.arrays import Array, Indices
+
+_ROWS_PER_BLOCK = 256
+_CELLS_PER_BLOCK = 1 << 16  # half a megabyte, so that a block stays in the level-2 cache
+_CELLS_PER_TASK = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class RowBlock:
+    """Some rows of every array that a family needs."""
+
+    exogs: list[Array]
+    offsets: list[Array | None]
+    data: list[Array]
+    weights: Array | None
+
+    def __len__(self) -> int:
+        return len(self.data[0])
+
+    def __getitem__(self, rows: slice | Indices) -> "RowBlock":
+        return RowBlock(
+            [exog[rows] for exog in self.exogs],
+            [None if offset is None else offset[rows] for offset in self.offsets],
+            [column[rows] for column in self.data],
+            None if self.weights is None else self.weights[rows],
+        )
+
+    def merged(self) -> "RowBlock":
+        """Identical rows as one weighted row, if that at least halves their number."""
+        parts = [*self.exogs, *self.data, *(offset[:, None] for offset in self.offsets if offset is not None)]
+        keys = sum(
+            np.einsum("ij,j->i", part, np.sin(np.arange(part.shape[1]) + 1.0 + 0.37 * k))
+            for k, part in enumerate(parts)
+        )
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        if 2 * len(first) > len(self):
+            return self
+        twin = first[group]
+        if not all((part[rows] == part[twin[rows]]).all() for part in parts for rows in row_blocks(part)):
+            return self
+        distinct = self[first]
+        return RowBlock(distinct.exogs, distinct.offsets, distinct.data, np.bincount(group, self.weights).astype(float))
+
+
+class IndexLikelihood(Likelihood):
+    """``sum(weights * family.loglike(data, indices))``, with gradient and Hessian.
+
+    Parameters that belong to no predictor are passed to the family as they are, after the predictors' indices.
+    The row weights are those of the first predictor.
+    """
+
+    has_derivatives = True
+
+    def __init__(
+        self, names: Sequence[str], starts: Sequence[Array], family: Family, data: Data, predictors: Sequence[Predictor]
+    ) -> None:
+        super().__init__(names, starts, nobs=len(data[0]))
+        self.family = family
+        self.predictors = list(predictors)
+        taken = np.zeros(self.size, dtype=bool)
+        for predictor in predictors:
+            taken[predictor.columns] = True
+        self._scalars = np.flatnonzero(~taken)
+        self._columns = [predictor.columns for predictor in predictors] + [np.array([j]) for j in self._scalars]
+        self._all_rows = RowBlock(
+            [predictor.exog for predictor in predictors],
+            [predictor.offset for predictor in predictors],
+            [np.asarray(column, dtype=float)[:, None] for column in data],
+            predictors[0].weights,
+        )
+        self.cost = len(data[0]) * (family.seconds_per_cell + 5e-11 * self.size) + 1e-7 * self.size
+
+    @cached_property
+    def _distinct_rows(self) -> RowBlock:
+        return self._all_rows.merged()
+
+    def _indices(self, rows: RowBlock, params: Array) -> list[Array]:
+        indices = []
+        for exog, offset, columns in zip(rows.exogs, rows.offsets, self._columns, strict=False):
+            index = exog @ (params if len(columns) == self.size and columns[0] == 0 else params[:, columns]).T
+            if offset is not None:
+                index += offset[:, None]
+            indices.append(index)
+        return indices + [params[None, :, j] for j in self._scalars]
+
+    def _units(self, params: Array) -> list[Array | float]:
+        units: list[Array | float] = [predictor.outcome_scale for predictor in self.predictors]
+        for j in self._scalars:
+            room = np.minimum(params[:, j] - self.lower[j], self.upper[j] - params[:, j])
+            units.append(np.minimum(room, np.maximum(np.abs(params[:, j]), 0.1))[None, :])
+        return units
+
+    def _loglike(self, params: Array) -> Array:
+        # Merging pays only once there are many draws to evaluate.
+        rows = self._distinct_rows if len(params) >= 64 else self._all_rows
+        height = min(len(rows), max(_ROWS_PER_BLOCK, _CELLS_PER_BLOCK // 4 // len(params)))
+        width = max(1, _CELLS_PER_BLOCK // height)
+        span = height * max(1, _CELLS_PER_TASK // (height * len(params)))
+
+        def total(first: int) -> Array:
+            values = np.zeros(len(params))
+            for top in range(first, min(first + span, len(rows)), height):
+                block = rows[top : top + height]
+                for left in range(0, len(params), width):
+                    values[left : left + width] += self._block_total(block, params[left : left + width])
+            return values
+
+        return np.sum(map_in_threads(total, range(0, len(rows), span)), axis=0)
+
+    def _block_total(self, block: RowBlock, params: Array) -> Array:
+        return self.family.total(block.data, self._indices(block, params), block.weights)
+
+    def gradient(self, params: Array) -> Array:
+        rows, result, units = self._distinct_rows, np.zeros_like(params), self._units(params)
+        height = max(_ROWS_PER_BLOCK, _CELLS_PER_BLOCK // len(params))
+        for top in range(0, len(rows), height):
+            block = rows[top : top + height]
+            self._add_gradient(result, block, self.family.slopes(block.data, self._indices(block, params), units))
+        return result
+
+    def _add_gradient(self, result: Array, block: RowBlock, slopes: list[Array]) -> None:
+        for k, (slope, columns) in enumerate(zip(slopes, self._columns, strict=True)):
+            if k >= len(block.exogs):
+                result[:, columns[0]] += sum_rows(slope, block.weights)
+            else:
+                weighted = slope if block.weights is None else slope * block.weights[:, None]
+                result[:, columns] += weighted.T @ block.exogs[k]
+
+    def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
+        point = params[None, :]
+        gradient, hessian, units = np.zeros_like(point), np.zeros((basis.shape[1],) * 2), self._units(point)
+        for rows in row_blocks(self._all_rows.exogs[0]):
+            block = self._all_rows[rows]
+            indices = self._indices(block, point)
+            self._add_gradient(gradient, block, self.family.slopes(block.data, indices, units))
+            # Rotating the rows before squaring them keeps nearly collinear designs accurate.
+            rotated = [exog @ basis[columns] for exog, columns in zip(block.exogs, self._columns, strict=False)]
+            rotated += [np.broadcast_to(basis[j], rotated[0].shape) for j in self._scalars]
+            for (k, j), curvature in self.family.curvatures(block.data, indices, units).items():
+                weighted = curvature if block.weights is None else curvature * block.weights[:, None]
+                part = (rotated[k] * weighted).T @ rotated[j]
+                hessian += part if k == j else part + part.T
+        return gradient[0], hessian

@@ -1,0 +1,49 @@
+"""Models whose mean is one function of one index."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hessfix.models.inputs import link_name
+from hessfix.models.prediction.equations import Design, Equation, PredictionModel, Response, linear_response
+from hessfix.support.arrays import Array
+
+_UNIT_INTERVAL = ("logit", "probit", "cauchy", "cloglog", "loglog", "cdflink")
+
+
+def logistic(index: Array) -> Array:
+    """Several times faster than SciPy's expit."""
+    return 1 / (1 + np.exp(-index))
+
+
+INVERSES = {"logit": logistic, "probit": special.ndtr, "log": np.exp}
+
+
+def through_link(equation: Equation, link: Any) -> Response:
+    """`link` is one of statsmodels', or a name in `INVERSES`."""
+    name = link if isinstance(link, str) else link_name(link)
+    if getattr(link, "power", None) == 1:
+        return linear_response(equation)
+    inverse = INVERSES.get(name) or link.inverse
+    return Response(
+        [equation],
+        lambda indices, _: inverse(indices[0]),
+        bounded=name in _UNIT_INTERVAL,
+        scale_free=hasattr(link, "power"),
+    )
+
+
+def single_index(
+    model: Any, design: Design, link: Any, log_ratio: str = "rate", has_offset: bool = True
+) -> PredictionModel:
+    equation = Equation(np.arange(len(design.labels)), has_offset=has_offset)
+    name = link if isinstance(link, str) else link_name(link)
+    kind = {"logit": "odds", "log": log_ratio}.get(name)
+    responses = {"mean": through_link(equation, link), "linear": linear_response(equation)}
+    return PredictionModel(model, {"exog": design}, responses, {kind: equation.columns} if kind else {}, name == "log")
+
+
+def linear(model: Any, design: Design, has_offset: bool = True) -> PredictionModel:
+    response = linear_response(Equation(np.arange(len(design.labels)), has_offset=has_offset))
+    return PredictionModel(model, {"exog": design}, {"mean": response, "linear": response})

@@ -1,0 +1,91 @@
+"""The highest point of a surface, allowing for the edges of its range."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hessfix.search.newton import Peak, climb
+from hessfix.search.starts import first_basis, valid_starts
+from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+
+LEVEL = 1e-4  # a change in the log-likelihood that counts as none
+_PROBES = np.array([1.0, 3.0, 10.0])
+
+
+def maximize(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
+    """Climb from `start`, and go on if the end turns out to be a wall or a false edge."""
+    peak = climb(surface, start, first_basis(surface, start, free), deadline=deadline)
+    if surface.likelihood.with_barrier(1.0) is not None and (not peak.converged or peak.expected_gain > LEVEL):
+        peak = _slide_along_wall(surface, peak, free)
+    for _ in range(3):
+        better = _higher_point_inward(surface, peak)
+        if better is None:
+            break
+        peak = climb(surface, better, first_basis(surface, better, free), deadline=deadline)
+    return peak
+
+
+def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
+    """Each (parameter, side) whose finite limit is as high as the peak."""
+    if surface.jacobian:
+        return []
+    reached = []
+    for j in np.flatnonzero(surface.space.bounded).tolist():
+        for side in (-1, 1):
+            if np.isfinite(surface.space.end(j, side)):
+                # Deep in one end of an interval, the way to the other is level at first.
+                to_middle = max(-side * peak.point[j], 0.0) if np.isfinite(surface.space.end(j, -side)) else 0.0
+                values = surface.ignoring_errors().values(along_axis(peak.point, j, side * (to_middle + _PROBES)))
+                defined = values[np.isfinite(values)]
+                if (defined >= peak.value - LEVEL).all() and (len(defined) or side * peak.point[j] > 12):
+                    reached.append((j, side))
+    return reached
+
+
+def along_axis(point: Array, j: int, moves: Array) -> Array:
+    """Copies of `point` with coordinate j moved by each amount."""
+    points = np.tile(point, (len(moves), 1))
+    points[:, j] += moves
+    return points
+
+
+def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
+    """On a log scale every edge looks level, even one from which the surface rises."""
+    moves = np.concatenate([np.arange(1.0, 30.0, 1.5), np.geomspace(32, 700, 12)])
+    for j, side in edges_reached(surface, peak):
+        to_middle = side * peak.point[j] + np.linspace(-12, 0, 9)
+        points = along_axis(peak.point, j, -side * np.concatenate([moves, to_middle[to_middle > 0]]))
+        values = surface.ignoring_errors().values(points)
+        best = int(values.argmax())
+        if values[best] > peak.value + LEVEL and not surface.ignoring_errors().is_noise(
+            points[best], values[best], LEVEL
+        ):
+            return points[best]
+    return None
+
+
+def barrier_surface(surface: Surface, weight: float) -> Surface | None:
+    """The surface with a log barrier that keeps fitted values off their limits, if they have any."""
+    likelihood = surface.likelihood.with_barrier(weight)
+    if likelihood is None:
+        return None
+    likelihood.lower, likelihood.upper = surface.likelihood.lower, surface.likelihood.upper
+    return Surface(likelihood, surface.budget, surface.prior, surface.jacobian)
+
+
+def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
+    """An interior-point search, for a maximum at which a fitted probability is 1 or a fitted mean is 0."""
+    point = valid_starts(surface, None)[0]
+    basis, log_volumes = first_basis(surface, point, free), []
+    for weight in np.geomspace(1e-1, 1e-8, 8):
+        barred = barrier_surface(surface, weight)
+        assert barred is not None
+        peak = climb(barred, point, basis, tolerance=weight / 10)
+        point, basis = peak.point, peak.basis
+        log_volumes.append(np.linalg.slogdet(basis[free])[1])
+    value = surface.value(point)
+    if value < stuck.value - LEVEL:
+        return stuck
+    # Against a wall, the peak narrows as the barrier weakens.
+    return replace(peak, value=value, blocked=bool(log_volumes[-1] < log_volumes[-4] - 1), converged=True)

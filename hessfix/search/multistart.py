@@ -1,0 +1,113 @@
+"""Look for peaks other than the one in hand."""
+
+from collections.abc import Sequence
+from itertools import combinations, islice
+
+import numpy as np
+from scipy import linalg
+
+from hessfix.search.maximize import maximize
+from hessfix.search.newton import Peak, climb
+from hessfix.search.profile import NEGLIGIBLE
+from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Mask
+
+_MOST_CLIMBS = 6
+_RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations
+
+
+def valley_depth(surface: Surface, one: Peak, other: Peak) -> float:
+    """How far the straight path between two peaks dips below the lower one."""
+    path = one.point + np.linspace(0.05, 0.95, 11)[:, None] * (other.point - one.point)
+    return float(min(one.value, other.value) - surface.values(path).min())
+
+
+def pass_depth(surface: Surface, one: Peak, other: Peak) -> float:
+    """The same for a path that may bend, as one between two points of a curved ridge must."""
+    chord = other.point - one.point
+    across = one.basis @ linalg.null_space(np.linalg.lstsq(one.basis, chord)[0][None, :])
+    floor = min(one.value, other.value)
+    depths = []
+    for share in (0.5, 0.25, 0.75, 0.1, 0.9):
+        depths.append(floor - climb(surface, one.point + share * chord, across, tolerance=1e-2, iterations=20).value)
+        if depths[-1] > 3:
+            break
+    return max(depths)
+
+
+def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask, deadline: float) -> list[Peak]:
+    """Distinct peaks, `peak` included, highest first. They are sought from `seeds` and from beyond any valley."""
+    surface, peaks = surface.ignoring_errors(), [peak]
+    for start in [*seeds, *_beyond_valleys(surface, peak, free, deadline)]:
+        if surface.budget.spent > deadline:
+            break
+        other = maximize(surface, start, free, (surface.budget.spent + deadline) / 2 + 0.5)
+        if not other.converged or other.value < peak.value - NEGLIGIBLE or _is_spike(surface, other, peak):
+            continue
+        other = labelled_like(surface, other, peak, free)
+        same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, other) < 0.05]
+        if not same:
+            peaks.append(other)
+        elif other.value > peaks[same[0]].value + 1e-3:
+            peaks[same[0]] = other
+    # Symmetric peaks differ by rounding only, and the first should stay first.
+    return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
+
+
+def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak:
+    """The copy of `other` that is nearest to `peak`, where the model declares that swapping labels changes nothing."""
+    twins = surface.likelihood.equivalents(surface.space.to_params(other.point))
+    if not twins:
+        return other
+    points = np.array([other.point, *surface.space.from_params(np.array(twins))])
+    distances = (((points - peak.point) / (peak.widths + 1e-300))[:, free] ** 2).sum(axis=1)
+    nearest = int(np.nan_to_num(distances, nan=np.inf).argmin())
+    return maximize(surface, points[nearest], free, surface.budget.spent + 1) if nearest else other
+
+
+def _is_spike(surface: Surface, other: Peak, peak: Peak) -> bool:
+    """Rounding error, or a mixture component that has collapsed onto one observation."""
+    narrowing = other.widths / np.maximum(peak.widths, 1e-300)
+    return surface.is_noise(other.point, other.value, 1e-3, other.widths) or bool(
+        ((narrowing > 0) & (narrowing < 1e-9)).any()
+    )
+
+
+def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -> list[Array]:
+    """Points from which the surface first falls on the way back to the peak, most promising first."""
+    affordable = int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost)
+    if affordable < 10:
+        return []
+    found: list[tuple[float, Array]] = []
+    mirrors = np.array(list(islice(_mirror_images(peak.point, free), affordable // 4)))
+    values, halfway = surface.values(mirrors), surface.values((mirrors + peak.point) / 2)
+    found += [(values[k], mirrors[k]) for k in np.flatnonzero(values > halfway + 0.5)]
+    found = sorted(found, key=lambda pair: -pair[0])[: _MOST_CLIMBS // 2]
+
+    # The search is part of the diagnosis, which takes no `rng`; any fixed directions would do.
+    random = np.random.default_rng(0).standard_normal((peak.basis.shape[1], 8))
+    axes = np.diag(peak.widths)[free]
+    directions = np.concatenate([axes, peak.basis.T, (peak.basis @ (random / np.linalg.norm(random, axis=0))).T])
+    directions = directions[: max(1, affordable // (4 * len(_RADII)))]
+    rays = peak.point + np.concatenate([directions, -directions])[:, None, :] * _RADII[:, None]
+    heights = surface.values(rays.reshape(-1, len(peak.point))).reshape(rays.shape[:2])
+    rises = np.where(heights > np.minimum.accumulate(heights, axis=1) + 0.5, heights, -np.inf)
+    best = rises.max(axis=1)
+    for ray in np.argsort(-best)[: _MOST_CLIMBS - len(found)]:
+        if np.isfinite(best[ray]):
+            found.append((best[ray], rays[ray, rises[ray].argmax()]))
+    return [point for value, point in found if not surface.is_noise(point, value, 1e-3 + 1e-9 * abs(value))]
+
+
+def _mirror_images(point: Array, free: Mask) -> list[Array]:
+    """The point with signs flipped or two parameters swapped, as in mixtures and factor models."""
+    indices = np.flatnonzero(free)[:60]
+    images = [np.where(free, -point, point)]
+    for j in indices:
+        images.append(point.copy())
+        images[-1][j] *= -1
+    for pair in combinations(indices, 2):
+        images += [point.copy(), point.copy()]
+        images[-2][list(pair)] = point[list(pair[::-1])]
+        images[-1][list(pair)] *= -1
+    return images

@@ -1,0 +1,45 @@
+"""Carry an object through pickling if it can be carried, without failing if it cannot."""
+
+import pickle
+from typing import Any
+
+from hessfix.errors import InputError
+from hessfix.support.quiet import quiet
+
+FORMAT = 1
+
+
+class OptionalPickle:
+    """Lambdas cannot be pickled, and a fit whose formula uses the caller's own names cannot be unpickled."""
+
+    def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
+        self._content, self._packed = content, packed
+
+    def open(self) -> Any:
+        """The object, or None if it did not survive."""
+        if self._content is None and self._packed is not None:
+            try:
+                with quiet():
+                    self._content = pickle.loads(self._packed)
+            except Exception:
+                return None
+        return self._content
+
+    def packed(self) -> bytes | None:
+        """The pickled object, or None if there can be none."""
+        if self._packed is not None or self._content is None:
+            return self._packed
+        try:
+            with quiet():
+                return pickle.dumps(self._content)
+        except Exception:
+            return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OptionalPickle, (None, self.packed())
+
+
+def check_format(state: dict[str, Any]) -> None:
+    """Refuse the pickled state of a study or of groups from a later version."""
+    if state["format"] > FORMAT:
+        raise InputError(f"This was stored in format {state['format']} by a newer hessfix. Upgrade to open it.")
