@@ -9,7 +9,7 @@ from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnreliableWarning
 from hessfix.inference.sample import draw
-from hessfix.likelihood import Likelihood, likelihood_from_function, prepare
+from hessfix.likelihood import Domain, Likelihood, likelihood_from_function, prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.options import Options, read_options
 from hessfix.posterior.build import build_posterior
@@ -92,7 +92,8 @@ def rescue(
     """
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     with quiet():
-        result = run(prepare(likelihood_from_fit(fit), bounds), fit, prior, options)
+        likelihood = likelihood_from_fit(fit)
+        result = run(likelihood, prepare(likelihood, bounds), fit, prior, options)
     return _warn_if_unreliable(result)
 
 
@@ -140,7 +141,8 @@ def rescue_loglike(
     """
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     with quiet():
-        result = run(prepare(likelihood_from_function(loglike, start, names, vectorized), bounds), None, prior, options)
+        likelihood = likelihood_from_function(loglike, start, names, vectorized)
+        result = run(likelihood, prepare(likelihood, bounds), None, prior, options)
     return _warn_if_unreliable(result)
 
 
@@ -165,23 +167,29 @@ def diagnose(fit: Any, *, bounds: Any = None) -> Diagnosis:
     'const = x1 + x2 in every row.'
     """
     with quiet(), closing(Progress("auto")) as progress:
-        return investigate(prepare(likelihood_from_fit(fit), bounds), progress).diagnosis
+        likelihood = likelihood_from_fit(fit)
+        return investigate(likelihood, prepare(likelihood, bounds), progress).diagnosis
 
 
-def investigate(likelihood: Likelihood, progress: Progress) -> Examination:
+def investigate(likelihood: Likelihood, domain: Domain, progress: Progress) -> Examination:
     """The first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
-    return examine(likelihood.criterion(), Budget(progress))
+    return examine(likelihood.criterion(), domain, Budget(progress))
 
 
 def run(
-    likelihood: Likelihood, original: Any, prior: Any, options: Options, examination: Examination | None = None
+    likelihood: Likelihood,
+    domain: Domain,
+    original: Any,
+    prior: Any,
+    options: Options,
+    examination: Examination | None = None,
 ) -> RescueResults:
     """Diagnose, unless an `examination` is given; choose the prior; sample. Call it under `quiet`."""
     options.check_size(likelihood.size)
     given = read_prior(prior, likelihood.names)
     with closing(Progress(options.progress)) as progress:
-        examination = examination or investigate(likelihood, progress)
+        examination = examination or investigate(likelihood, domain, progress)
         progress.stage("sampling")
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
         drawn = draw(posterior, options.goal, options.method, options.rng)

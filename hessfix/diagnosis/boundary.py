@@ -3,23 +3,18 @@
 import numpy as np
 
 from hessfix.diagnosis.findings import Finding
-from hessfix.likelihood import Edge, Likelihood, narrow
+from hessfix.likelihood import Domain, Likelihood
 from hessfix.search.maximize import along_axis
 from hessfix.search.newton import Peak
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Mask
 
 
-def known_edge(likelihood: Likelihood, j: int, side: int) -> Edge | None:
-    """What the model says about this end of parameter j."""
-    return next((edge for edge in likelihood.edges if (edge.index, edge.side) == (j, side)), None)
-
-
 def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mask) -> list[Finding]:
     """A finding for each edge reached, unless the parameter is `explained` by another cause."""
     findings = []
     for j, side in edges:
-        name, edge = surface.likelihood.names[j], known_edge(surface.likelihood, j, side)
+        name, edge = surface.likelihood.names[j], surface.domain.edge(j, side)
         # A parameter that is as good at one end as at the other has no effect there.
         if explained[j] or (j, -side) in edges:
             continue
@@ -32,7 +27,7 @@ def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mas
 
 def wall_finding(likelihood: Likelihood) -> Finding:
     """For a maximum beside values at which the likelihood is undefined."""
-    if likelihood.with_barrier(1.0) is not None:
+    if likelihood.has_barrier:
         return Finding(
             "boundary",
             [],
@@ -58,23 +53,25 @@ def unbounded_finding() -> Finding:
     )
 
 
-def adopt_natural_limits(surface: Surface, peak: Peak) -> bool:
-    """Narrow the box to any limit at 0, 1 or -1 that lies near the peak and beyond which the likelihood fails."""
+def within_natural_limits(surface: Surface, peak: Peak) -> Domain:
+    """The domain, narrowed to any limit at 0, 1 or -1 that lies near the peak and beyond which the likelihood fails."""
     likelihood, space, explorer = surface.likelihood, surface.space, surface.ignoring_errors()
     if space.chart is not None or likelihood.predictors:
-        return False
-    params, adopted = space.to_params(peak.point), False
+        return surface.domain
+    params, domain = space.to_params(peak.point), surface.domain
     reach = 6 * peak.widths * space.stretch(peak.point)[0]
     others = [params, *likelihood.starts[:1]]
     for j in range(likelihood.size):
         for limit in (0.0, 1.0, -1.0):
             side = 1 if limit > params[j] else -1
-            if abs(limit - params[j]) > reach[j] or side * (space.end(j, side) - limit) <= 0:
+            if (
+                abs(limit - params[j]) > reach[j]
+                or side * ((domain.upper if side > 0 else domain.lower)[j] - limit) <= 0
+            ):
                 continue
             moves = side * reach[j] * np.array([-1e-3, 1e-6, 1e-3, 0.1, 1.0])
             probes = np.concatenate([along_axis(other, j, limit - other[j] + moves) for other in others])
             defined = np.isfinite(explorer.values(space.from_params(probes))).reshape(len(others), -1)
             if defined[0, 0] and not defined[:, 1:].any():
-                narrow(likelihood, j, *((limit, np.inf) if side < 0 else (-np.inf, limit)), "bounds")
-                adopted = True
-    return adopted
+                domain = domain.narrowed(j, *((limit, np.inf) if side < 0 else (-np.inf, limit)), "bounds")
+    return domain

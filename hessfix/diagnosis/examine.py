@@ -1,6 +1,6 @@
 """The checks of a diagnosis, in order."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hessfix.diagnosis.maximum import judge_estimate, unfinished_finding
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, find_separation
 from hessfix.errors import InputError
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Domain, Likelihood
 from hessfix.search.maximize import edges_reached, maximize
 from hessfix.search.multistart import find_local_maxima
 from hessfix.search.newton import Peak
@@ -46,15 +46,20 @@ class Examination:
         return self.surface.likelihood
 
     @property
+    def domain(self) -> Domain:
+        """The domain that was given, with any limits and shear that the search learned."""
+        return self.surface.domain
+
+    @property
     def plateau_depths(self) -> Array:
-        return flat.plateau_depths(self.likelihood, self.tails)
+        return flat.plateau_depths(self.surface, self.tails)
 
     @property
     def undetermined(self) -> Array:
         """Columns that span the directions in which the data do not pin the parameters down."""
         alone = support(np.column_stack([self.plateau_depths < flat.SHALLOW, *self.short_ridges]))
-        if self.likelihood.shear is not None:
-            alone |= support(self.likelihood.shear[:, alone])
+        if self.domain.shear is not None:
+            alone |= support(self.domain.shear[:, alone])
         return np.hstack([self.ridges.directions, self.separation.span, np.eye(len(alone))[:, alone]])
 
     @property
@@ -65,15 +70,15 @@ class Examination:
         return Diagnosis(list(self.findings), names)
 
 
-def examine(likelihood: Likelihood, budget: Budget, straightenings: int = 3) -> Examination:
-    """Find the maximum and everything that is wrong around it. The likelihood's box may be narrowed."""
-    surface = Surface(likelihood, budget)
+def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenings: int = 3) -> Examination:
+    """Find the maximum and everything that is wrong around it."""
+    surface = Surface(likelihood, domain, budget)
     if (certain := certain_peak(surface)) is not None:
         nothing = np.zeros((likelihood.size, 0))
         return Examination(surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], [])
     ridges, findings = find_collinearity(surface, _benign_point(surface))
-    separation, separated = find_separation(likelihood, ridges)
-    estimate = _reduced_estimate(likelihood, ridges)
+    separation, separated = find_separation(likelihood, domain, ridges)
+    estimate = _reduced_estimate(likelihood.estimate, domain, ridges)
     # A bound on a redundant column is no bound in the reduced model, so then every column stays in the search.
     searched = ridges.free | (surface.space.bounded & support(ridges.directions)).any()
     peaks = _find_peaks(surface, estimate, searched, separation.escape)
@@ -82,11 +87,10 @@ def examine(likelihood: Likelihood, budget: Budget, straightenings: int = 3) -> 
             "The log-likelihood rises without limit. If the function returns the negative log-likelihood, as a "
             "minimizer needs, change its sign; otherwise give `bounds=` that keep the parameters valid."
         )
-    if not likelihood.concave and boundary.adopt_natural_limits(surface, peaks[0]):
-        return examine(likelihood, budget)
+    if not likelihood.concave and (narrower := boundary.within_natural_limits(surface, peaks[0])) is not domain:
+        return examine(likelihood, narrower, budget)
     if straightenings and not surface.has_derivatives and (shear := learn_shear(surface, peaks[0])) is not None:
-        likelihood.shear = shear
-        return examine(likelihood, budget, straightenings - 1)
+        return examine(likelihood, replace(domain, shear=shear), budget, straightenings - 1)
     examination = Examination(surface, ridges, separation, peaks, findings + separated)
     if peaks[0].out_of_time:
         examination.unfinished = True
@@ -125,13 +129,11 @@ def _benign_point(surface: Surface) -> Array:
     return valid_starts(surface, likelihood.estimate)[-1] if likelihood.presumed_predictors else likelihood.starts[0]
 
 
-def _reduced_estimate(likelihood: Likelihood, ridges: Ridges) -> Array | None:
+def _reduced_estimate(estimate: Array | None, domain: Domain, ridges: Ridges) -> Array | None:
     """The estimate without its arbitrary, often huge, component along the ridges."""
-    estimate = likelihood.estimate
     if estimate is None or not ridges.pivots or not np.isfinite(estimate).all():
         return estimate
-    bounded = np.isfinite(likelihood.lower) | np.isfinite(likelihood.upper)
-    return estimate if (bounded & support(ridges.directions)).any() else ridges.reduction @ estimate
+    return estimate if (domain.bounded & support(ridges.directions)).any() else ridges.reduction @ estimate
 
 
 def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Array) -> list[Peak]:
@@ -174,7 +176,7 @@ def _explore(examination: Examination) -> None:
         )
     examination.peaks[0] = peak
     depths = examination.plateau_depths
-    examination.findings += flat.plateau_findings(likelihood, examination.tails, depths)
+    examination.findings += flat.plateau_findings(surface, examination.tails, depths)
     # Beside a wall no width can be measured, so every short walk would look level.
     candidates &= (depths >= flat.SHALLOW) & (not peak.blocked or bool(edges_reached(surface, peak)))
     if likelihood.chart is not None:

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.diagnosis.boundary import known_edge
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, support
-from hessfix.likelihood import Likelihood
 from hessfix.search.differences import both_ways
 from hessfix.search.newton import Peak, fit_basis, survey
 from hessfix.search.profile import NEGLIGIBLE, Tail, find_ridge, find_tail
@@ -92,8 +90,9 @@ def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) 
     return tails
 
 
-def plateau_depths(likelihood: Likelihood, tails: list[Tail]) -> Array:
+def plateau_depths(surface: Surface, tails: list[Tail]) -> Array:
     """For each parameter, how far below the peak its highest plateau lies; infinite if it has none."""
+    likelihood = surface.likelihood
     depths = np.full(likelihood.size, np.inf)
     for tail in tails:
         if tail.is_plateau:
@@ -101,17 +100,18 @@ def plateau_depths(likelihood: Likelihood, tails: list[Tail]) -> Array:
     # Where a model switches a whole equation off through its intercept, the slopes stop mattering too.
     for predictor in likelihood.predictors:
         for tail in tails:
-            if tail.is_plateau and tail.index in predictor.columns and known_edge(likelihood, tail.index, tail.side):
+            if tail.is_plateau and tail.index in predictor.columns and surface.domain.edge(tail.index, tail.side):
                 depths[predictor.columns] = np.minimum(depths[predictor.columns], tail.depth)
     return depths
 
 
-def plateau_findings(likelihood: Likelihood, tails: list[Tail], depths: Array) -> list[Finding]:
+def plateau_findings(surface: Surface, tails: list[Tail], depths: Array) -> list[Finding]:
+    likelihood = surface.likelihood
     names, findings = likelihood.names, []
     shallow = [tail for tail in tails if tail.is_plateau and tail.depth < SHALLOW]
     unexplained = depths < SHALLOW
     for tail in shallow:
-        if tail.depth < 0.01 and (edge := known_edge(likelihood, tail.index, tail.side)):
+        if tail.depth < 0.01 and (edge := surface.domain.edge(tail.index, tail.side)):
             block = next((p.columns for p in likelihood.predictors if tail.index in p.columns), np.array([tail.index]))
             findings.append(Finding("boundary", [names[j] for j in block], edge.meaning, edge.advice))
             unexplained[block] = False

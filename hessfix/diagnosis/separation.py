@@ -9,7 +9,7 @@ from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import in_parameters, support
-from hessfix.likelihood import Likelihood, Margins
+from hessfix.likelihood import Domain, Likelihood, Margins
 from hessfix.search.starts import standardizer
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -28,14 +28,14 @@ class Separation:
         return cls(np.zeros((size, 0)), np.zeros((0, 0)), np.zeros(size))
 
 
-def find_separation(likelihood: Likelihood, ridges: Ridges) -> tuple[Separation, list[Finding]]:
+def find_separation(likelihood: Likelihood, domain: Domain, ridges: Ridges) -> tuple[Separation, list[Finding]]:
     spans, rows, findings = [np.zeros((likelihood.size, 0))], [np.zeros((0, 0))], []
     units, escape = standardizer(likelihood), np.zeros(likelihood.size)
     for margins in likelihood.margins:
         transform = units[:, margins.columns[ridges.free[margins.columns]]]
         for predictor in likelihood.predictors:
             transform[predictor.columns] /= predictor.outcome_scale
-        matrix, pull = _with_bounds(likelihood, margins, ~support(ridges.directions), transform)
+        matrix, pull = _with_bounds(domain, margins, ~support(ridges.directions), transform)
         cone = find_cone(matrix, pull, transform[margins.columns])
         lifted = cone.lifted[: len(margins.rows)]
         if lifted.any():
@@ -47,15 +47,15 @@ def find_separation(likelihood: Likelihood, ridges: Ridges) -> tuple[Separation,
     return Separation(np.hstack(spans), linalg.block_diag(*rows), escape), findings
 
 
-def bound_rows(likelihood: Likelihood, considered: Mask) -> tuple[Array, Array]:
+def bound_rows(domain: Domain, considered: Mask) -> tuple[Array, Array]:
     """The bounds as rows and pulls: a direction may lead away from a limit, but never towards one."""
-    below, above = np.isfinite(likelihood.lower), np.isfinite(likelihood.upper)
+    below, above = np.isfinite(domain.lower), np.isfinite(domain.upper)
     limited = considered & (below | above)
-    return np.eye(likelihood.size)[limited], (1.0 * below - above)[limited]
+    return np.eye(len(limited))[limited], (1.0 * below - above)[limited]
 
 
-def _with_bounds(likelihood: Likelihood, margins: Margins, considered: Mask, transform: Array) -> tuple[Array, Array]:
-    rows, pull = bound_rows(likelihood, considered & support(transform))
+def _with_bounds(domain: Domain, margins: Margins, considered: Mask, transform: Array) -> tuple[Array, Array]:
+    rows, pull = bound_rows(domain, considered & support(transform))
     if not len(rows):
         return margins.rows, margins.pull
     rows = rows / np.linalg.norm(rows @ transform, axis=1, keepdims=True)

@@ -98,7 +98,7 @@ def _whitened_target(surface: Surface, mode: Mode) -> Target:
     def gradient(points: Array) -> Array:
         return surface.gradient(unwhiten(points)) @ mode.basis
 
-    smooth = surface.has_derivatives and likelihood.with_barrier(1.0) is None
+    smooth = surface.has_derivatives and not likelihood.has_barrier
     smooth = smooth and (surface.prior is None or surface.prior.has_derivatives)
     cost = likelihood.cost + (0.0 if surface.prior is None else surface.prior.cost)
     return Target(

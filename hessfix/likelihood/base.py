@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hessfix.likelihood.design import Margins, Predictor
-from hessfix.likelihood.domain import Chart, Edge, HeavyTail
+from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
 from hessfix.support.arrays import Array, Mask
 
 
@@ -45,6 +45,7 @@ class Likelihood:
     """
 
     has_derivatives = False
+    has_barrier = False  # whether fitted values have a limit that the box does not describe
     tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
 
     def __init__(self, names: Sequence[str], starts: Sequence[Array], nobs: int | None = None) -> None:
@@ -57,7 +58,6 @@ class Likelihood:
         self.lower = np.full(self.size, -np.inf)
         self.upper = np.full(self.size, np.inf)
         self.chart: Chart | None = None
-        self.shear: Array | None = None  # set by the search; see `Space`
         self.predictors: list[Predictor] = []
         self.presumed_predictors: list[Predictor] = []
         self.margins: list[Margins] = []
@@ -74,6 +74,11 @@ class Likelihood:
     def size(self) -> int:
         """The number of parameters."""
         return len(self.names)
+
+    def domain(self) -> Domain:
+        """The model's own limits. The user's bounds, the search and the prior narrow copies of this value."""
+        limits = self.lower.copy(), self.upper.copy()
+        return Domain(tuple(self.names), *limits, self.chart, tuple(self.edges), tuple(self.heavy_tails))
 
     def loglike(self, params: Array) -> Array:
         """The log-likelihood of each row of `params`; minus infinity wherever it cannot be evaluated."""
@@ -101,9 +106,9 @@ class Likelihood:
         """For Jeffreys' prior: maps the (rows, draws) index of the only predictor to the Fisher weights."""
         return None
 
-    def with_barrier(self, weight: float) -> "Likelihood | None":
-        """A copy with a log barrier of this weight, if fitted values have a limit that the box does not describe."""
-        return None
+    def with_barrier(self, weight: float) -> "Likelihood":
+        """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""
+        raise NotImplementedError
 
     def equivalents(self, params: Array) -> list[Array]:
         """Other points with the same likelihood by symmetry, such as swapped regime labels."""

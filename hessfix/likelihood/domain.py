@@ -1,9 +1,12 @@
 """Where a likelihood's parameters may lie, and what is known about the ends of their ranges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from hessfix.support.arrays import Array, Indices
+import numpy as np
+
+from hessfix.errors import InputError
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,51 @@ class Chart(Protocol):
 
     def log_jacobian(self, working: Array) -> Array:
         """log |det d params / d working|, one value per draw."""
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The box of the working values, the map from it to the parameters, and what is known about its ends."""
+
+    names: tuple[str, ...]
+    lower: Array
+    upper: Array
+    chart: Chart | None = None
+    edges: tuple[Edge, ...] = ()
+    heavy_tails: tuple[HeavyTail, ...] = ()
+    shear: Array | None = None  # learned by the search; see `Space`
+
+    @property
+    def bounded(self) -> Mask:
+        """The working values that have a limit."""
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
+
+    def is_charted(self, j: int) -> bool:
+        """Whether parameter j differs from its working value."""
+        return self.chart is not None and j in self.chart.columns
+
+    def edge(self, j: int, side: int) -> Edge | None:
+        """What the model says about this end of parameter j."""
+        return next((edge for edge in self.edges if (edge.index, edge.side) == (j, side)), None)
+
+    def narrowed(self, j: int, lower: float, upper: float, argument: str) -> "Domain":
+        """With parameter j confined, and without what was known about the ends that it no longer reaches."""
+        name, own = self.names[j], (self.lower[j], self.upper[j])
+        if self.is_charted(j):
+            if np.isfinite([lower, upper]).any():
+                raise InputError(f"{name} is already kept in the model's valid region. Leave it out of `{argument}`.")
+            return self
+        if lower >= own[1] or upper <= own[0]:
+            raise InputError(f"`{argument}` leaves {name} no value in its range, {own[0]:g} to {own[1]:g}. Widen it.")
+        moved = {side for side, narrower in ((-1, lower > own[0]), (1, upper < own[1])) if narrower}
+        lowers, uppers = self.lower.copy(), self.upper.copy()
+        lowers[j], uppers[j] = max(lower, own[0]), min(upper, own[1])
+        is_finite = np.isfinite([lowers[j], uppers[j]]).all()
+        return replace(
+            self,
+            lower=lowers,
+            upper=uppers,
+            edges=tuple(edge for edge in self.edges if edge.index != j or edge.side not in moved),
+            heavy_tails=tuple(tail for tail in self.heavy_tails if tail.index != j or not is_finite),
+            shear=None,  # it was learned for the old box
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import SHALLOW
 from hessfix.diagnosis.nullspace import support
-from hessfix.likelihood import HeavyTail, Likelihood, Predictor
+from hessfix.likelihood import Domain, HeavyTail, Likelihood, Predictor
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -17,9 +17,9 @@ _DF, _SCALE = 7.0, 2.5
 
 def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
     """`still_open` gives the parameters that have no posterior variance under a prior."""
-    likelihood = examination.likelihood
-    declared = [tail.index for tail in likelihood.heavy_tails]
-    terms = ridge_terms(examination) + [_heavy_tail_term(likelihood, tail) for tail in likelihood.heavy_tails]
+    likelihood, domain = examination.likelihood, examination.domain
+    declared = [tail.index for tail in domain.heavy_tails]
+    terms = ridge_terms(examination) + [_heavy_tail_term(domain, tail) for tail in domain.heavy_tails]
     wanting = (support(examination.separation.span) | np.isfinite(examination.plateau_depths)) & examination.ridges.free
     # A slow tail is left alone unless a column says what size of coefficient is plausible.
     wanting[[tail.index for tail in examination.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = (
@@ -40,7 +40,7 @@ def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask
     def term(j: int) -> Term:
         if j in intercepts:
             return _level_term(likelihood, intercepts[j])
-        return _slope_term(likelihood, reduction[j], j, anchor)
+        return _slope_term(likelihood, domain, reduction[j], j, anchor)
 
     terms += map(term, np.flatnonzero(wanting & ~followers).tolist())
     if (wanting & followers).any():
@@ -86,15 +86,15 @@ def _weights(names: list[str], form: Array) -> dict[str, float]:
     return {name: float(weight) for name, weight in zip(names, form, strict=True) if weight}
 
 
-def _slope_term(likelihood: Likelihood, form: Array, j: int, anchor: Array) -> Term:
+def _slope_term(likelihood: Likelihood, domain: Domain, form: Array, j: int, anchor: Array) -> Term:
     weights = _weights(likelihood.names, form)
     unit = _unit(likelihood, j)
     scale = _SCALE * unit if unit else max(_SCALE, abs(float(form @ anchor)))
-    if not unit and likelihood.predictors and likelihood.lower[j] == 0 and np.isinf(likelihood.upper[j]):
+    if not unit and likelihood.predictors and domain.lower[j] == 0 and np.isinf(domain.upper[j]):
         scale = _SCALE * float(likelihood.starts[0][j])  # a variance, which its adapter starts in the data's units
     subject = linear_form(list(weights.items()))
     reason = "which is 2.5 per typical change in its column" if unit and abs(unit - 1) > 1e-9 else ""
-    return Term(weights, scale, _DF, subject, reason=reason, positive=likelihood.lower[j] == 0 and len(weights) == 1)
+    return Term(weights, scale, _DF, subject, reason=reason, positive=domain.lower[j] == 0 and len(weights) == 1)
 
 
 def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
@@ -109,8 +109,8 @@ def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
     return Term(weights, _SCALE * predictor.outcome_scale, _DF, subject, center=center)
 
 
-def _heavy_tail_term(likelihood: Likelihood, tail: HeavyTail) -> Term:
-    name = likelihood.names[tail.index]
+def _heavy_tail_term(domain: Domain, tail: HeavyTail) -> Term:
+    name = domain.names[tail.index]
     return Term(
         {name: 1.0},
         tail.scale,
@@ -118,7 +118,7 @@ def _heavy_tail_term(likelihood: Likelihood, tail: HeavyTail) -> Term:
         f"the square root of {name}" if tail.on_square_root else name,
         center=tail.center,
         reason=f"because {tail.reason}",
-        positive=bool(likelihood.lower[tail.index] == 0 and tail.center == 0),
+        positive=bool(domain.lower[tail.index] == 0 and tail.center == 0),
         on_square_root=tail.on_square_root,
     )
 

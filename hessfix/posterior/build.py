@@ -62,7 +62,7 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
     faults += ["The search for the maximum ran out of time, so the posterior was not checked."] * examination.unfinished
     if existence.improper.any():
         problem = f"the posterior does not integrate along {named(existence.improper)}, so it has no mean."
-        if not insist and given != "auto":
+        if not insist and given not in ("auto", "minimal"):
             advice = "Use prior='auto', give those parameters a proper prior, or change the model."
             cause = "" if examination.diagnosis.ok else f"\n\n{examination.diagnosis}"
             kind = "a flat" if prior.is_flat else "this"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Domain, Likelihood
 from hessfix.posterior.jeffreys import jeffreys_log_density
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask
@@ -37,7 +37,7 @@ def form_matrix(terms: list[Term], names: list[str]) -> Array:
 class PriorDensity:
     """The log prior of batches of parameters, up to a constant. `free` marks the columns of the reduced model."""
 
-    def __init__(self, prior: Prior, likelihood: Likelihood, free: Mask) -> None:
+    def __init__(self, prior: Prior, likelihood: Likelihood, domain: Domain, free: Mask) -> None:
         self._prior, self._names = prior, likelihood.names
         linear = [term for term in prior.terms if not term.on_square_root]
         scale = np.array([term.scale for term in linear])
@@ -54,7 +54,7 @@ class PriorDensity:
         for name, frozen in prior.distributions.items():
             spread = float(frozen.ppf(0.75) - frozen.ppf(0.25))
             self._singles.append((self._names.index(name), _stretched(frozen, prior.width), spread))
-        self._lower, self._upper = likelihood.lower, likelihood.upper
+        self._lower, self._upper = domain.lower, domain.upper
         self._joint: list[Callable[[Array], Array]] = [self._call_function] if prior.function else []
         if prior.jeffreys:
             self._joint.append(jeffreys_log_density(likelihood, free))

@@ -1,6 +1,5 @@
 """Whether the posterior under a prior integrates, and has a variance."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.flat import find_tails, settle
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
-from hessfix.likelihood import Likelihood, narrow
+from hessfix.likelihood import Likelihood
 from hessfix.posterior.density import PriorDensity, form_matrix
 from hessfix.posterior.modes import climb_from
 from hessfix.posterior.prior import Prior
@@ -34,17 +33,13 @@ class Existence:
 
 def posterior_surface(likelihood: Likelihood, examination: Examination, prior: Prior, jacobian: bool) -> Surface:
     """The posterior, on a box narrowed to where the prior is positive."""
-    limited = {name: frozen.support() for name, frozen in prior.distributions.items()}
-    limited = {name: ends for name, ends in limited.items() if np.isfinite(ends).any()}
-    if limited:
-        likelihood = copy.copy(likelihood)
-        likelihood.lower, likelihood.upper = likelihood.lower.copy(), likelihood.upper.copy()
-        for name, ends in limited.items():
-            j = likelihood.names.index(name)
-            if likelihood.chart is None or j not in likelihood.chart.columns:
-                narrow(likelihood, j, ends[0], ends[1], "prior")
-    density = None if prior.is_flat else PriorDensity(prior, likelihood, examination.ridges.free)
-    surface = Surface(likelihood, examination.surface.budget, density, jacobian)
+    domain = examination.domain
+    for name, frozen in prior.distributions.items():
+        j, (lower, upper) = likelihood.names.index(name), frozen.support()
+        if np.isfinite([lower, upper]).any() and not domain.is_charted(j):
+            domain = domain.narrowed(j, lower, upper, "prior")
+    density = None if prior.is_flat else PriorDensity(prior, likelihood, domain, examination.ridges.free)
+    surface = Surface(likelihood, domain, examination.surface.budget, density, jacobian)
     if likelihood.may_plateau.any() and not likelihood.has_derivatives:
         surface.ceiling = (
             float(likelihood.loglike(examination.surface.space.to_params(examination.peaks[0].point)[None])[0]) + 0.3
@@ -58,19 +53,20 @@ def check_existence(likelihood: Likelihood, examination: Examination, prior: Pri
     improper, heavy = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     if prior.jeffreys:  # it falls exponentially along every separating direction
         return Existence(
-            improper_parameters(likelihood, examination.ridges, Separation.none(size), _forms(prior, names)), heavy
+            improper_parameters(examination.domain, examination.ridges, Separation.none(size), _forms(prior, names)),
+            heavy,
         )
     forms = _forms(prior, names)
     direct = support(forms[np.count_nonzero(forms, axis=1) == 1].T)
     doubtful = np.isfinite(examination.plateau_depths)
     doubtful[[tail.index for tail in examination.tails]] = True
     if prior.function is None:
-        improper = improper_parameters(likelihood, examination.ridges, examination.separation, forms)
-        for known in likelihood.heavy_tails:
+        improper = improper_parameters(examination.domain, examination.ridges, examination.separation, forms)
+        for known in examination.domain.heavy_tails:
             if not direct[known.index]:
                 (improper if known.improper else heavy)[known.index] = True
     else:
-        doubtful[[tail.index for tail in likelihood.heavy_tails]] = True
+        doubtful[[tail.index for tail in examination.domain.heavy_tails]] = True
     if prior.function is not None or prior.distributions:
         doubtful |= support(examination.separation.span) | support(examination.ridges.directions)
     doubtful &= ~direct | np.isin(names, list(prior.distributions))

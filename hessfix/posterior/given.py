@@ -10,7 +10,7 @@ from hessfix.errors import InputError
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.prose import unknown_name
 
-_WORDS = ("auto", "flat", "jeffreys")
+_WORDS = ("auto", "minimal", "flat", "jeffreys")
 
 
 def read_prior(prior: Any, names: list[str] | None) -> Prior | str:
@@ -23,8 +23,9 @@ def read_prior(prior: Any, names: list[str] | None) -> Prior | str:
         prior = Prior(function=prior)
     if not isinstance(prior, Prior):
         raise InputError(
-            "`prior` must be 'auto', 'flat', 'jeffreys', a dict from parameter names to standard deviations or frozen "
-            f"SciPy distributions, a function that returns the log prior, or an earlier `result.prior`; not {prior!r}."
+            "`prior` must be 'auto', 'minimal', 'flat', 'jeffreys', a dict from parameter names to standard "
+            "deviations or frozen SciPy distributions, a function that returns the log prior, or an earlier "
+            f"`result.prior`; not {prior!r}."
         )
     for name in [*prior.distributions, *(name for term in prior.terms for name in term.weights)]:
         if names is not None and name not in names:

@@ -41,8 +41,9 @@ def climb_from(surface: Surface, examination: Examination, peak: Peak, tolerance
     steps = 50 * (5 + len(start)) * surface.likelihood.cost * surface.has_derivatives
     deadline = surface.budget.spent + max(_SECONDS, steps)
     top = climb(surface, start, first_basis(surface, start, everything), tolerance=tolerance, deadline=deadline)
-    if (top.converged and not peak.blocked) or (barred := barrier_surface(surface, 0.02)) is None:
+    if (top.converged and not peak.blocked) or not surface.likelihood.has_barrier:
         return top
+    barred = barrier_surface(surface, 0.02)
     start = valid_starts(barred, None)[0]
     top = climb(barred, start, first_basis(barred, start, everything), tolerance=tolerance)
     return replace(top, value=surface.value(top.point), blocked=True)

@@ -7,15 +7,15 @@ from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation, bound_rows
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Domain
 from hessfix.support.arrays import Array, Mask
 
 
-def improper_parameters(likelihood: Likelihood, ridges: Ridges, separation: Separation, forms: Array) -> Mask:
+def improper_parameters(domain: Domain, ridges: Ridges, separation: Separation, forms: Array) -> Mask:
     """The parameters that can still go to infinity at no cost, if each row of ``forms @ params`` has a proper prior."""
     span = np.hstack([separation.span, ridges.directions])
     if not span.shape[1]:
-        return np.zeros(likelihood.size, dtype=bool)
+        return np.zeros(len(span), dtype=bool)
     sizes = np.linalg.norm(span, axis=1)
 
     def normalized(rows: Array) -> Array:
@@ -26,7 +26,7 @@ def improper_parameters(likelihood: Likelihood, ridges: Ridges, separation: Sepa
         _, singular, right = linalg.svd(normalized(forms))
         remaining = right[int((singular > 1e-8).sum()) :].T
     if remaining.shape[1]:
-        limits, pull = bound_rows(likelihood, support(span))
+        limits, pull = bound_rows(domain, support(span))
         rows = np.vstack([np.pad(separation.rows, ((0, 0), (0, len(ridges.pivots)))), normalized(limits)])
         pull = np.concatenate([np.ones(len(separation.rows)), pull])
         remaining = remaining @ find_cone(rows, pull, remaining).span

@@ -6,10 +6,10 @@ from hessfix.posterior.build import Posterior
 
 
 def fixed_signs(posterior: Posterior) -> list[str]:
-    likelihood = posterior.likelihood
-    fixed = (likelihood.lower >= 0) | (likelihood.upper <= 0)
-    if likelihood.chart is not None:  # the box is not that of the parameters, so their range is probed
-        space, charted = posterior.examination.surface.space, likelihood.chart.columns
+    likelihood, domain = posterior.likelihood, posterior.examination.domain
+    fixed = (domain.lower >= 0) | (domain.upper <= 0)
+    if domain.chart is not None:  # the box is not that of the parameters, so their range is probed
+        space, charted = posterior.examination.surface.space, domain.chart.columns
         params = space.to_params(3 * np.random.default_rng(0).standard_normal((64, likelihood.size)))
         fixed[charted] = ~((params[:, charted] > 0).any(axis=0) & (params[:, charted] < 0).any(axis=0))
     for name, frozen in posterior.prior.distributions.items():

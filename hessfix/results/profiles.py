@@ -83,7 +83,9 @@ class _Tracer:
         self.record, self.ridges = record, posterior.examination.ridges
         self.peak, self.top = posterior.maximum, posterior.examination.peaks[0].value
         self.peak_point = posterior.examination.peaks[0].point  # in unbounded coordinates
-        self.surface = Surface(posterior.examination.likelihood, Budget(Progress())).ignoring_errors()
+        self.surface = Surface(
+            posterior.examination.likelihood, posterior.examination.domain, Budget(Progress())
+        ).ignoring_errors()
         self.mean = record.weights @ record.points
         self.sd = np.sqrt(record.weights @ (record.points - self.mean) ** 2)
         # The draws of the model without its redundant terms, unless that lies outside the bounds.
@@ -128,7 +130,7 @@ class _Tracer:
     def profile(self, j: int, seconds: float) -> Curve:
         """Parameter j is moved outwards from the middle of the draws, and the others follow the crest."""
         space, budget = self.surface.space, self.surface.budget
-        charted = space.chart is not None and j in space.chart.columns
+        charted = self.surface.domain.is_charted(j)
         # Under a chart no coordinate is the parameter itself, so it is held by a spring.
         drawn = space.to_params(self.points)[:, j] if charted else self.points[:, j]
         middle, path = float(np.median(drawn)), list[tuple[float, float]]()
@@ -177,7 +179,7 @@ class _Tracer:
 
     def _pulled(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
         spring = _Pull(j, target, 0.1 * np.ptp(np.quantile(self.record.draws[:, j], [0.25, 0.75])))
-        surface = Surface(self.surface.likelihood, self.surface.budget, spring).ignoring_errors()
+        surface = Surface(self.surface.likelihood, self.surface.domain, self.surface.budget, spring).ignoring_errors()
         crest = self._highest(surface, np.copy, self.basis / 4, last, starts, deadline)
         return replace(crest, value=self.surface.value(crest.point))
 

@@ -16,7 +16,7 @@ _PROBES = np.array([1.0, 3.0, 10.0])
 def maximize(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
     """Climb from `start`, and go on if the end turns out to be a wall or a false edge."""
     peak = climb(surface, start, first_basis(surface, start, free), deadline=deadline)
-    if surface.likelihood.with_barrier(1.0) is not None and (not peak.converged or peak.expected_gain > LEVEL):
+    if surface.likelihood.has_barrier and (not peak.converged or peak.expected_gain > LEVEL):
         peak = _slide_along_wall(surface, peak, free)
     for _ in range(3):
         better = _higher_point_inward(surface, peak)
@@ -65,13 +65,10 @@ def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
     return None
 
 
-def barrier_surface(surface: Surface, weight: float) -> Surface | None:
-    """The surface with a log barrier that keeps fitted values off their limits, if they have any."""
+def barrier_surface(surface: Surface, weight: float) -> Surface:
+    """The surface with a log barrier that keeps fitted values off their limits."""
     likelihood = surface.likelihood.with_barrier(weight)
-    if likelihood is None:
-        return None
-    likelihood.lower, likelihood.upper = surface.likelihood.lower, surface.likelihood.upper
-    return Surface(likelihood, surface.budget, surface.prior, surface.jacobian)
+    return Surface(likelihood, surface.domain, surface.budget, surface.prior, surface.jacobian)
 
 
 def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
@@ -79,9 +76,7 @@ def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
     point = valid_starts(surface, None)[0]
     basis, log_volumes = first_basis(surface, point, free), []
     for weight in np.geomspace(1e-1, 1e-8, 8):
-        barred = barrier_surface(surface, weight)
-        assert barred is not None
-        peak = climb(barred, point, basis, tolerance=weight / 10)
+        peak = climb(barrier_surface(surface, weight), point, basis, tolerance=weight / 10)
         point, basis = peak.point, peak.basis
         log_volumes.append(np.linalg.slogdet(basis[free])[1])
     value = surface.value(point)

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import special
 
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Domain, Likelihood
 from hessfix.support.arrays import Array, Mask
 
 
 class Space:
     """Maps points (unbounded) to working values (in the box) to parameters. All methods take batches."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
-        self.lower, self.upper, self.chart = likelihood.lower, likelihood.upper, likelihood.chart
+    def __init__(self, likelihood: Likelihood, domain: Domain) -> None:
+        self.lower, self.upper, self.chart = domain.lower, domain.upper, domain.chart
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
         self.bounded = below | above
         self.is_identity = self.chart is None and not self.bounded.any()
         # params = working + shear @ working, where only free parameters follow only bounded ones.
-        self.shear = likelihood.shear
+        self.shear = domain.shear
         if self.shear is None and not (self.is_identity or self.chart):
             self.shear = _shear(likelihood, self.bounded)
         self._half = np.flatnonzero(below != above)

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Domain, Likelihood
 from hessfix.search.differences import differentiate, rounding_error
 from hessfix.search.space import Space
 from hessfix.support.arrays import Array
@@ -39,12 +39,17 @@ class Surface:
     """With `jacobian` it is the log density of the points; without, that of the parameters they stand for."""
 
     def __init__(
-        self, likelihood: Likelihood, budget: Budget, prior: LogPrior | None = None, jacobian: bool = False
+        self,
+        likelihood: Likelihood,
+        domain: Domain,
+        budget: Budget,
+        prior: LogPrior | None = None,
+        jacobian: bool = False,
     ) -> None:
-        self.likelihood, self.budget, self.prior = likelihood, budget, prior
-        self.space = Space(likelihood)
+        self.likelihood, self.domain, self.budget, self.prior = likelihood, domain, budget, prior
+        self.space = Space(likelihood, domain)
         self.jacobian = jacobian and not self.space.is_identity
-        self.has_derivatives = likelihood.has_derivatives and likelihood.chart is None
+        self.has_derivatives = likelihood.has_derivatives and domain.chart is None
         self.ceiling = np.inf  # a log-likelihood above this is checked for rounding error
         self._ignores_errors = False
 

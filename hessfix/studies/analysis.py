@@ -64,13 +64,14 @@ def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihoo
     outcome.values[-1] = own[0]
     outcome.model_name, outcome.references = likelihood.model_name, reference_levels(model, names)
     outcome.fingerprint = take_fingerprint(model, names, settings.prior)
-    return fit, prepare(likelihood, settings.bounds_for(names)), own
+    return fit, likelihood, own
 
 
 def _conclude(
     fit: Any, likelihood: Likelihood, own: Array, settings: Settings, rng: np.random.Generator, outcome: Outcome
 ) -> Any:
-    examination = investigate(likelihood, Progress())
+    domain = prepare(likelihood, settings.bounds_for(outcome.names))
+    examination = investigate(likelihood, domain, Progress())
     diagnosis = examination.diagnosis
     outcome.kinds, outcome.unidentified = diagnosis.kinds, diagnosis.unidentified
     if diagnosis.ok and not (np.isfinite(own).all() and (own[1] > 0).all()):
@@ -78,11 +79,12 @@ def _conclude(
     if not (outcome.kinds or settings.always):
         outcome.status, outcome.values[:-1] = "ordinary", own
         return fit
-    result = run(likelihood, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), examination)
+    result = run(
+        likelihood, domain, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), examination
+    )
     posterior = np.vstack([result.params, result.bse, result.conf_int().to_numpy().T])
     if not np.isfinite(posterior).all():
         raise FloatingPointError(" ".join(["The posterior's moments are not finite.", *result.problems]))
     outcome.status, outcome.values[:-1], outcome.problems = "rescued", posterior, result.problems
-    one_signed = (likelihood.lower >= 0) | (likelihood.upper <= 0)
-    outcome.one_signed = [outcome.names[j] for j in np.flatnonzero(one_signed)]
+    outcome.one_signed = result._record.fixed_sign
     return result

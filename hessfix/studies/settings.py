@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.likelihood import Likelihood
-from hessfix.likelihood.bounds import apply_bounds
+from hessfix.likelihood import Domain
+from hessfix.likelihood.bounds import within_bounds
 from hessfix.options import Options, read_options
 from hessfix.posterior.given import read_prior
 from hessfix.posterior.prior import Prior
@@ -95,8 +95,7 @@ def _read_bounds(bounds: Any) -> dict[str, Pair] | list[Pair] | None:
         if isinstance(sized, str) or not hasattr(sized, "__len__"):
             raise InputError(f"`bounds` must be a dict of name: (lower, upper), or a list of pairs; not {bounds!r}.")
         names = [f"parameter {j}" for j in range(len(sized))]
-    stand_in = Likelihood(names, [np.zeros(len(names))])
-    apply_bounds(stand_in, bounds)
+    stand_in = within_bounds(Domain(tuple(names), np.full(len(names), -np.inf), np.full(len(names), np.inf)), bounds)
     pairs = list(zip(stand_in.lower.tolist(), stand_in.upper.tolist(), strict=True))
     return dict(zip(names, pairs, strict=True)) if isinstance(bounds, dict) else pairs
 

@@ -17,8 +17,8 @@ COUNTS = np.random.default_rng(0).binomial(4, 0.5, 60)
 
 def diagnose(loglike, start, bounds=None):
     with quiet():
-        likelihood = prepare(likelihood_from_function(loglike, start, None, False), bounds)
-        return investigate(likelihood, Progress()).diagnosis
+        likelihood = likelihood_from_function(loglike, start, None, False)
+        return investigate(likelihood, prepare(likelihood, bounds), Progress()).diagnosis
 
 
 def careless_negative_binomial(params):
@@ -74,10 +74,12 @@ def test_a_generic_model_gets_the_verdicts_of_the_built_in_one(logit_rows, separ
 
 
 def test_a_search_that_runs_out_of_time_says_so():
-    likelihood = prepare(likelihood_from_function(lambda p: -np.cosh(p - 30).sum(), np.zeros(3), None, False), None)
+    likelihood = likelihood_from_function(lambda p: -np.cosh(p - 30).sum(), np.zeros(3), None, False)
     likelihood.cost = 0.5
     with quiet():
-        result = run(likelihood, None, "auto", read_options("auto", "t", None, 2000, 100, 0, False))
+        result = run(
+            likelihood, prepare(likelihood, None), None, "auto", read_options("auto", "t", None, 2000, 100, 0, False)
+        )
     assert result.diagnosis.kinds == ["not_at_maximum"]
     assert "ran out of time" in result.problems[0]
 

@@ -12,7 +12,7 @@ def space():
     likelihood = Likelihood(list("abcd"), [np.zeros(4)])
     likelihood.lower[:] = -np.inf, 2, -np.inf, -1
     likelihood.upper[:] = np.inf, np.inf, 5, 3
-    return Space(likelihood)
+    return Space(likelihood, likelihood.domain())
 
 
 @given(points)

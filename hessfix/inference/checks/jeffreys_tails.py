@@ -43,13 +43,14 @@ class _Whitened:
         self.mode = np.asarray(np.linalg.solve(factor.T, (ridges.reduction @ mode - self.mean)[ridges.free]), float)
         self.axes = factor @ np.eye(likelihood.size)[ridges.free]
         self.free, self.likelihood, self._predictor = ridges.free, likelihood, likelihood.predictors[0]
+        self._domain = posterior.examination.domain
         self.design = self._predictor.exog @ self.axes.T
         self._limited, self._power = ~support(ridges.directions), posterior.prior.width**-2.0
         self._log_prior = jeffreys_log_density(likelihood, ridges.free)
 
     def loglike(self, points: Array) -> Array:
         params = self.mean + points @ self.axes
-        outside = (params < self.likelihood.lower) | (params > self.likelihood.upper)
+        outside = (params < self._domain.lower) | (params > self._domain.upper)
         return np.where(outside[:, self._limited].any(axis=1), -np.inf, self.likelihood.loglike(params))
 
     def log_density(self, points: Array) -> Array:

@@ -61,7 +61,7 @@ class BinomialLikelihood(IndexLikelihood):
             # With a bounded link, only the most extreme offset guarantees valid probabilities.
             level -= trials.offset.max() if link_name == "log" else trials.offset.mean()
         super().__init__(rows.labels, [predictor.level(level)], Bernoulli(link), [sign], [predictor])
-        self.nobs = len(rows.endog)
+        self.nobs, self.has_barrier = len(rows.endog), link.bounded
         capped = np.where(sign > 0, link.success.bounded, link.failure.bounded)
         self.margins = [Margins(trials.exog, predictor.columns, np.where(capped, 0.0, sign))]
         self.set_regular(concave=not isinstance(link.success, Cauchy))
@@ -89,9 +89,7 @@ class BinomialLikelihood(IndexLikelihood):
             return None
         return lambda index: np.nan_to_num(link.success.slope(index) * link.failure.slope(-index))
 
-    def with_barrier(self, weight: float) -> Likelihood | None:
-        if not BINARY_LINKS[self._link_name].bounded:
-            return None
+    def with_barrier(self, weight: float) -> Likelihood:
         trials = np.ones(len(self._rows.endog)) if self._rows.weights is None else self._rows.weights
         share = (self._rows.endog * trials + weight) / (trials + 2 * weight)
         return BinomialLikelihood(replace(self._rows, endog=share, weights=trials + 2 * weight), self._link_name)

@@ -143,20 +143,28 @@ def test_a_subclass_with_its_own_likelihood_is_not_given_the_standard_kernel():
 @pytest.mark.parametrize(
     ("limit", "build", "name"),
     [
-        ("multinomial._MOST_CELLS", lambda: sm.MNLogit(np.where(FEW, X.index % 2, LEVELS), WITH_FEW), "2:few"),
         (
-            "conditional_logit.MOST_COMPARISONS",
+            "categorical.multinomial._MOST_CELLS",
+            lambda: sm.MNLogit(np.where(FEW, X.index % 2, LEVELS), WITH_FEW),
+            "2:few",
+        ),
+        (
+            "conditional.conditional_logit.MOST_COMPARISONS",
             lambda: ConditionalLogit((LEVELS > 0) * ~FEW * 1, WITH_FEW[["x", "few"]], groups=np.arange(80) % 5),
             "few",
         ),
-        ("proportional_hazards.MOST_COMPARISONS", lambda: sm.PHReg(SHARES, WITH_FEW[["x", "few"]], 1 - FEW), "few"),
+        (
+            "conditional.proportional_hazards.MOST_COMPARISONS",
+            lambda: sm.PHReg(SHARES, WITH_FEW[["x", "few"]], 1 - FEW),
+            "few",
+        ),
     ],
 )
 def test_walking_the_likelihood_stands_in_where_the_exact_check_is_too_large(monkeypatch, limit, build, name):
     with quiet():
         model = build()
     exact = hessfix.rescue(model, rng=0)
-    monkeypatch.setattr(f"hessfix.models.adapters.{limit}", -1000)
+    monkeypatch.setattr(f"hessfix.models.families.{limit}", -1000)
     walked = hessfix.rescue(model, rng=0)
     assert (exact.diagnosis.kinds, walked.diagnosis.kinds) == (["separation"], ["flat"])
     assert walked.diagnosis.unidentified == exact.diagnosis.unidentified == [name]

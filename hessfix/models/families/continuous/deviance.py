@@ -93,13 +93,9 @@ class _Barrier(Family):
 
 
 class Deviance(IndexLikelihood):
-    """Set `has_limit` where the deviance stays finite as the index falls to its limit of 0."""
+    """Set `has_barrier` where the deviance stays finite as the index falls to its limit of 0."""
 
-    has_limit = False
-
-    def with_barrier(self, weight: float) -> Likelihood | None:
-        if not self.has_limit:
-            return None
+    def with_barrier(self, weight: float) -> Likelihood:
         predictor, soft = self.predictors[0], copy.copy(self)
         total_weight = len(predictor.exog) if predictor.weights is None else predictor.weights.sum()
         rough_scale = -2 * self.loglike(self.starts[0][None, :])[0] / total_weight

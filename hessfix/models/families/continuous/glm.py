@@ -108,7 +108,7 @@ def _deviance(rows: RegressionData, power: float, link: float) -> Likelihood:
     deviance.set_regular(concave=link == 0 and 1 < power <= 2)
     # The deviance stays finite as the mean falls to 0 (Gaussian, or a zero outcome) or grows (inverse Gaussian).
     finite_at_zero, finite_at_infinity = power == 0 or not rows.endog.all(), power == 3
-    deviance.has_limit = (link > 0 and finite_at_zero) or (link < 0 and finite_at_infinity)
+    deviance.has_barrier = (link > 0 and finite_at_zero) or (link < 0 and finite_at_infinity)
     # A gamma's likelihood falls only like a power of its mean, which may be too slowly for a variance.
     deviance.may_plateau[:] = (link <= 0 and power == 0) or (link >= 0 and power == 3) or (link > 0 and power == 2)
     if link <= 0 and power < 2 and (power, link) != (0, -1) and (rows.endog <= 0).any():

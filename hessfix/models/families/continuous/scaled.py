@@ -24,7 +24,7 @@ class ScaledLikelihood(Likelihood):
         self._unscaled, self._curve = unscaled, curve
         self.predictors, self.margins, self.cost = unscaled.predictors, unscaled.margins, unscaled.cost + 2e-7
         self.concave, self.may_plateau = unscaled.concave, unscaled.may_plateau
-        self.may_have_modes = unscaled.may_have_modes
+        self.may_have_modes, self.has_barrier = unscaled.may_have_modes, unscaled.has_barrier
         if isinstance(curve, KnownScale):
             self.notes.append(f"The scale is held at {curve.scale:g}, as in the fit.")
         else:
@@ -63,12 +63,9 @@ class ScaledLikelihood(Likelihood):
         rotated = gradient @ basis
         return slope * gradient, slope * hessian + bend * np.outer(rotated, rotated)
 
-    def with_barrier(self, weight: float) -> Likelihood | None:
-        unscaled = self._unscaled.with_barrier(weight)
-        if unscaled is None:
-            return None
+    def with_barrier(self, weight: float) -> Likelihood:
         soft = copy.copy(self)
-        soft._unscaled = unscaled
+        soft._unscaled = self._unscaled.with_barrier(weight)
         return soft
 
 

@@ -41,7 +41,7 @@ class CountLikelihood(IndexLikelihood):
             if link_power < 0:  # the mean falls to 0 as the index grows
                 margins = [Margins(rows.exog, predictor.columns, (rows.endog == 0) * 1.0, what=ZERO_CELL)]
         super().__init__(rows.labels, [start], family, count_data(rows.endog), [predictor])
-        self.margins = margins
+        self.margins, self.has_barrier = margins, link_power > 0
         self.set_regular(concave=link_power == 0)
         # A negative binomial's likelihood falls only like a power of its mean.
         self.may_plateau[:] = link_power > 0 and isinstance(self._log_family, NegativeBinomial)
@@ -49,9 +49,7 @@ class CountLikelihood(IndexLikelihood):
     def information_weights(self) -> Callable[[Array], Array] | None:
         return np.exp if isinstance(self.family, Poisson) else None
 
-    def with_barrier(self, weight: float) -> Likelihood | None:
-        if self._link_power <= 0:
-            return None
+    def with_barrier(self, weight: float) -> Likelihood:
         return CountLikelihood(replace(self._rows, endog=self._rows.endog + weight), self._log_family, self._link_power)
 
 

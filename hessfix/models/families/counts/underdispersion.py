@@ -79,12 +79,14 @@ class _Limited(Family):
 class LimitedLikelihood(IndexLikelihood):
     """A likelihood built on generalized Poisson counts, which is zero outside their valid region."""
 
+    has_barrier = True
+
     def __init__(self, counts: GeneralizedPoisson, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._unlimited, self._counts = self.family, counts
         self.family = _Limited(self._unlimited, counts)
 
-    def with_barrier(self, weight: float) -> Likelihood | None:
+    def with_barrier(self, weight: float) -> Likelihood:
         soft = copy.copy(self)
         soft.family = _Limited(self._unlimited, self._counts, weight)
         return soft
