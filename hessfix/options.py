@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
+from hessfix.inference.methods import METHODS
 from hessfix.sampling.target import Goal
 
 MOST_DRAWS = 1_000_000
 MOST_CELLS = 100_000_000  # draws times parameters
-_METHODS = ("auto", "adaptive", "mcmc", "sir")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Options:
 
 def read_options(method: Any, proposal: Any, df: Any, ess: Any, draws: Any, rng: Any, progress: Any) -> Options:
     """Check everything that does not depend on the model."""
-    _require_choice(method, "method", _METHODS)
+    _require_choice(method, "method", tuple(METHODS))
     _require_choice(proposal, "proposal", ("t", "normal"))
     if df is not None and proposal == "normal":
         raise InputError("`df` belongs to a t proposal. Leave it out, or use proposal='t'.")

@@ -8,7 +8,7 @@ from typing import Any
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnreliableWarning
-from hessfix.inference.sample import draw
+from hessfix.inference.methods import METHODS
 from hessfix.likelihood import Domain, Likelihood, likelihood_from_function, prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.options import Options, read_options
@@ -192,8 +192,8 @@ def run(
         examination = examination or investigate(likelihood, domain, progress)
         progress.stage("sampling")
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
-        drawn = draw(posterior, options.goal, options.method, options.rng)
-    return assemble(posterior, drawn, original, options)
+        inference = METHODS[options.method](posterior, options.goal, options.rng)
+    return assemble(posterior, inference, original, options)
 
 
 def _warn_if_unreliable(result: RescueResults) -> RescueResults:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hessfix.inference.gill_king import pseudo_variance_at_estimate
-from hessfix.inference.sample import draw
+from hessfix.inference.sample import sample_posterior
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.density import PriorDensity, form_matrix
 from hessfix.posterior.modes import Mode
@@ -43,7 +43,7 @@ class Deferred:
             sample = self._reweighted()
             if sample.faults:
                 goal = Goal(min(self.sample.ess, 1000), 1)
-                sample = draw(self.posterior.widened(), goal, "auto", np.random.default_rng(self.seed)).sample
+                sample = sample_posterior(self.posterior.widened(), goal, np.random.default_rng(self.seed)).sample
         moments = np.array([sample.mean, np.sqrt(sample.covariance.diagonal())])
         return np.full_like(moments, np.nan) if sample.faults else moments
 

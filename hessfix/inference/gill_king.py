@@ -1,11 +1,47 @@
-"""The paper's pseudo-variance, at the fit's own estimates."""
+"""Gill and King's method as printed: importance resampling from the pseudo-variance at the fit's own estimates."""
 
 import numpy as np
 
+from hessfix.errors import InputError
+from hessfix.inference.checks.run import checked, faults_before_sampling
+from hessfix.inference.outcome import Inference
 from hessfix.linalg import pseudo_variance_matrix
+from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.posterior.build import Posterior
+from hessfix.posterior.modes import find_modes
+from hessfix.sampling.sir import run_sir
+from hessfix.sampling.target import Goal, Target
 from hessfix.search.differences import calibrate, differentiate
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind
+
+
+def resample_as_printed(posterior: Posterior, goal: Goal, rng: np.random.Generator) -> Inference:
+    examination, has_function = posterior.examination, posterior.prior.function is not None
+    modes = find_modes(posterior.surface(), examination, has_function) if posterior.is_proper else []
+    faults = faults_before_sampling(posterior, modes)
+    sample = run_sir(_target(posterior), goal, rng)
+    if examination.ridges.pivots and posterior.is_proper:
+        text = "The pseudo-variance does not explore the directions in which the likelihood is constant."
+        faults.append(Fault(FaultKind.NOT_COVERED, text))
+    return Inference(checked(posterior, modes, sample, faults, rng), modes)
+
+
+def _target(posterior: Posterior) -> Target:
+    """In the parameters themselves, centred on the estimate and scaled by the pseudo-variance."""
+    surface, center = posterior.surface(jacobian=False), usable_estimate(posterior)
+    variance = pseudo_variance_at_estimate(posterior)
+    if not np.isfinite(variance).all():
+        raise InputError("method='sir' needs the Hessian at the estimates, and it is not finite. Use method='auto'.")
+    factor = shifted_cholesky(variance)[0]
+
+    def to_params(points: Array) -> Array:
+        return center + points @ factor
+
+    def log_density(points: Array) -> Array:
+        return surface.values(surface.space.from_params(to_params(points)))
+
+    return Target(log_density, to_params, surface.likelihood.names, factor.T, surface.likelihood.cost)
 
 
 def usable_estimate(posterior: Posterior) -> Array:

@@ -11,8 +11,9 @@ from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.function import FunctionLikelihood
 from hessfix.models.inputs import has_benign_points, overrides, unsupported
 from hessfix.models.prediction.equations import PredictionModel, design_of
-from hessfix.models.refusals import refuse_unusable_fit, refuse_unusable_model
+from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
+from hessfix.models.settings import read_fit_settings
 from hessfix.support.arrays import Array
 
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
@@ -31,8 +32,7 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
     """The likelihood of a statsmodels result or model, neither of which is changed."""
     model, result = split_fit(fit)
     refuse_unusable_model(model)
-    if result is not None:
-        refuse_unusable_fit(result)
+    refuse_settings(read_fit_settings(result))
     adapter = find_adapter(model)
     if adapter is None:
         raise unsupported(type(model).__name__, "You can write out its log-likelihood for `hessfix.rescue_loglike`.")

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.settings import FitSettings
 
 _NO_LIKELIHOOD = {
     "GEE": "For a likelihood, fit a GLM with the same family, or MixedLM for clustered data.",
@@ -13,8 +12,6 @@ _NO_LIKELIHOOD = {
     "QuantReg": "Bootstrap its standard errors instead.",
     "GMM": "Bootstrap its standard errors instead.",
 }
-# Each of these estimates the inverse information, so none changes the model.
-_MODEL_BASED_COVARIANCES = {"nonrobust", "opg", "oim", "approx", "eim", "none"}
 
 
 def refuse_unusable_model(model: Any) -> None:
@@ -38,26 +35,20 @@ def refuse_unusable_model(model: Any) -> None:
         )
 
 
-def refuse_unusable_fit(result: Any) -> None:
-    """Raise for a fit with a penalty, a constraint or a robust covariance, which the posterior would ignore."""
-    if "Regularized" in type(result).__name__ or hasattr(result, "nnz_params") or getattr(result, "regularized", False):
+def refuse_settings(settings: FitSettings) -> None:
+    """Raise for a setting of the fit that the posterior would ignore."""
+    if settings.is_penalized:
         raise _penalized("This fit")
-    fixed = getattr(result, "fixed_params", None)
-    if (
-        getattr(result, "constraints", None) is not None
-        or hasattr(result, "results_constrained")
-        or np.size(fixed or [])
-    ):
+    if settings.is_constrained:
         raise UnsupportedModelError(
             "This fit has constrained or fixed parameters, and the posterior would ignore that. Write the constraint "
             "into the model (a fixed coefficient is an offset), or pass `result.model` to drop it."
         )
-    cov_type = str(getattr(result, "cov_type", "nonrobust"))
-    if cov_type.lower() not in _MODEL_BASED_COVARIANCES:
+    if settings.is_robust:
         raise UnsupportedModelError(
-            f"This fit has cov_type={cov_type!r}. The posterior comes from the likelihood alone and would silently "
-            "ignore that correction. Model the dependence or overdispersion, or pass `result.model` to accept "
-            "model-based uncertainty."
+            f"This fit has cov_type={settings.cov_type!r}. The posterior comes from the likelihood alone and would "
+            "silently ignore that correction. Model the dependence or overdispersion, or pass `result.model` to "
+            "accept model-based uncertainty."
         )
 
 

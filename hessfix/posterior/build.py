@@ -12,7 +12,7 @@ from hessfix.posterior.existence import check_existence, posterior_surface
 from hessfix.posterior.prior import Prior
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
-from hessfix.support.prose import listing
+from hessfix.support.faults import Fault, FaultKind, faults_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Posterior:
     likelihood: Likelihood
     examination: Examination
     prior: Prior
-    faults: list[str]
+    faults: list[Fault]
     is_proper: bool = True
 
     def surface(self, jacobian: bool = True) -> Surface:
@@ -54,23 +54,20 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
     else:
         prior = automatic_prior(examination, lambda trial: check_existence(likelihood, examination, trial).lacking)
     existence = check_existence(likelihood, examination, prior)
-
-    def named(chosen: Mask) -> str:
-        return listing(likelihood.names[j] for j in np.flatnonzero(chosen))
-
-    faults = ["The likelihood has no maximum, so the posterior may not integrate."] * examination.unbounded
-    faults += ["The search for the maximum ran out of time, so the posterior was not checked."] * examination.unfinished
-    if existence.improper.any():
-        problem = f"the posterior does not integrate along {named(existence.improper)}, so it has no mean."
-        if not insist and given not in ("auto", "minimal"):
-            advice = "Use prior='auto', give those parameters a proper prior, or change the model."
-            cause = "" if examination.diagnosis.ok else f"\n\n{examination.diagnosis}"
-            kind = "a flat" if prior.is_flat else "this"
-            raise ImproperPosteriorError(f"Under {kind} prior {problem} {advice}{cause}", examination.diagnosis)
-        faults.append(f"Under this prior {problem}")
-    if existence.heavy.any():
-        faults.append(
-            f"The posterior of {named(existence.heavy)} has tails too heavy for a variance to exist. A prior with "
-            "lighter tails would give it one."
-        )
+    names, faults = likelihood.names, []
+    if examination.unbounded:
+        faults.append(Fault(FaultKind.IMPROPER, "The likelihood has no maximum, so the posterior may not integrate."))
+    if examination.unfinished:
+        text = "The search for the maximum ran out of time, so the posterior was not checked."
+        faults.append(Fault(FaultKind.UNFINISHED, text))
+    kind = "a flat" if prior.is_flat and not insist and isinstance(given, Prior) else "this"
+    text = f"Under {kind} prior the posterior does not integrate along {{}}, so it has no mean."
+    improper = faults_in(names, existence.improper, FaultKind.IMPROPER, text)
+    if improper and not insist and given not in ("auto", "minimal"):
+        advice = "Use prior='auto', give those parameters a proper prior, or change the model."
+        cause = "" if examination.diagnosis.ok else f"\n\n{examination.diagnosis}"
+        raise ImproperPosteriorError(f"{improper[0]} {advice}{cause}", examination.diagnosis)
+    text = "The posterior of {} has tails too heavy for a variance to exist."
+    advice = "A prior with lighter tails would give it one."
+    faults += improper + faults_in(names, existence.heavy, FaultKind.NO_VARIANCE, text, advice)
     return Posterior(likelihood, examination, prior, faults, is_proper=not existence.improper.any())

@@ -3,16 +3,17 @@
 from typing import Any
 
 from hessfix.inference.deferred import Deferred
-from hessfix.inference.sample import Inference
+from hessfix.inference.outcome import Inference
 from hessfix.options import Options
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.signs import fixed_signs
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
+from hessfix.support.faults import FaultKind
 
 
-def assemble(posterior: Posterior, drawn: Inference, original: Any, options: Options) -> RescueResults:
-    likelihood, sample = posterior.likelihood, drawn.sample
+def assemble(posterior: Posterior, inference: Inference, original: Any, options: Options) -> RescueResults:
+    likelihood, sample = posterior.likelihood, inference.sample
     record = Record(
         names=list(likelihood.names),
         model_name=likelihood.model_name,
@@ -30,15 +31,24 @@ def assemble(posterior: Posterior, drawn: Inference, original: Any, options: Opt
         r_hat=sample.r_hat,
         method=sample.method,
         sampler=sample.description,
-        problems=sample.faults + _next_step(posterior, drawn, options),
-        notes=likelihood.notes + drawn.notes,
+        problems=[*map(str, sample.faults), *_next_step(posterior, inference, options)],
+        notes=likelihood.notes + inference.notes + _labelling(posterior, inference),
         fixed_sign=fixed_signs(posterior),
     )
-    return RescueResults(record, original, Deferred(posterior, sample, drawn.modes, int(options.rng.integers(1 << 62))))
+    return RescueResults(
+        record, original, Deferred(posterior, sample, inference.modes, int(options.rng.integers(1 << 62)))
+    )
 
 
-def _next_step(posterior: Posterior, drawn: Inference, options: Options) -> list[str]:
-    if not drawn.sample.faults or len(drawn.modes) > 1:
+def _labelling(posterior: Posterior, inference: Inference) -> list[str]:
+    is_mixed = any(fault.kind is FaultKind.MULTIMODAL for fault in inference.sample.faults)
+    if is_mixed or not posterior.likelihood.equivalents(inference.sample.mean):
+        return []
+    return ["Swapping labels gives other, equivalent modes. The draws describe one labelling."]
+
+
+def _next_step(posterior: Posterior, inference: Inference, options: Options) -> list[str]:
+    if not inference.sample.faults or len(inference.modes) > 1:
         return []
     if options.method in ("sir", "adaptive"):
         return ["Try method='auto'" + ("." if posterior.is_proper else " with prior='auto'.")]
@@ -47,7 +57,7 @@ def _next_step(posterior: Posterior, drawn: Inference, options: Options) -> list
     if posterior.faults:
         return ["Try a proper prior with light tails on those parameters, or a simpler model."]
     budget = "method='mcmc', which runs longer"
-    if drawn.sample.ess < options.goal.ess and len(drawn.sample.faults) == 1:
+    if [fault.kind for fault in inference.sample.faults] == [FaultKind.LOW_ESS]:
         budget = "a smaller `ess`"
     elif options.method == "mcmc":
         budget = "a larger `ess`, which raises the budget"

@@ -10,6 +10,7 @@ from hessfix.sampling.proposal import Component, Proposal, defended
 from hessfix.sampling.refit import add_components, improve_mixture, refit, tempered
 from hessfix.sampling.target import Goal, Sample, Target
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind
 
 _GOOD = 0.6  # an efficiency that is not worth improving
 _WASTEFUL = 0.04
@@ -128,7 +129,8 @@ class Adaptation:
             sample = self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess)
             # A proposal this wasteful has not grasped the shape, and may pass its checks by missing a part.
             if not sample.faults and self.best.efficiency < _WASTEFUL and not (samples and _agree(sample, samples[-1])):
-                sample = replace(sample, faults=["The proposal is poor, and no second one has confirmed its answer."])
+                text = "The proposal is poor, and no second one has confirmed its answer."
+                sample = replace(sample, faults=[Fault(FaultKind.NOT_COVERED, text)])
             samples.append(sample)
             if not samples[-1].faults or self.budget < max(self.goal.ess, 2 * self._pilot) or attempt == attempts:
                 break

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from hessfix.sampling.checks import shape_faults, spread_faults, spread_shortfall
+from hessfix.sampling.checks import shape_faults, size_faults, spread_faults, spread_shortfall
 from hessfix.sampling.target import Sample, Target
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind
 
 _ENOUGH_TIMES = 50
 _R_HAT_LIMIT = 1.05
@@ -47,12 +48,14 @@ def summarize_chains(target: Target, points: Array, description: str, goal: floa
     ess = count / times.max()
     noise = squares.var(axis=(0, 1)) * autocorrelation_times(squares) / count / variance**2
     shortfalls = np.array([goal / ess, _ENOUGH_TIMES * times.max() / steps, spread_shortfall(noise, goal).max()])
-    faults = [f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}."] * bool(ess < goal)
+    faults = size_faults(ess, goal)
     if steps < _ENOUGH_TIMES * times.max():
-        faults.append(f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}.")
+        text = f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}."
+        faults.append(Fault(FaultKind.NOT_MIXED, text))
     faults += spread_faults(noise, target.names, goal)
     if not r_hat < _R_HAT_LIMIT:
-        faults.append(f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT}).")
+        text = f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT})."
+        faults.append(Fault(FaultKind.NOT_MIXED, text))
     longer = float(np.clip(shortfalls.max(), 1.3, 1e6)) if faults else 0.0
     weights = np.full(count, 1 / count)
     faults += shape_faults(params, weights, target.names, target.has_variance)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from hessfix.support.arrays import Array, Mask
-from hessfix.support.prose import listing
+from hessfix.support.faults import Fault, FaultKind, faults_in
 
 
 def normalize(log_weights: Array) -> Array:
@@ -43,27 +43,35 @@ def pareto_k(values: Array) -> Array:
     return np.where(constant & (top[:, -1] > 0), 0.0, np.where(np.isfinite(shape), shape, np.inf))
 
 
-def weight_faults(params: Array, weights: Array, names: list[str], goal: float) -> tuple[float, list[str]]:
+def weight_faults(params: Array, weights: Array, names: list[str], goal: float) -> tuple[float, list[Fault]]:
     """Pareto k of the weights, and the checks that importance draws fail."""
     ess, limit = effective_size(weights), pareto_limit(len(weights))
     distance = np.abs(params - weights @ params).T
     first = distance * weights
     shape = float(pareto_k(weights[None, :])[0])
-    faults = [] if ess >= goal else [f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}."]
+    faults = size_faults(ess, goal)
     if not shape < limit:
         return shape, [
             *faults,
-            f"A few draws dominate the weights (Pareto k is {shape:.2f}; the limit is {limit:.2f}).",
+            Fault(
+                FaultKind.PARETO_K,
+                f"A few draws dominate the weights (Pareto k is {shape:.2f}; the limit is {limit:.2f}).",
+            ),
         ]
     moments = np.maximum(pareto_k(first), pareto_k(first * distance))
-    if not (moments < limit).all():
-        faults.append(
-            f"A few draws dominate the moments of {_named(names, ~(moments < limit))} (Pareto k is "
-            f"{moments.max():.2f}; the limit is {limit:.2f})."
-        )
+    text = f"A few draws dominate the moments of {{}} (Pareto k is {moments.max():.2f}; the limit is {limit:.2f})."
+    faults += faults_in(names, ~(moments < limit), FaultKind.PARETO_K, text)
     squares = distance**2
     variance = squares @ weights
     return shape, faults or spread_faults((squares - variance[:, None]) ** 2 @ weights**2 / variance**2, names, goal)
+
+
+def size_faults(ess: float, goal: float) -> list[Fault]:
+    return (
+        []
+        if ess >= goal
+        else [Fault(FaultKind.LOW_ESS, f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}.")]
+    )
 
 
 def spread_shortfall(noise: Array, goal: float) -> Array:
@@ -74,28 +82,32 @@ def spread_shortfall(noise: Array, goal: float) -> Array:
     return np.nan_to_num(noise * goal / 10, nan=np.inf)
 
 
-def spread_faults(noise: Array, names: list[str], goal: float) -> list[str]:
+def spread_faults(noise: Array, names: list[str], goal: float) -> list[Fault]:
     unsettled = spread_shortfall(noise, goal) > 1
-    return [f"The standard deviation of {_named(names, unsettled)} has not settled."] if unsettled.any() else []
+    return faults_in(names, unsettled, FaultKind.UNSETTLED, "The standard deviation of {} has not settled.")
 
 
-def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[str]:
+def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[Fault]:
     """Signs that a mean and a standard deviation do not describe the posterior."""
     centred = params - weights @ params
     distance = np.abs(centred)
     typical, squares = weights @ distance, distance**2
     variance = weights @ squares
     if not (np.isfinite(variance) & (variance > 0)).all():
-        return [f"The draws give no variance for {_named(names, ~(np.isfinite(variance) & (variance > 0)))}."]
-    faults = []
+        return faults_in(
+            names,
+            ~(np.isfinite(variance) & (variance > 0)),
+            FaultKind.NO_VARIANCE,
+            "The draws give no variance for {}.",
+        )
     # A tenth of the variance of a t with 3 degrees of freedom lies this far out.
     remote = (weights @ (squares * (distance > 20 * typical)) > 0.3 * variance) & np.logical_not(has_variance)
-    if remote.any():
-        faults.append(f"The variance of {_named(names, remote)} comes from the far tail, and may not exist.")
+    faults = faults_in(
+        names, remote, FaultKind.NO_VARIANCE, "The variance of {} comes from the far tail, and may not exist."
+    )
     split = _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > 200 else remote[:0]
-    if split.any():
-        faults.append(f"The posterior of {_named(names, split)} has separate modes; a mean between them says little.")
-    return faults
+    text = "The posterior of {} has separate modes; a mean between them says little."
+    return faults + faults_in(names, split, FaultKind.MULTIMODAL, text)
 
 
 def _has_valley(scores: Array, weights: Array) -> Mask:
@@ -105,7 +117,3 @@ def _has_valley(scores: Array, weights: Array) -> Mask:
     left, right = np.maximum.accumulate(mass, axis=1), np.maximum.accumulate(mass[:, ::-1], axis=1)[:, ::-1]
     lower_peak = np.minimum(left, right)
     return np.asarray(((lower_peak > max(0.03, 10 * weights.max())) & (mass < 0.2 * lower_peak)).any(axis=1))
-
-
-def _named(names: list[str], chosen: Mask) -> str:
-    return listing(names[j] for j in np.flatnonzero(chosen))

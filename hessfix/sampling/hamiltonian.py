@@ -9,6 +9,7 @@ from hessfix.sampling.proposal import Proposal
 from hessfix.sampling.refit import refit_frame
 from hessfix.sampling.target import Goal, Sample, Target
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind
 
 _CHAINS = 32
 _WARM_UP = (12, 16, 24)
@@ -112,7 +113,8 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
             kept, wanted, relearned = [], shortest, True
     share = chains.divergences / (len(kept) * _CHAINS)
     if share > 0.02:
-        return replace(sample, faults=[*sample.faults, f"{share:.0%} of the Hamiltonian trajectories diverged."])
+        diverged = Fault(FaultKind.NOT_MIXED, f"{share:.0%} of the Hamiltonian trajectories diverged.")
+        return replace(sample, faults=[*sample.faults, diverged])
     return sample
 
 

@@ -7,6 +7,7 @@ from hessfix.sampling.checks import effective_size, normalize, shape_faults, wei
 from hessfix.sampling.proposal import Proposal, draw_with_tails
 from hessfix.sampling.target import Sample, Target
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind
 
 STREAMS = 8  # independent randomizations, whose spread gives the Monte Carlo error
 _BITS = 30
@@ -66,7 +67,7 @@ class Draws:
         names, used = self.target.names, self.weights > 0
         if not used.any():
             nowhere = self.target.to_params(np.zeros((1, self.target.size)))
-            faults = ["No draw fell where the posterior is defined."]
+            faults = [Fault(FaultKind.NOT_COVERED, "No draw fell where the posterior is defined.")]
             return Sample(nowhere, np.ones(1), np.full(len(names), np.nan), 0.0, method, description, faults, np.inf)
         params = self.target.to_params(np.where(used[:, None], self.points, self.points[self.weights.argmax()]))
         shape, faults = weight_faults(params, self.weights, names, goal)

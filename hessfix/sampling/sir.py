@@ -7,6 +7,7 @@ import numpy as np
 from hessfix.sampling.importance import Draws, Sobol
 from hessfix.sampling.proposal import Component, Proposal
 from hessfix.sampling.target import Goal, Sample, Target
+from hessfix.support.faults import Fault, FaultKind
 
 DEFAULT_DF = 5.0
 _SECONDS = 25.0
@@ -25,5 +26,5 @@ def run_sir(target: Target, goal: Goal, rng: np.random.Generator) -> Sample:
     heights = target.log_density(np.concatenate([np.zeros((1, size)), 8 * np.eye(size), -8 * np.eye(size)]))
     if heights[1:].max() > heights[0] - 3:
         narrow = "The pseudo-variance is far narrower than the posterior in some direction."
-        return replace(sample, faults=[*sample.faults, narrow])
+        return replace(sample, faults=[*sample.faults, Fault(FaultKind.NOT_COVERED, narrow)])
     return sample

@@ -7,6 +7,7 @@ import numpy as np
 
 from hessfix.sampling.proposal import Component
 from hessfix.support.arrays import Array, Mask
+from hessfix.support.faults import Fault
 
 _OVERHEAD = 2e-7  # seconds per value drawn, for proposing, weighting and checking it
 _MOST_CELLS = 1 << 25  # draws times parameters held at once, unless the goal itself needs more
@@ -55,7 +56,7 @@ class Sample:
     ess: float
     method: str
     description: str
-    faults: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
     pareto_k: float = np.nan
     r_hat: float = np.nan
     was_hard: bool = False  # the normal approximation at the mode was of little use

@@ -38,7 +38,7 @@ def test_shapes_that_moments_do_not_describe():
     grid, weights = (np.arange(20_000) + 0.5) / 20_000, np.full(20_000, 1 / 20_000)
     normal = stats.norm.ppf(grid)
     columns = np.column_stack([normal, stats.expon.ppf(grid), stats.cauchy.ppf(grid), normal + 4 * np.sign(normal)])
-    tail, modes = shape_faults(columns, weights, ["normal", "skewed", "heavy", "split"], False)
+    tail, modes = map(str, shape_faults(columns, weights, ["normal", "skewed", "heavy", "split"], False))
     assert "of heavy comes" in tail
     assert "of split has" in modes
 

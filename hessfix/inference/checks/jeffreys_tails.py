@@ -13,9 +13,11 @@ from scipy import linalg, special
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.jeffreys import jeffreys_log_density
+from hessfix.posterior.modes import Mode
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Sample, systematic
 from hessfix.support.arrays import Array
+from hessfix.support.faults import Fault, FaultKind, faults_in
 
 _LINES = 1500
 _MOST_SPIKES = 48
@@ -80,7 +82,19 @@ class _Whitened:
         return np.asarray(points @ (axes / np.linalg.norm(axes, axis=0)))
 
 
-def check_jeffreys_tails(posterior: Posterior, sample: Sample, mode: Array, rng: np.random.Generator) -> list[str]:
+def check_jeffreys_tails(
+    posterior: Posterior, modes: list[Mode], sample: Sample, rng: np.random.Generator
+) -> list[Fault]:
+    if not posterior.prior.jeffreys or sample.faults:
+        return []
+    missed = _moved_by_spikes(posterior, sample, posterior.surface().space.to_params(modes[0].point), rng)
+    text = "Under Jeffreys' prior the posterior of {} has long, thin spikes that the draws do not cover."
+    advice = "The estimate in `modes` is not affected. For a mean and a variance, use prior='auto'."
+    names = posterior.likelihood.names
+    return faults_in(names, np.isin(names, missed), FaultKind.NOT_COVERED, text, advice)
+
+
+def _moved_by_spikes(posterior: Posterior, sample: Sample, mode: Array, rng: np.random.Generator) -> list[str]:
     """The parameters whose moments change when they are measured again, with draws aimed at the spikes."""
     space = _Whitened(posterior, sample, mode)
     size, radii = space.points.shape[1], np.linalg.norm(space.points, axis=1)

@@ -15,6 +15,10 @@ class Curve:
 
     bounded = False  # F reaches 1 at a finite x, so an outcome cannot be predicted ever better
 
+    def cdf(self, x: Array) -> Array:
+        """F itself."""
+        return np.exp(self.value(x))
+
     def value(self, x: Array) -> Array:
         raise NotImplementedError
 
@@ -26,11 +30,14 @@ class Curve:
 
 
 class Logistic(Curve):
+    def cdf(self, x: Array) -> Array:
+        return 1 / (1 + np.exp(-x))  # several times faster than SciPy's expit
+
     def value(self, x: Array) -> Array:
         return -softplus(-x)
 
     def slope(self, x: Array) -> Array:
-        return 1 / (1 + np.exp(x))
+        return self.cdf(-x)
 
     def curvature(self, x: Array) -> Array:
         tail = np.exp(-np.abs(x))
@@ -38,6 +45,9 @@ class Logistic(Curve):
 
 
 class Normal(Curve):
+    def cdf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(x))
+
     def value(self, x: Array) -> Array:
         return np.asarray(special.log_ndtr(x))
 
@@ -148,6 +158,9 @@ class BinaryLink:
         return self.success.bounded or self.failure.bounded
 
 
+LOGISTIC, NORMAL = Logistic(), Normal()
+
+
 def _cauchy_quantile(p: float) -> float:
     return float(np.tan(np.pi * (p - 0.5)))
 
@@ -165,8 +178,8 @@ def _symmetric(curve: Curve, quantile: Callable[[float], float]) -> BinaryLink:
 
 
 BINARY_LINKS = {
-    "logit": _symmetric(Logistic(), special.logit),
-    "probit": _symmetric(Normal(), special.ndtri),
+    "logit": _symmetric(LOGISTIC, special.logit),
+    "probit": _symmetric(NORMAL, special.ndtri),
     "cauchy": _symmetric(Cauchy(), _cauchy_quantile),
     "cloglog": BinaryLink(GumbelMin(), GumbelMax(), _cloglog),
     "loglog": BinaryLink(GumbelMax(), GumbelMin(), _loglog),

@@ -1,23 +1,19 @@
 """Models whose mean is one function of one index."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from hessfix.models.inputs import link_name
+from hessfix.models.kernels.links import LOGISTIC, NORMAL
 from hessfix.models.prediction.equations import Design, Equation, PredictionModel, Response, linear_response
 from hessfix.support.arrays import Array
 
 _UNIT_INTERVAL = ("logit", "probit", "cauchy", "cloglog", "loglog", "cdflink")
 
 
-def logistic(index: Array) -> Array:
-    """Several times faster than SciPy's expit."""
-    return 1 / (1 + np.exp(-index))
-
-
-INVERSES = {"logit": logistic, "probit": special.ndtr, "log": np.exp}
+INVERSES: dict[str, Callable[[Array], Array]] = {"logit": LOGISTIC.cdf, "probit": NORMAL.cdf, "log": np.exp}
 
 
 def through_link(equation: Equation, link: Any) -> Response:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from hessfix.models.kernels.family import Data, Family
-from hessfix.models.kernels.special import LOG_ROOT_TWO_PI, softplus
+from hessfix.models.kernels.links import LOGISTIC, NORMAL
+from hessfix.models.kernels.special import LOG_ROOT_TWO_PI
 from hessfix.support.arrays import Array
 
 _NARROW = 1e-5  # below this width, the midpoint rule is more accurate than a difference
@@ -52,7 +52,7 @@ class NormalLatent(Latent):
     seconds_per_cell = 5e-8
 
     def log_cdf(self, x: Array) -> Array:
-        return np.asarray(special.log_ndtr(x))
+        return NORMAL.value(x)
 
     def log_sf(self, x: Array) -> Array:
         return self.log_cdf(-x)
@@ -65,7 +65,7 @@ class NormalLatent(Latent):
 
     def log_between(self, low: Array, high: Array, width: Array) -> Array:
         top = np.minimum(high, -low)  # reflected into the lower tail
-        values = np.log(special.ndtr(top) - special.ndtr(np.minimum(low, -high)))
+        values = np.log(NORMAL.cdf(top) - NORMAL.cdf(np.minimum(low, -high)))
         far = top < -30
         if far.any():
             values[far] = super().log_between(low[far], high[far], np.broadcast_to(width, far.shape)[far])
@@ -76,10 +76,10 @@ class LogisticLatent(Latent):
     seconds_per_cell = 1.5e-8
 
     def log_cdf(self, x: Array) -> Array:
-        return -softplus(-x)
+        return LOGISTIC.value(x)
 
     def log_sf(self, x: Array) -> Array:
-        return -softplus(x)
+        return LOGISTIC.value(-x)
 
     def log_pdf(self, x: Array) -> Array:
         return self.log_cdf(x) + self.log_sf(x)

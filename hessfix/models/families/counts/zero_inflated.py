@@ -14,7 +14,7 @@ from hessfix.models.families.counts.base import count_family, count_likelihood, 
 from hessfix.models.families.counts.distributions import CountFamily, Curvatures, Units
 from hessfix.models.inputs import RegressionData, read_regression, require_counts, require_finite
 from hessfix.models.kernels.family import Data, Family, sum_rows
-from hessfix.models.kernels.links import BINARY_LINKS, BinaryLink
+from hessfix.models.kernels.links import BINARY_LINKS, LOGISTIC, BinaryLink
 from hessfix.models.kernels.special import log_add
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
@@ -52,7 +52,7 @@ class ZeroInflated(Family):
         """The probability that a row is an excess zero, given its count, and that it is not."""
         ordinary = self.curve.value(-indices[0]) + self.counts.loglike(data, indices[1:])
         log_odds = np.where(data[0] == 0, self.curve.value(indices[0]) - ordinary, -np.inf)
-        return 1 / (1 + np.exp(-log_odds)), 1 / (1 + np.exp(log_odds))
+        return LOGISTIC.cdf(log_odds), LOGISTIC.cdf(-log_odds)
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
         excess, ordinary = self._shares(data, indices)

@@ -16,7 +16,7 @@ from statsmodels.tsa.statespace import tools
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.likelihood.bounds import apply_bounds
+from hessfix.likelihood.bounds import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.support.quiet import quiet
 
@@ -176,7 +176,7 @@ def test_kernel_keeps_the_digits_that_the_diffuse_start_costs_the_kalman_filter(
 
 def test_bounds_that_choose_a_labelling_leave_no_twin():
     likelihood = likelihood_from_fit(sm.tsa.MarkovRegression(Y, 2))
-    apply_bounds(likelihood, {"const[0]": (None, 0)})
+    prepare(likelihood, {"const[0]": (None, 0)})
     assert likelihood.equivalents(np.array([0.9, 0.2, -1, 1, 1])) == []
 
 

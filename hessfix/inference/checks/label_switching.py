@@ -1,0 +1,31 @@
+"""Whether the draws keep to one labelling of a model whose labels can be swapped."""
+
+import numpy as np
+
+from hessfix.posterior.build import Posterior
+from hessfix.posterior.modes import Mode
+from hessfix.sampling.target import Sample, systematic
+from hessfix.support.faults import Fault, FaultKind
+
+
+def check_label_switching(
+    posterior: Posterior, modes: list[Mode], sample: Sample, rng: np.random.Generator
+) -> list[Fault]:
+    if posterior.likelihood.equivalents(sample.mean) and _labels_switch(posterior, sample, rng):
+        text = "The posterior has modes that differ only by swapped labels, and the draws mix them."
+        return [Fault(FaultKind.MULTIMODAL, text)]
+    return []
+
+
+def _labels_switch(posterior: Posterior, sample: Sample, rng: np.random.Generator) -> bool:
+    """Whether more than a few draws would be nearer the mean with their labels swapped."""
+    mean, covariance = sample.mean, sample.covariance
+    sd = np.sqrt(covariance.diagonal())
+    if not (np.isfinite(sd) & (sd > 0)).all():
+        return False
+    precision = np.linalg.pinv(covariance / np.outer(sd, sd), hermitian=True)
+    switched = 0
+    for params in sample.params[systematic(sample.weights, 400, rng)]:
+        scores = (np.array([params, *posterior.likelihood.equivalents(params)]) - mean) / sd
+        switched += np.einsum("ij,ij->i", scores @ precision, scores).argmin() > 0
+    return switched > 8

@@ -1,0 +1,15 @@
+"""What every method of inference gives."""
+
+from dataclasses import dataclass, field
+
+from hessfix.posterior.modes import Mode
+from hessfix.sampling.target import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """A sample with all its faults, the posterior's modes in unbounded coordinates, and notes for the summary."""
+
+    sample: Sample
+    modes: list[Mode]
+    notes: list[str] = field(default_factory=list)
