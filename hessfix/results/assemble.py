@@ -42,7 +42,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
 
 def _labelling(posterior: Posterior, inference: Inference) -> list[str]:
     is_mixed = any(fault.kind is FaultKind.MULTIMODAL for fault in inference.sample.faults)
-    if is_mixed or not posterior.likelihood.equivalents(inference.sample.mean):
+    if is_mixed or not posterior.examination.surface.equivalents(inference.sample.mean):
         return []
     return ["Swapping labels gives other, equivalent modes. The draws describe one labelling."]
 

@@ -56,7 +56,7 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
 
 def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak:
     """The copy of `other` that is nearest to `peak`, where the model declares that swapping labels changes nothing."""
-    twins = surface.likelihood.equivalents(surface.space.to_params(other.point))
+    twins = surface.equivalents(surface.space.to_params(other.point))
     if not twins:
         return other
     points = np.array([other.point, *surface.space.from_params(np.array(twins))])

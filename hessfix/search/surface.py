@@ -91,6 +91,11 @@ class Surface:
                 values[k] = -np.inf
         return values
 
+    def equivalents(self, params: Array) -> list[Array]:
+        """The likelihood's symmetric copies of these parameters that lie within the domain."""
+        twins = self.likelihood.equivalents(params)
+        return [twin for twin in twins if not np.isnan(self.space.from_params(twin)).any()]
+
     def is_noise(self, point: Array, value: float, tolerance: float, widths: Array | float = np.inf) -> bool:
         """Whether rounding error exceeds `tolerance` here, as it does far out in a carelessly written likelihood."""
         return rounding_error(self.values, point, value, widths) > tolerance + 1e-12 * abs(value)

@@ -11,7 +11,7 @@ from hessfix.support.faults import Fault, FaultKind
 def check_label_switching(
     posterior: Posterior, modes: list[Mode], sample: Sample, rng: np.random.Generator
 ) -> list[Fault]:
-    if posterior.likelihood.equivalents(sample.mean) and _labels_switch(posterior, sample, rng):
+    if posterior.examination.surface.equivalents(sample.mean) and _labels_switch(posterior, sample, rng):
         text = "The posterior has modes that differ only by swapped labels, and the draws mix them."
         return [Fault(FaultKind.MULTIMODAL, text)]
     return []
@@ -26,6 +26,6 @@ def _labels_switch(posterior: Posterior, sample: Sample, rng: np.random.Generato
     precision = np.linalg.pinv(covariance / np.outer(sd, sd), hermitian=True)
     switched = 0
     for params in sample.params[systematic(sample.weights, 400, rng)]:
-        scores = (np.array([params, *posterior.likelihood.equivalents(params)]) - mean) / sd
+        scores = (np.array([params, *posterior.examination.surface.equivalents(params)]) - mean) / sd
         switched += np.einsum("ij,ij->i", scores @ precision, scores).argmin() > 0
     return switched > 8

@@ -18,6 +18,8 @@ from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothin
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.bounds import prepare
 from hessfix.models import likelihood_from_fit
+from hessfix.search.surface import Budget, Surface
+from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
 RNG = np.random.default_rng(0)
@@ -176,8 +178,9 @@ def test_kernel_keeps_the_digits_that_the_diffuse_start_costs_the_kalman_filter(
 
 def test_bounds_that_choose_a_labelling_leave_no_twin():
     likelihood = likelihood_from_fit(sm.tsa.MarkovRegression(Y, 2))
-    prepare(likelihood, {"const[0]": (None, 0)})
-    assert likelihood.equivalents(np.array([0.9, 0.2, -1, 1, 1])) == []
+    surface = Surface(likelihood, prepare(likelihood, {"const[0]": (None, 0)}), Budget(Progress()))
+    with quiet():
+        assert surface.equivalents(np.array([0.9, 0.2, -1, 1, 1])) == []
 
 
 def test_known_first_regime_breaks_the_symmetry_of_the_labels():
