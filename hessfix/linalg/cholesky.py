@@ -71,7 +71,10 @@ def shifted_cholesky(matrix: Array, method: str = "se99") -> tuple[Array, Array]
     if (np.diag(matrix) > 0).all():
         root = np.sqrt(np.diag(matrix))
         if (np.abs(matrix) <= 2 * np.outer(root, root)).all():
-            factor, shift = _factorize(matrix / np.outer(root, root), method)
+            scaled = matrix / np.outer(root, root)
+            if np.linalg.eigvalsh(scaled)[0] > 2 * _TAU:  # no pivot is smaller, so no method would shift
+                return np.linalg.cholesky(scaled).T * root, np.zeros(len(root))
+            factor, shift = _factorize(scaled, method)
             if not shift.any():
                 return factor * root, shift
     return _factorize(matrix, method)

@@ -7,6 +7,8 @@ from scipy import special
 
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import InputError
+from hessfix.linalg import pseudo_variance_matrix
+from hessfix.linalg.cholesky import shifted_cholesky
 from hessfix.search.maximize import barrier_surface
 from hessfix.search.multistart import find_local_maxima, labelled_like, pass_depth, valley_depth
 from hessfix.search.newton import Peak, climb, fit_basis
@@ -15,6 +17,8 @@ from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
 _SECONDS = 4.0
+_FIRST_PROBE = (0.3, 3.0)  # in the search's units, which are about one standard deviation
+_WIDEST = 1e4  # times the first probe; a posterior that is level for so long is reported by the checks
 _SEPARATE = 1.5  # log units of valley between modes; across less, one proposal serves both
 
 
@@ -104,6 +108,13 @@ def _are_separate(surface: Surface, one: Peak, other: Peak) -> bool:
 
 
 def _standard_deviations(surface: Surface, peak: Peak) -> Array:
-    """From the curvature, corrected where a kink, a wall or a flat top makes that misleading."""
-    basis = peak.basis / np.sqrt(np.clip(peak.curvatures, 0.1, None))
-    return fit_basis(surface, peak.point, peak.value, basis, 1e4)
+    """A factor of Gill and King's pseudo-variance, then corrected by a probe along each of its columns.
+
+    The Hessian is taken in the units that the search has standardized, in which no real curvature is lost to rounding.
+    The pseudo-variance gives a level direction next to no variance, and a kink or a wall misleads it too.
+    """
+    factor = shifted_cholesky(pseudo_variance_matrix(-np.diag(peak.curvatures)))[0]
+    # A probe starts within reach of the search's own scale, so that a function is not called with wild values.
+    lengths = np.linalg.norm(factor, axis=1)
+    factor = factor * (np.clip(lengths, *_FIRST_PROBE) / lengths)[:, None]
+    return fit_basis(surface, peak.point, peak.value, peak.basis @ factor.T, _WIDEST)
