@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hessfix.likelihood.factors import Factor, find_factors
 from hessfix.support.arrays import Array, Indices
 
 _BLOCK_CELLS = 1 << 17
@@ -71,6 +72,11 @@ class Predictor:
         if self.intercept is not None:
             gram[self.intercept, self.intercept] = 1.0
         return gram
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """The sets of columns that code a factor, those with the most levels first."""
+        return find_factors(self.exog if self.raw is None else self.raw, self.labels)
 
     @property
     def means(self) -> Array:
