@@ -1,12 +1,14 @@
 """What the rest of hessfix knows about a model."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
-from hessfix.support.arrays import Array, Mask
+from hessfix.likelihood.terms import Term, design_terms
+from hessfix.support.arrays import Array, Indices, Mask
 
 
 class Likelihood:
@@ -29,6 +31,8 @@ class Likelihood:
         The linear structure, for the exact checks of collinearity and separation.
     presumed_predictors : list
         Designs that a model of unknown form probably uses. They give units and names, and prove nothing.
+    formula_terms : dict
+        The terms that a formula gives each design, by its position in `designs`. Read them through `terms_of`.
     concave : bool
         Whether the linear structure explains every failure, and every local maximum is global.
     may_plateau : ndarray of bool
@@ -60,6 +64,7 @@ class Likelihood:
         self.chart: Chart | None = None
         self.predictors: list[Predictor] = []
         self.presumed_predictors: list[Predictor] = []
+        self.formula_terms: dict[int, list[Term]] = {}
         self.margins: list[Margins] = []
         self.edges: list[Edge] = []
         self.heavy_tails: list[HeavyTail] = []
@@ -74,6 +79,24 @@ class Likelihood:
     def size(self) -> int:
         """The number of parameters."""
         return len(self.names)
+
+    @property
+    def designs(self) -> list[Predictor]:
+        """The predictors, or else the presumed ones."""
+        return self.predictors or self.presumed_predictors
+
+    def terms_of(self, design: int) -> list[Term]:
+        """The terms of ``designs[design]``, which cover all its columns."""
+        return design_terms(self.designs[design], self.formula_terms.get(design, []))
+
+    @cached_property
+    def terms(self) -> dict[str, Indices]:
+        """The positions in `names` of each term's coefficients, in all the equations that share the term."""
+        positions: dict[str, list[int]] = {}
+        for k, predictor in enumerate(self.designs):
+            for term in self.terms_of(k):
+                positions.setdefault(term.name, []).extend(predictor.columns[term.columns])
+        return {name: np.unique(np.array(own, dtype=np.intp)) for name, own in positions.items()}
 
     def domain(self) -> Domain:
         """The model's own limits. The user's bounds, the search and the prior narrow copies of this value."""

@@ -14,6 +14,7 @@ from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
 from hessfix.models.settings import read_fit_settings
+from hessfix.models.terms import predictor_terms
 from hessfix.support.arrays import Array
 
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
@@ -48,6 +49,7 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
             f"this {type(model).__name__}: it has {len(likelihood.estimate)} estimates for {likelihood.size} names",
             "You can pass its `loglike` to `hessfix.rescue_loglike`.",
         )
+    likelihood.formula_terms = predictor_terms(model, likelihood.designs)
     family = model.family if hasattr(model, "freq_weights") else None
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")
     outcome = getattr(model, "endog_names", "") or ""
