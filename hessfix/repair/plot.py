@@ -7,7 +7,7 @@ import pandas as pd
 
 from hessfix.support.arrays import Array
 from hessfix.support.extras import require
-from hessfix.support.figures import bare_figure
+from hessfix.support.figures import panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,15 +17,15 @@ _MOST_LABELS = 50
 _LONGEST_LABEL = 28
 
 
-def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) -> "Figure":
-    """Draw `change`, which is NaN where there was no entry before, on a figure that pyplot knows nothing of."""
+def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool, ax: Any) -> "Figure":
+    """Draw `change`, which is NaN where there was no entry before."""
     matplotlib = require("matplotlib", "plot")
     n = len(change)
     ticks = range(0, n, -(-n // _MOST_LABELS))
     names = [_shortened(str(labels[i])) for i in ticks]
     side = min(max(3.2, 0.62 * n), 6.2 if n <= 35 else 8.0) + 0.07 * max(map(len, names))
-    figure = bare_figure(side + 1.6, side + 0.5, layout="compressed")
-    axes = figure.add_subplot()
+    drawn = panels(ax, side + 1.6, side + 0.5, layout="compressed")
+    (axes,) = drawn.axes
     limit = float(np.nanmax(np.abs(change))) or 1.0
     colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
     image = axes.imshow(change, cmap=colours, vmin=-limit, vmax=limit, origin="upper", aspect="equal")
@@ -39,14 +39,14 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool) ->
     what = "Pooled minus mean of parts" if method == "pool" else f"Changes made by {method!r}"
     axes.set_title(what + missing, fontsize=11)
     unit = "Change in correlation" if correlation else "Change / product of standard deviations"
-    figure.colorbar(image, ax=axes, label=unit)
+    axes.figure.colorbar(image, ax=axes, label=unit)
     if n <= _MOST_ANNOTATED:
         for (i, j), value in np.ndenumerate(change):
             if abs(value) > 5e-3 * limit:
                 shown = f"{value:+.3f}" if 0.01 <= limit < 10 else f"{value:+.1e}".replace("e-0", "e-")
                 colour = "white" if abs(value) > 0.6 * limit else "black"
                 axes.text(j, i, shown, ha="center", va="center", color=colour, fontsize=9 if n <= 5 else 8)
-    return figure
+    return drawn.figure
 
 
 def _shortened(label: str) -> str:

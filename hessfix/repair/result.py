@@ -105,18 +105,23 @@ class Repair:
         missing = int(np.triu(np.isnan(self._before)).sum())
         return summarize(self, self._correlation, missing, self._solution.notes)
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None) -> "Figure":
         """Draw a heat map of the changes. Needs matplotlib.
 
         Changes to covariances are divided by the two standard deviations. Entries that were missing are grey.
 
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
         Returns
         -------
         matplotlib.figure.Figure
-            Not shown. A notebook displays it; elsewhere call its ``savefig``.
+            A notebook displays it; in a script, call ``plt.show()`` or its ``savefig``.
         """
         change = self._relative_change if self.changed else np.zeros_like(self._before)
-        return heat_map(change, self._square.labels, self.method, self._correlation)
+        return heat_map(change, self._square.labels, self.method, self._correlation, ax)
 
     def __repr__(self) -> str:
         return (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hessfix.support.figures import bare_figure
+from hessfix.support.figures import panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,23 +15,18 @@ _PANELS_ACROSS = 3
 
 
 def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float]) -> "Figure":
-    """A panel for each name, on a figure that pyplot knows nothing of."""
+    """A panel for each name."""
     across = min(len(names), _PANELS_ACROSS)
     down = -(-len(names) // across)
     size = (max(6.5, 3.8 * across), 3.8 * down + 0.5)
-    figure = bare_figure(*size)
-    legend: dict[str, Any] = {}
-    for position, name in enumerate(names):
-        axes = figure.add_subplot(down, across, position + 1)
+    drawn = panels(None, *size, len(names), across)
+    for position, (axes, name) in enumerate(zip(drawn.axes, names, strict=True)):
         _panel(axes, rows[(rows["parameter"] == name) & rows["estimate"].notna()], name, truth.get(name, np.nan))
         axes.set_ylabel("" if position % across else "Replicates, in order of estimate")
-        handles, labels = axes.get_legend_handles_labels()
-        legend.update(zip(labels, handles, strict=True))
-    if legend:
-        key = figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5, frameon=False)
+    if key := drawn.legend(5):
         for line in key.get_lines():
             line.set(linewidth=2, markersize=7)
-    return figure
+    return drawn.figure
 
 
 def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:

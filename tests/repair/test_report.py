@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 
@@ -68,8 +69,7 @@ def test_plot_shows_the_changes_and_leaves_settings_alone(symmetric, n):
     assert_allclose(image.get_array(), result.matrix - matrix)
     assert image.norm(0.0) == 0.5
     assert figure.axes[0].get_yticklabels()[0].get_text() == names[0]
-    assert figure._repr_png_().startswith(b"\x89PNG")
-    assert figure.canvas.manager is None
+    figure.savefig(io.BytesIO(), format="png")
     assert dict.items(matplotlib.rcParams) == dict.items(settings)
 
 

@@ -1,50 +1,43 @@
-"""Figures that pyplot knows nothing of, and the look that they share."""
+"""The look that a result's figures share."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hessfix.results.record import Record
 from hessfix.results.tables.content import one_line
 from hessfix.results.tables.notes import parameter_marks
-from hessfix.support.figures import bare_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hessfix.support.figures import Panels, panels
 
 BLUE, ORANGE, GREY, RED = "#0072b2", "#d55e00", "#555555", "#c62828"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or _
 
 
-def new_figure(record: Record, width: float, height: float) -> "Figure":
-    figure = bare_figure(width, height)
+def new_panels(record: Record, ax: Any, width: float, height: float, count: int = 1, columns: int = 1) -> Panels:
+    """The caller's axes or a new figure of this size, with a warning on it if the result is not reliable."""
+    drawn = panels(ax, width, height, count, columns)
+    for axes in [] if drawn.borrowed else drawn.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
     if record.problems:
-        figure.suptitle("NOT RELIABLE: do not report", color=RED, fontweight="bold")
-    return figure
+        text, style = "NOT RELIABLE: do not report", dict[str, Any](color=RED, fontweight="bold")
+        if not drawn.borrowed:
+            drawn.figure.suptitle(text, **style)
+        for axes in drawn.axes if drawn.borrowed else []:
+            axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", zorder=10, **style)
+    return drawn
 
 
-def panel_grid(record: Record, count: int, width: float, height: float) -> tuple["Figure", list[Any]]:
+def panel_grid(record: Record, ax: Any, count: int, width: float, height: float) -> Panels:
     """`count` axes of about this size each."""
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4 if count <= 16 else 5
     rows = -(-count // columns)
-    figure = new_figure(record, max(columns * width, 5.5), max(rows * height, 2.6) + 0.5)
-    return figure, [tidy(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
+    return new_panels(record, ax, max(columns * width, 5.5), max(rows * height, 2.6) + 0.5, count, columns)
 
 
-def tidy(axes: Any) -> Any:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.tick_params(labelsize=8)
-    return axes
-
-
-def legend(figure: "Figure", note: str = "") -> None:
-    """One legend under all the panels, with each entry once."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    columns = max(1, int(figure.get_figwidth() // 2.6))
-    options = {"fontsize": 8, "title_fontsize": 8, "frameon": False, "title": note or None}
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, **options)
+def legend(drawn: Panels, note: str = "", entry_width: float = 2.6) -> None:
+    """`entry_width` is in inches."""
+    columns = max(1, int(drawn.figure.get_figwidth() // entry_width))
+    drawn.legend(columns, fontsize=8, title_fontsize=8, title=note or None)
 
 
 def marked_names(record: Record) -> list[str]:

@@ -1,6 +1,6 @@
 """The likelihood along each problem direction, and the importance weights."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 _HALF_CHI_SQUARED = 1.92  # at 95%, on one degree of freedom
 
 
-def likelihood(result: Estimates, chosen: list[int] | None) -> "Figure":
+def likelihood(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure":
     if result._deferred is None:
         raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
     record = result._record
     curves, left_out = likelihood_curves(result._deferred.posterior, record, chosen)
-    figure, panels = canvas.panel_grid(record, len(curves), 3.0, 2.3)
+    drawn = canvas.panel_grid(record, ax, len(curves), 3.0, 2.3)
     interval, names = result.conf_int().to_numpy(), canvas.marked_names(record)
-    for axes, curve in zip(panels, curves, strict=True):
+    for axes, curve in zip(drawn.axes, curves, strict=True):
         j = curve.parameter
         floor, shown = _window(curve, interval[j])
         axes.plot(curve.values[shown], curve.heights[shown], color="black", linewidth=1.6, label="log-likelihood")
@@ -38,10 +38,10 @@ def likelihood(result: Estimates, chosen: list[int] | None) -> "Figure":
         axes.set_title(canvas.wrapped(curve.title, 38 if len(curves) > 1 else 70), fontsize=9, **PLAIN)
         axes.set_xlabel(canvas.wrapped(names[j], 40), fontsize=9, **PLAIN)
         axes.locator_params(axis="x", nbins=5)
-        if axes.get_subplotspec().is_first_col():
+        if drawn.borrowed or axes.get_subplotspec().is_first_col():
             axes.set_ylabel("Log-likelihood less its maximum", fontsize=8)
-    canvas.legend(figure, f"{left_out} more are not shown; choose them with params=" * bool(left_out))
-    return figure
+    canvas.legend(drawn, f"{left_out} more are not shown; choose them with params=" * bool(left_out))
+    return drawn.figure
 
 
 def _window(curve: Curve, interval: Array) -> tuple[float, slice]:
@@ -52,12 +52,12 @@ def _window(curve: Curve, interval: Array) -> tuple[float, slice]:
     return floor, slice(max(above[0] - 1, 0), above[-1] + 2) if len(above) else slice(None)
 
 
-def weights(record: Record) -> "Figure":
+def weights(record: Record, ax: Any) -> "Figure":
     if record.method == "mcmc":
         raise InputError("This result comes from MCMC, which has no importance weights. Its checks are in `summary()`.")
     ordered = np.sort(record.weights)[::-1]
-    count, figure = len(ordered), canvas.new_figure(record, 7.4, 3.2)
-    left, right = map(canvas.tidy, figure.subplots(1, 2))
+    count, drawn = len(ordered), canvas.new_panels(record, ax, 7.4, 3.2, 2, 2)
+    left, right = drawn.axes
     ranks = np.unique(np.geomspace(1, count, 400).round().astype(int))
     left.plot(ranks, count * ordered[ranks - 1], color=BLUE, marker=".", markersize=3, label="importance weights")
     left.axhline(1, color=GREY, linestyle=":", label="equal weights")
@@ -70,5 +70,5 @@ def weights(record: Record) -> "Figure":
     right.set_title(f"Effective sample size {record.ess:,.0f} of {count:,}", fontsize=9)
     right.set_xlabel("Share of the draws, heaviest first", fontsize=9)
     right.set_ylabel("Share of the weight", fontsize=9)
-    canvas.legend(figure)
-    return figure
+    canvas.legend(drawn)
+    return drawn.figure

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 
 class PlotMethods(Estimates):
-    """Each needs the ``plot`` extra, and returns a matplotlib figure without showing it."""
+    """Each needs the ``plot`` extra, and returns a figure that a notebook or ``plt.show()`` shows."""
 
-    def plot(self, params: Any = None) -> "Figure":
+    def plot(self, params: Any = None, *, ax: Any = None) -> "Figure":
         """Each marginal posterior against the fit's normal approximation.
 
         The pseudo-variance stands in if the fit lacks a standard error.
@@ -25,15 +25,17 @@ class PlotMethods(Estimates):
         ----------
         params : str or list of str, optional
             By default up to 40, with preference for those that the data do not determine.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel; by default a new figure.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
         with quiet():
-            return parameters.marginals(self, self._chosen(params))
+            return parameters.marginals(self, self._chosen(params), ax)
 
-    def plot_likelihood(self, params: Any = None) -> "Figure":
+    def plot_likelihood(self, params: Any = None, *, ax: Any = None) -> "Figure":
         """The log-likelihood along each problem direction, which shows a ridge, a plateau or a maximum on an edge.
 
         It evaluates the likelihood, and so does not work on an unpickled result.
@@ -43,6 +45,8 @@ class PlotMethods(Estimates):
         params : str or list of str, optional
             The parameters to profile. By default up to 12 panels: each ridge, and the profile of each parameter in
             another finding; for a healthy fit, the profile of each parameter.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel; by default a new figure.
 
         Returns
         -------
@@ -50,19 +54,24 @@ class PlotMethods(Estimates):
         """
         require("matplotlib", "plot")
         with quiet():
-            return checks.likelihood(self, self._chosen(params))
+            return checks.likelihood(self, self._chosen(params), ax)
 
-    def plot_weights(self) -> "Figure":
+    def plot_weights(self, *, ax: Any = None) -> "Figure":
         """The importance weights by rank, and the share of the total that the heaviest draws carry.
+
+        Parameters
+        ----------
+        ax : sequence of two Axes, optional
+            Where to draw; by default a new figure.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
         with quiet():
-            return checks.weights(self._record)
+            return checks.weights(self._record, ax)
 
-    def plot_coefficients(self, params: Any = None, alpha: float = 0.05) -> "Figure":
+    def plot_coefficients(self, params: Any = None, alpha: float = 0.05, *, ax: Any = None) -> "Figure":
         """Each mean with its 50% interval and a wider one. Those that the data do not determine are hollow.
 
         Parameters
@@ -71,13 +80,15 @@ class PlotMethods(Estimates):
             By default all.
         alpha : float
             The probability outside the wider interval.
+        ax : Axes, optional
+            Where to draw; by default a new figure.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
         with quiet():
-            return parameters.coefficients(self, self._chosen(params), alpha)
+            return parameters.coefficients(self, self._chosen(params), alpha, ax)
 
     def _chosen(self, params: Any) -> list[int] | None:
         if params is None:

@@ -17,16 +17,16 @@ _MOST_PANELS = 40
 _UNDETERMINED = "(u) not determined by the data"
 
 
-def marginals(result: Estimates, chosen: list[int] | None) -> "Figure":
+def marginals(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure":
     record, note = result._record, ""
     loose = np.isin(record.names, record.diagnosis.unidentified)
     if chosen is None:
         chosen = sorted(np.argsort(~loose, kind="stable")[:_MOST_PANELS].tolist())
         note = f"{len(chosen)} of {len(loose)} parameters; choose others with params=" * (len(chosen) < len(loose))
-    figure, panels = canvas.panel_grid(record, len(chosen), 2.6, 1.8)
+    drawn = canvas.panel_grid(record, ax, len(chosen), 2.6, 1.8)
     centres, errors, source = _normal_approximation(result)
     names, ranges = canvas.marked_names(record), weighted_quantiles(record.points, record.weights, interval_ends(0.004))
-    for axes, j in zip(panels, chosen, strict=True):
+    for axes, j in zip(drawn.axes, chosen, strict=True):
         low, high = ranges[j] if ranges[j, 1] > ranges[j, 0] else ranges[j, 0] + np.array([-0.5, 0.5])
         mass, edges = np.histogram(record.points[:, j], np.linspace(low, high, 33), weights=record.weights)
         density = mass / np.diff(edges)
@@ -37,8 +37,8 @@ def marginals(result: Estimates, chosen: list[int] | None) -> "Figure":
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=4)
-    canvas.legend(figure, note)
-    return figure
+    canvas.legend(drawn, note)
+    return drawn.figure
 
 
 def _normal_approximation(result: Estimates) -> tuple[Array, Array, str]:
@@ -65,7 +65,7 @@ def _draw_normal(axes: Any, centre: float, error: float, ends: tuple[float, floa
     axes.set(xlim=grid[[0, -1]], ylim=(0, 1.05 * height))
 
 
-def coefficients(result: Estimates, chosen: list[int] | None, alpha: float) -> "Figure":
+def coefficients(result: Estimates, chosen: list[int] | None, alpha: float, ax: Any) -> "Figure":
     record = result._record
     rows = np.arange(len(record.names)) if chosen is None else np.array(chosen)
     outer, inner = (result.conf_int(outside).to_numpy()[rows] for outside in (alpha, 0.5))
@@ -73,8 +73,8 @@ def coefficients(result: Estimates, chosen: list[int] | None, alpha: float) -> "
     names = [canvas.wrapped(name, 48) for name in np.array(canvas.marked_names(record))[rows]]
     longest = max(len(line) for name in names for line in name.split("\n"))
     heights = np.array([1 + 0.6 * name.count("\n") for name in names])
-    figure = canvas.new_figure(record, 5.2 + 0.065 * longest, min(1.4 + 0.24 * heights.sum(), 200))
-    axes, position = canvas.tidy(figure.add_subplot()), heights.cumsum() - heights / 2
+    drawn = canvas.new_panels(record, ax, 5.2 + 0.065 * longest, min(1.4 + 0.24 * heights.sum(), 200))
+    axes, position = drawn.axes[0], heights.cumsum() - heights / 2
     axes.axvline(0, color=GREY, linewidth=0.7, linestyle=":")
     for some, colour, fill, label in (
         (~loose, BLUE, BLUE, "determined by the data"),
@@ -88,5 +88,5 @@ def coefficients(result: Estimates, chosen: list[int] | None, alpha: float) -> "
     axes.set_ylim(heights.sum() + 0.1, -0.1)
     axes.set_xlabel(f"Posterior mean, with 50% and {100 * (1 - alpha):g}% intervals", fontsize=9, **PLAIN)
     if loose.any():
-        canvas.legend(figure)
-    return figure
+        canvas.legend(drawn)
+    return drawn.figure

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -14,7 +16,6 @@ from scipy import optimize, stats
 import hessfix
 from hessfix import InputError
 
-matplotlib = pytest.importorskip("matplotlib")
 PLOTS = ["plot", "plot_likelihood", "plot_weights", "plot_coefficients"]
 
 
@@ -26,14 +27,24 @@ def curves(result, params=None):
 def test_figures_render_with_any_names_and_leave_matplotlib_alone(odd, method):
     settings = dict(dict.items(matplotlib.rcParams))
     figure = getattr(odd, method)()
-    assert figure._repr_png_().startswith(b"\x89PNG")
-    assert figure.canvas.manager is None
+    figure.savefig(io.BytesIO(), format="png")
+    assert plt.get_fignums() == [figure.number]
     assert dict(dict.items(matplotlib.rcParams)) == settings
 
 
 @pytest.mark.parametrize("method", PLOTS)
 def test_an_unreliable_result_says_so_on_every_figure(unreliable, method):
     assert "NOT RELIABLE" in getattr(unreliable, method)().get_suptitle()
+
+
+@pytest.mark.parametrize("method", PLOTS)
+def test_a_plot_on_the_callers_axes_leaves_the_rest_of_their_figure_alone(unreliable, method):
+    figure, axes = plt.subplots(1, 3)
+    given, params = (axes[:2], []) if method == "plot_weights" else (axes[0], ["x"])
+    assert getattr(unreliable, method)(*params, ax=given) is figure
+    assert axes[0].has_data() and not axes[2].has_data()
+    assert any("NOT RELIABLE" in text.get_text() for text in axes[0].texts)
+    assert (plt.get_fignums(), figure.get_suptitle(), figure.legends) == ([figure.number], "", [])
 
 
 @pytest.mark.parametrize("method", PLOTS)
