@@ -11,9 +11,10 @@ from hessfix.likelihood.bounds import distinct_names
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.fitting import fit_model, reference_levels, reported
 from hessfix.studies.blas import one_blas_thread
-from hessfix.studies.fingerprint import take_fingerprint
 from hessfix.studies.outcome import VALUES, Outcome, describe_error
 from hessfix.studies.settings import Settings
+from hessfix.studies.storage import first_release
+from hessfix.studies.storage.fingerprint import take_fingerprint
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
@@ -29,13 +30,21 @@ class Analysis:
     error: Exception | None = None
 
 
-def analyse(make: Callable[[], Any], settings: Settings, rng: np.random.Generator, fit_only: bool = False) -> Analysis:
-    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept."""
+def analyse(
+    make: Callable[[], Any], settings: Settings, rng: np.random.Generator, fit_only: bool = False, status: str = ""
+) -> Analysis:
+    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept.
+
+    A stored `status` decides whether to rescue, in place of a diagnosis that may have changed since.
+    """
     outcome = Outcome()
     with quiet(), one_blas_thread():
         try:
             fit, likelihood, own = _fit(_made(make), settings, outcome)
-            return Analysis(outcome, fit if fit_only else _conclude(fit, likelihood, own, settings, rng, outcome))
+            if fit_only or status == "ordinary":
+                return Analysis(outcome, fit)
+            settings = replace(settings, always=True) if status == "rescued" else settings
+            return Analysis(outcome, _conclude(fit, likelihood, own, settings, rng, outcome))
         except Exception as error:
             outcome.fail(error)
             return Analysis(outcome, error=error)
@@ -57,6 +66,8 @@ def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihoo
     else:
         likelihood = likelihood_from_fit(fit)
     model, result = split_fit(fit)
+    if settings.version == 1:
+        first_release.refuse_what_it_refused(result)
     own = np.full((4, likelihood.size), np.nan) if result is None else reported(result, likelihood.names)
     own[~np.isfinite(own)] = np.nan
     names = distinct_names(likelihood.names)
@@ -73,8 +84,9 @@ def _conclude(
     domain = prepare(likelihood, settings.bounds_for(outcome.names))
     examination = investigate(likelihood, domain, Progress())
     diagnosis = examination.diagnosis
-    outcome.kinds, outcome.unidentified = diagnosis.kinds, diagnosis.unidentified
-    if diagnosis.ok and not (np.isfinite(own).all() and (own[1] > 0).all()):
+    outcome.kinds = settings.failures(diagnosis.kinds)
+    outcome.unidentified = diagnosis.unidentified if outcome.kinds else []
+    if not outcome.kinds and not (np.isfinite(own).all() and (own[1] > 0).all()):
         outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
     if not (outcome.kinds or settings.always):
         outcome.status, outcome.values[:-1] = "ordinary", own

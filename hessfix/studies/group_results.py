@@ -7,11 +7,13 @@ import pandas as pd
 
 from hessfix.errors import HessfixError, InputError
 from hessfix.studies.analysis import Analysis
-from hessfix.studies.fingerprint import difference
-from hessfix.studies.optional_pickle import FORMAT, OptionalPickle, check_format
 from hessfix.studies.outcome import Outcome
+from hessfix.studies.settings import VERSION
+from hessfix.studies.storage import first_release
+from hessfix.studies.storage.fingerprint import difference
+from hessfix.studies.storage.optional_pickle import OptionalPickle, check_format
 from hessfix.studies.table import count_statuses, tidy
-from hessfix.support.prose import listing
+from hessfix.support.prose import listing, paragraph
 
 
 class NoResultError(HessfixError, KeyError):
@@ -36,6 +38,7 @@ class GroupResults(Mapping[Any, Any]):
         tasks: Sequence[Callable[[], Analysis]] = (),
     ) -> None:
         self._keys, self._outcomes, self._pickles, self._tasks = keys, outcomes, pickles, tasks
+        self._origin = ""
         labels = [_label(key if len(key) > 1 else key[0]) for key in keys.itertuples(index=False, name=None)]
         self._positions = {label: position for position, label in enumerate(labels)}
 
@@ -86,11 +89,13 @@ class GroupResults(Mapping[Any, Any]):
     def __repr__(self) -> str:
         shown = self.table.drop(columns=["original", "problems", "error"])
         text = shown.to_string(index=False, max_rows=60, float_format="{:.4g}".format)
-        return f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}\n{text}"
+        title = f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}"
+        return f"{title}\n{text}\n{paragraph(self._origin, 110)}".rstrip()
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "format": FORMAT,
+            "format": VERSION,
+            "origin": self._origin,
             "keys": self._keys,
             "outcomes": [outcome.to_record() for outcome in self._outcomes],
             "results": [stored.packed() for stored in self._pickles],
@@ -102,6 +107,7 @@ class GroupResults(Mapping[Any, Any]):
         GroupResults.__init__(
             self, state["keys"], outcomes, [OptionalPickle(packed=packed) for packed in state["results"]]
         )
+        self._origin = first_release.origin(None) if state["format"] == 1 else state["origin"]
 
 
 def _label(key: Any) -> Any:

@@ -13,9 +13,9 @@ from hessfix.studies.analysis import Analysis, analyse
 from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
 from hessfix.studies.group_results import GroupResults
 from hessfix.studies.guard import check_names
-from hessfix.studies.optional_pickle import OptionalPickle
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.settings import Settings, read_settings
+from hessfix.studies.storage.optional_pickle import OptionalPickle
 from hessfix.studies.streams import group_stream, read_seed
 from hessfix.support.prose import listing
 

@@ -20,9 +20,9 @@ class Recipe:
     settings: Settings
     seed: int
 
-    def analyse(self, index: int, fit_only: bool = False) -> Analysis:
+    def analyse(self, index: int, fit_only: bool = False, status: str = "") -> Analysis:
         rng = replicate_stream(self.seed, index)
-        return analyse(partial(self.simulate, rng), self.settings, rng, fit_only)
+        return analyse(partial(self.simulate, rng), self.settings, rng, fit_only, status)
 
     def job(self, index: int, fit_only: bool = False) -> Callable[[], tuple[int, Outcome]]:
         """What a worker runs. Only the outcome comes back."""

@@ -13,6 +13,7 @@ from hessfix.likelihood.bounds import within_bounds
 from hessfix.options import Options, read_options
 from hessfix.posterior.given import read_prior
 from hessfix.posterior.prior import Prior
+from hessfix.studies.storage import first_release
 from hessfix.support.prose import listing
 from hessfix.workflow import rescue
 
@@ -22,6 +23,7 @@ _DEFAULTS = {
     if name not in ("fit", "rng", "progress")
 }
 Pair = tuple[float, float]
+VERSION = 2  # of checkpoints and pickles, and of the rules for what is rescued and how
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,22 @@ class Settings:
     options: Options  # its generator is replaced by each model's own
     prior: Prior | str
     bounds: dict[str, Pair] | list[Pair] | None
+    version: int = 1  # that which the study began with
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).update(vars(self.begun_in(self.version)))
+
+    def begun_in(self, version: int) -> "Settings":
+        """The settings as a study of this version means them: in version 1, "auto" is what is now "minimal"."""
+        return replace(self, version=version, prior="minimal" if version == 1 and self.prior == "auto" else self.prior)
+
+    def failures(self, kinds: list[str]) -> list[str]:
+        """Those of a diagnosis's kinds that call for a rescue."""
+        if self.version == 1:
+            return [kind for kind in kinds if kind in first_release.KINDS]
+        # "minimal" is flat under near-separation, where the posterior mean is further out than even the MLE.
+        return [kind for kind in kinds if (kind, self.prior) != ("near_separation", "minimal")]
 
     @property
     def named(self) -> dict[str, list[str]]:
@@ -80,7 +98,7 @@ def read_settings(when: Any, given: dict[str, Any]) -> Settings:
             raise InputError(f"`{name}` is not an option. Those passed on to `rescue` are {listing(_DEFAULTS)}.")
     chosen = _DEFAULTS | given
     prior, bounds = read_prior(chosen.pop("prior"), None), _read_bounds(chosen.pop("bounds"))
-    return Settings(when == "always", read_options(**chosen, rng=0, progress=False), prior, bounds)
+    return Settings(when == "always", read_options(**chosen, rng=0, progress=False), prior, bounds, VERSION)
 
 
 def _read_bounds(bounds: Any) -> dict[str, Pair] | list[Pair] | None:

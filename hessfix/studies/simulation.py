@@ -1,21 +1,23 @@
 """`monte_carlo`: run the replicates that are not yet done."""
 
 import os
+import warnings
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hessfix.errors import InputError
+from hessfix.errors import HessfixWarning, InputError
 from hessfix.options import read_progress
-from hessfix.studies.checkpoint import Checkpoint, open_checkpoint
 from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
-from hessfix.studies.fingerprint import difference
 from hessfix.studies.guard import Guard
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.replicate import Recipe
 from hessfix.studies.settings import read_settings
+from hessfix.studies.storage.checkpoint import Checkpoint, open_checkpoint
+from hessfix.studies.storage.fingerprint import difference
+from hessfix.studies.storage.first_release import KEEPS_ITS_PRIOR
 from hessfix.studies.streams import read_seed
 from hessfix.studies.study import Study
 from hessfix.studies.truth import Truth, read_truth, truth_by_name
@@ -23,6 +25,7 @@ from hessfix.studies.truth import Truth, read_truth, truth_by_name
 MOST_REPLICATES = 10_000_000
 # A small change in a discrete model can leave one replicate's data as they were.
 _REPLICATES_COMPARED = 5
+_TO_CHOOSE = "Pass prior='minimal' to resume without this warning, or start a new checkpoint for today's default."
 
 
 def monte_carlo(
@@ -93,10 +96,13 @@ def monte_carlo(
     with open_checkpoint(checkpoint) as file:
         if file is not None and rng is None and file.seed is not None:
             seed = file.seed
-        recipe = Recipe(simulate, settings, seed)
+        recipe = Recipe(simulate, settings if file is None else settings.begun_in(file.version), seed)
         if file is not None:
-            file.adopt(seed, settings.describe())
+            file.adopt(seed, recipe.settings.describe())
             _refuse_another_simulation(file, recipe, n_jobs)
+            if settings.prior == "auto" and recipe.settings.prior == "minimal":
+                message = f"The checkpoint was begun with hessfix 0.1. {KEEPS_ITS_PRIOR} {_TO_CHOOSE}"
+                warnings.warn(message, HessfixWarning, stacklevel=2)
         outcomes = _run(recipe, total, values, file, n_jobs, show)
     return Study(outcomes, truth_by_name(values, (outcome.names for outcome in outcomes)), recipe)
 

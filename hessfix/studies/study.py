@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError, UnreliableWarning
-from hessfix.studies.fingerprint import difference
-from hessfix.studies.optional_pickle import FORMAT, OptionalPickle, check_format
 from hessfix.studies.outcome import Outcome
 from hessfix.studies.plot import interval_plot
 from hessfix.studies.replicate import Recipe
+from hessfix.studies.settings import VERSION
+from hessfix.studies.storage import first_release
+from hessfix.studies.storage.fingerprint import difference
+from hessfix.studies.storage.optional_pickle import OptionalPickle, check_format
 from hessfix.studies.summary import StudySummary
 from hessfix.studies.table import count_statuses, every_name, tidy
 from hessfix.support.prose import unknown_name
@@ -32,6 +34,7 @@ class Study:
     def __init__(self, outcomes: list[Outcome], truth: dict[str, float], recipe: Recipe) -> None:
         self._outcomes, self._truth, self._recipe = outcomes, truth, OptionalPickle(recipe)
         self._seed, self._always = recipe.seed, recipe.settings.always
+        self._origin = _origin(recipe) if recipe.settings.version == 1 else ""
         self._table: pd.DataFrame | None = None
 
     @property
@@ -74,7 +77,7 @@ class Study:
         StudySummary
             Print it, or take the DataFrames ``table`` and ``causes``.
         """
-        return StudySummary(self.replicates, self._outcomes, self._truth, self._always)
+        return StudySummary(self.replicates, self._outcomes, self._truth, self._always, self._origin)
 
     def plot(self, parameters: str | list[str] | None = None) -> "Figure":
         """Draw each replicate's interval, in order of the estimates. Needs matplotlib.
@@ -115,10 +118,10 @@ class Study:
             raise InputError(f"`replicate` must be a whole number from 0 to {count - 1}; not {replicate!r}.")
         recipe = self._recipe.open()
         if recipe is None:
-            raise InputError(
-                f"`simulate` could not be stored with this study. Run `monte_carlo` again with rng={self.seed}."
-            )
-        analysis, stored = recipe.analyse(int(replicate)), self._outcomes[replicate]
+            again = f"Run `monte_carlo` again with rng={self.seed}. {self._origin}"
+            raise InputError(f"`simulate` could not be stored with this study. {again}".strip())
+        stored = self._outcomes[replicate]
+        analysis = recipe.analyse(int(replicate), status=stored.status)
         if analysis.error is not None:
             raise analysis.error
         if change := difference(stored, analysis.outcome) if stored.names else "it no longer raises an error":
@@ -129,14 +132,18 @@ class Study:
         if analysis.outcome.problems:
             message = " ".join(["These estimates should not be reported.", *analysis.outcome.problems])
             warnings.warn(message, UnreliableWarning, stacklevel=2)
+        if self._origin and analysis.outcome.status == "rescued":
+            analysis.result._record.notes.append(self._origin)
         return analysis.result
 
     def __repr__(self) -> str:
-        return f"<Study of {len(self._outcomes):,} replicates: {count_statuses(self._outcomes)}>"
+        origin = f". {self._origin}" if self._origin else ""
+        return f"<Study of {len(self._outcomes):,} replicates: {count_statuses(self._outcomes)}{origin}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "format": FORMAT,
+            "format": VERSION,
+            "origin": self._origin,
             "outcomes": [outcome.to_record() for outcome in self._outcomes],
             "truth": self._truth,
             "seed": self._seed,
@@ -149,3 +156,8 @@ class Study:
         self._outcomes = [Outcome.from_record(record) for record in state["outcomes"]]
         self._truth, self._seed, self._always = state["truth"], state["seed"], state["always"]
         self._recipe, self._table = OptionalPickle(packed=state["recipe"]), None
+        self._origin = _origin(self._recipe.open()) if state["format"] == 1 else state["origin"]
+
+
+def _origin(recipe: Recipe | None) -> str:
+    return first_release.origin(None if recipe is None else recipe.settings.describe()["prior"])

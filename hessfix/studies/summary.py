@@ -37,7 +37,9 @@ class StudySummary:
         The number of replicates with each cause: in all, ``ordinary``, ``rescued``, ``failed`` and ``unreliable``.
     """
 
-    def __init__(self, rows: pd.DataFrame, outcomes: list[Outcome], truth: dict[str, float], always: bool) -> None:
+    def __init__(
+        self, rows: pd.DataFrame, outcomes: list[Outcome], truth: dict[str, float], always: bool, origin: str
+    ) -> None:
         one_signed = [
             name in outcomes[k].one_signed for k, name in zip(rows["replicate"], rows["parameter"], strict=True)
         ]
@@ -47,7 +49,7 @@ class StudySummary:
         )
         self.table = _performance(rows, truth)
         self.causes = _causes(whole)
-        self._notes = _notes(rows, whole, outcomes, always)
+        self._notes = _notes(rows, whole, outcomes, always) + [origin] * bool(origin)
 
     def __str__(self) -> str:
         counts = self.causes.sum()

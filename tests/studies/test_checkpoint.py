@@ -197,7 +197,7 @@ def test_another_simulation_is_refused(path, first, second, message):
         (lambda content: b'{"format": "other", "version": 1}', "not written by"),
         (lambda content: b"[1, 2]\n", "not written by"),
         (lambda content: bytes(range(255, -1, -1)), "not written by"),
-        (lambda content: content.replace(b'"version": 1', b'"version": 2'), "newer hessfix"),
+        (lambda content: content.replace(b'"version": 2', b'"version": 3'), "newer hessfix"),
         (lambda content: content.replace(b'"seed": "0"', b'"seed": null'), "damaged first line"),
         (lambda content: content.replace(b'{"replicate": 1', b"{"), "damaged at line 3"),
         (lambda content: content.replace(b'"ordinary"', b'"fine"', 1), "damaged at line 2"),
@@ -240,7 +240,7 @@ def test_a_file_system_without_locks_gives_a_warning(path, normal_mean, monkeypa
     def unsupported(file, locked):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr("hessfix.studies.locking._set_lock", unsupported)
+    monkeypatch.setattr("hessfix.studies.storage.locking._set_lock", unsupported)
     with pytest.warns(HessfixWarning, match="has no locks") as caught:
         monte_carlo(normal_mean, replicates=2, checkpoint=path)
     assert numbers_in(path) == [0, 1] and caught[0].filename == __file__

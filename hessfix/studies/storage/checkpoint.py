@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from hessfix.errors import HessfixError, HessfixWarning, InputError
-from hessfix.studies.locking import try_lock, unlock
 from hessfix.studies.outcome import Outcome
+from hessfix.studies.settings import VERSION
+from hessfix.studies.storage.locking import try_lock, unlock
 
-FORMAT, VERSION = "hessfix-study", 1
+FORMAT = "hessfix-study"
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 _LONGEST_HEADER = 1 << 24
 _SECONDS_BETWEEN_SYNCS = 2.0
@@ -25,6 +26,7 @@ class Checkpoint:
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._file, self._path = file, path
         self.seed: int | None = None
+        self.version = VERSION  # a file stays in the version that it began in
         self.outcomes: dict[int, Outcome] = {}
         self._settings: dict[str, Any] = {}
         self._intact = 0  # the length of the file without a torn last line
@@ -47,9 +49,13 @@ class Checkpoint:
         if isinstance(version, int) and version > VERSION:
             raise self.refusal(f"is in format {version}, from a newer hessfix", "Upgrade hessfix to resume it.")
         seed, settings = header.get("seed"), header.get("settings")
-        if version != VERSION or not (isinstance(seed, str) and seed.isdecimal() and isinstance(settings, dict)):
+        if version not in (1, VERSION) or not (
+            isinstance(seed, str) and seed.isdecimal() and isinstance(settings, dict)
+        ):
             raise self.refusal("has a damaged first line")
-        self.seed, self._settings = int(seed), settings
+        self.seed, self.version, self._settings = int(seed), version, settings
+        if version == 1 and settings.get("prior") == "auto":
+            settings["prior"] = "minimal"
         self._intact = len(line) if line.endswith(b"\n") else 0
         return True
 
@@ -88,7 +94,7 @@ class Checkpoint:
                 if not self._intact:
                     # The seed is text, since many JSON readers would round so long a number.
                     self._write(
-                        {"format": FORMAT, "version": VERSION, "seed": str(self.seed), "settings": self._settings}
+                        {"format": FORMAT, "version": self.version, "seed": str(self.seed), "settings": self._settings}
                     )
             self._write({"replicate": index, **outcome.to_record()})
             if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:

@@ -4,9 +4,8 @@ import pickle
 from typing import Any
 
 from hessfix.errors import InputError
+from hessfix.studies.settings import VERSION
 from hessfix.support.quiet import quiet
-
-FORMAT = 1
 
 
 class OptionalPickle:
@@ -41,5 +40,5 @@ class OptionalPickle:
 
 def check_format(state: dict[str, Any]) -> None:
     """Refuse the pickled state of a study or of groups from a later version."""
-    if state["format"] > FORMAT:
+    if state["format"] > VERSION:
         raise InputError(f"This was stored in format {state['format']} by a newer hessfix. Upgrade to open it.")

@@ -1,0 +1,1 @@
+"""Checkpoints and pickles of studies, and the means of recognising a stored replicate."""
