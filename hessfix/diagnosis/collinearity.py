@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hessfix.diagnosis.findings import Finding
-from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space
+from hessfix.diagnosis.nullspace import echelon, in_parameters, margin_column, null_space
 from hessfix.likelihood import Likelihood, Predictor
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
@@ -68,7 +68,7 @@ def _drop_order(likelihood: Likelihood, predictor: Predictor, null: Array) -> li
     def separates(k: int) -> bool:
         for margins in likelihood.margins:
             for position in np.flatnonzero(margins.columns == predictor.columns[k]):
-                column = margins.rows[:, position]
+                column = margin_column(margins.rows, int(position))
                 pulls = (np.sign(column) * margins.pull)[column != 0]
                 return bool(len(pulls) and abs(pulls.sum()) == len(pulls))
         return False

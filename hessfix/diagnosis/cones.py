@@ -10,11 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse, special
 
-from hessfix.diagnosis.nullspace import null_space
-from hessfix.support.arrays import Array, Mask
+from hessfix.diagnosis.nullspace import null_space, products
+from hessfix.likelihood.comparisons import Rows
+from hessfix.support.arrays import Array, Indices, Mask
 
-_TIE = 1e-9  # rows are in standardized units
-_SAMPLE = 2000
+_TIE = 1e-9  # a margin, in standardized units, that rounding can produce
+_LIFTED = 10 * _TIE  # the margin of a row of length 1, along a direction of length 1, that is clearly no tie
+_UNMOVED = 100 * _TIE  # the length of a row that no direction left can move
+_SAMPLE, _SAMPLE_PER_COLUMN = 2000, 30  # rows; so many nearly always hold all that the whole data hold
+_THINNING = 8  # each sample has this many times the rows of the one before it
+_NEWTON_STEPS = 80  # before the linear program takes over; a dozen is usual
+_SETTLED = 0.3  # log odds; Newton's step moves a row that can be lifted by about 1, and a held one by nothing
+_LEAST_WEIGHT = 1e-6  # a row's probability of a miss, below which it cannot help to prove a cancellation
+_CANCELLED = 1e-11  # the length of a sum of rows, per root of their weight, that is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +35,24 @@ class Cone:
     direction: Array
 
 
-def find_cone(rows: Array, pull: Array, transform: Array) -> Cone:
+def find_cone(rows: Rows, pull: Array, transform: Array) -> Cone:
     """The cone of ``pull * (rows @ transform @ d) >= 0``, with equality wherever `pull` is 0."""
     span = np.eye(transform.shape[1])
     lifted = np.zeros(len(rows), dtype=bool)
-    if not pull.all():
-        span = null_space(rows[pull == 0], transform, _TIE)
-    stride = len(rows) // max(_SAMPLE, 30 * span.shape[1])
-    if stride > 1 and span.shape[1]:
+    stride = min(len(rows) // _sample_size(len(span)), _THINNING)
+    if stride > 1:
         # Whatever a sample of the rows holds at zero, all the rows do.
-        span = span @ find_cone(rows[::stride], pull[::stride], transform @ span).span
-    active = np.flatnonzero(pull)
-    matrix = (rows @ (transform @ span) * pull[:, None])[active]
+        span = find_cone(rows[::stride], pull[::stride], transform).span
+    if span.shape[1] and not pull.all():
+        span = span @ null_space(rows, transform @ span, _TIE, chosen=pull == 0)
+    if not span.shape[1]:
+        return Cone(lifted, span, np.zeros(len(span)))
+    active, matrix = _moving_rows(rows, pull, transform @ span)
     while span.shape[1]:
         size = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
-        moving = size > 100 * _TIE
-        active, matrix = active[moving], matrix[moving] / size[moving, None]
+        if not (moving := size > _UNMOVED).all():
+            active, matrix, size = active[moving], matrix[moving], size[moving]
+        matrix /= size[:, None]
         if not len(active):
             break
         held, direction = _split_tall(matrix)
@@ -54,9 +64,24 @@ def find_cone(rows: Array, pull: Array, transform: Array) -> Cone:
     return Cone(lifted, span, np.zeros(len(span)))
 
 
+def _sample_size(columns: int) -> int:
+    return max(_SAMPLE, _SAMPLE_PER_COLUMN * columns)
+
+
+def _moving_rows(rows: Rows, pull: Array, transform: Array) -> tuple[Indices, Array]:
+    """The positions of the rows that pull and can move, and those rows of ``pull * (rows @ transform)``."""
+    positions, parts = [np.zeros(0, dtype=np.intp)], [np.zeros((0, transform.shape[1]))]
+    for block, part in products(rows, transform):
+        part *= pull[block, None]
+        moving = np.flatnonzero(np.einsum("ij,ij->i", part, part) > _UNMOVED**2)
+        positions.append(block.start + moving)
+        parts.append(part[moving])
+    return np.concatenate(positions), np.concatenate(parts)
+
+
 def _split_tall(rows: Array) -> tuple[Mask, Array]:
     """`_split` on a working set, which takes in the rows that its direction treats worst until none is left behind."""
-    count = max(_SAMPLE, 30 * rows.shape[1])
+    count = _sample_size(rows.shape[1])
     if len(rows) < 3 * count:
         return _split(rows)
     working = np.arange(len(rows)) % (len(rows) // count) == 0
@@ -64,7 +89,7 @@ def _split_tall(rows: Array) -> tuple[Mask, Array]:
         held = np.zeros(len(rows), dtype=bool)
         held[working], direction = _split(rows[working])
         margin = np.where(working, np.inf, rows @ direction)
-        if held.any() or margin.min() > 10 * _TIE * np.linalg.norm(direction):
+        if held.any() or margin.min() > _LIFTED * np.linalg.norm(direction):
             return held, direction
         working[np.argpartition(margin, count)[:count]] = True
 
@@ -72,17 +97,17 @@ def _split_tall(rows: Array) -> tuple[Mask, Array]:
 def _split(rows: Array) -> tuple[Mask, Array]:
     """Some rows that are certainly held at zero; or none, and a direction that lifts them all."""
     direction, margin = np.zeros(rows.shape[1]), np.zeros(len(rows))
-    for _ in range(80):
+    for _ in range(_NEWTON_STEPS):
         miss = special.expit(-margin)
         step = _newton_step(rows, miss)
         change = rows @ step
-        if change.min() > -0.3:
-            held = (change < 0.3) & (miss > 1e-6)
+        if change.min() > -_SETTLED:
+            held = (change < _SETTLED) & (miss > _LEAST_WEIGHT)
             if held.any() and _cancel(rows[held], miss[held]):
                 return held, direction
         length = _step_length(margin, change)
         direction, margin = direction + length * step, margin + length * change
-        if margin.min() > 10 * _TIE * np.linalg.norm(direction):
+        if margin.min() > _LIFTED * np.linalg.norm(direction):
             return np.zeros(len(rows), dtype=bool), direction
     return _split_by_linear_program(rows)
 
@@ -97,7 +122,7 @@ def _newton_step(rows: Array, miss: Array) -> Array:
 def _cancel(rows: Array, miss: Array) -> bool:
     """Whether a combination with clearly positive weights adds these rows up to zero."""
     weights = miss * (1 - (1 - miss) * (rows @ _newton_step(rows, miss)))
-    return bool((weights > miss / 2).all() and np.linalg.norm(weights @ rows) < 1e-11 * np.sqrt(weights.sum()))
+    return bool((weights > miss / 2).all() and np.linalg.norm(weights @ rows) < _CANCELLED * np.sqrt(weights.sum()))
 
 
 def _step_length(margin: Array, change: Array) -> float:

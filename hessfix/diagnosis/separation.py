@@ -10,6 +10,7 @@ from hessfix.diagnosis.cones import find_cone
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import in_parameters, support
 from hessfix.likelihood import Domain, Likelihood, Margins
+from hessfix.likelihood.comparisons import Rows
 from hessfix.search.starts import standardizer
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -54,12 +55,14 @@ def bound_rows(domain: Domain, considered: Mask) -> tuple[Array, Array]:
     return np.eye(len(limited))[limited], (1.0 * below - above)[limited]
 
 
-def _with_bounds(domain: Domain, margins: Margins, considered: Mask, transform: Array) -> tuple[Array, Array]:
+def _with_bounds(domain: Domain, margins: Margins, considered: Mask, transform: Array) -> tuple[Rows, Array]:
     rows, pull = bound_rows(domain, considered & support(transform))
     if not len(rows):
         return margins.rows, margins.pull
     rows = rows / np.linalg.norm(rows @ transform, axis=1, keepdims=True)
-    return np.vstack([margins.rows, rows[:, margins.columns]]), np.concatenate([margins.pull, pull])
+    return np.vstack([margins.rows @ np.eye(len(margins.columns)), rows[:, margins.columns]]), np.concatenate(
+        [margins.pull, pull]
+    )
 
 
 def _finding(likelihood: Likelihood, margins: Margins, lifted: Mask, moving: Mask, direction: Array) -> Finding:

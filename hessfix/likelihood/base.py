@@ -7,6 +7,7 @@ import numpy as np
 
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
+from hessfix.likelihood.observations import Observations, OptimizerRun
 from hessfix.likelihood.terms import Term, design_terms
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -59,6 +60,8 @@ class Likelihood:
         self.estimate: Array | None = None
         self.model_name = "log-likelihood function"
         self.outcome_name = ""
+        self.observations: Observations | None = None
+        self.optimizer = OptimizerRun()
         self.lower = np.full(self.size, -np.inf)
         self.upper = np.full(self.size, np.inf)
         self.chart: Chart | None = None

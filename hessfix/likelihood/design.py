@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from hessfix.likelihood.comparisons import Rows
 from hessfix.likelihood.factors import Factor, find_factors
 from hessfix.support.arrays import Array, Indices
 
 _BLOCK_CELLS = 1 << 17
 
 
-def row_blocks(matrix: Array) -> Iterator[slice]:
+def row_blocks(matrix: Rows) -> Iterator[slice]:
     """Slices of rows that fit in the processor's cache."""
     step = max(256, _BLOCK_CELLS // max(1, matrix.shape[1]))
     return (slice(first, first + step) for first in range(0, len(matrix), step))
@@ -32,6 +33,7 @@ class Predictor:
     raw: Array | None = None
     absorbed_by: str = ""  # such as "the group effects"
     rows_meant: str = "every row"  # completes "a = b in ..."
+    source: Indices | None = None  # the model's row behind each row, unless they are the same
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -121,11 +123,12 @@ class Margins:
     increasing function of itself, as the log increments of an ordered model do.
     """
 
-    rows: Array
+    rows: Rows
     columns: Indices
     pull: Array  # +1: the term rises for ever with the row's index; -1: as the index falls; 0: it has a peak
     observation: Indices | None = None  # the observation of each row, if some have several rows
     what: str = "are predicted perfectly"  # completes "12 of 80 rows ..."
+    ordering: str = ""  # a sentence for one column {x} that does it alone, where its {extreme} value wins
 
 
 def _mean_and_covariance(matrix: Array, weights: Array | None) -> tuple[Array, Array]:

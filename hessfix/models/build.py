@@ -10,6 +10,7 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.function import FunctionLikelihood
 from hessfix.models.inputs import has_benign_points, overrides, unsupported
+from hessfix.models.observations import read_observations, read_optimizer_run
 from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
@@ -50,6 +51,7 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
             "You can pass its `loglike` to `hessfix.rescue_loglike`.",
         )
     likelihood.formula_terms = predictor_terms(model, likelihood.designs)
+    likelihood.observations, likelihood.optimizer = read_observations(model), read_optimizer_run(result)
     family = model.family if hasattr(model, "freq_weights") else None
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")
     outcome = getattr(model, "endog_names", "") or ""

@@ -15,7 +15,11 @@ def within_groups(rows: RegressionData, group: Indices, absorbed_by: str) -> Pre
         column = column - column[first][group]  # exactly zero if it is constant within groups
         return column - (np.bincount(group, column) / sizes)[group]
 
-    exog = np.column_stack([centred(column) for column in rows.exog.T])
+    exog = np.empty(rows.exog.shape, order="F")
+    for j, column in enumerate(rows.exog.T):
+        exog[:, j] = centred(column)
     offset = None if rows.offset is None else centred(rows.offset)
-    columns, meant = np.arange(exog.shape[1]), "every row that is compared with another"
-    return Predictor(exog, columns, rows.labels, offset, raw=rows.exog, absorbed_by=absorbed_by, rows_meant=meant)
+    columns, meant = np.arange(len(rows.labels)), "every row that is compared with another"
+    return Predictor(
+        exog, columns, rows.labels, offset, raw=rows.exog, absorbed_by=absorbed_by, rows_meant=meant, source=rows.source
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.design import Predictor
-from hessfix.support.arrays import Array, Mask
+from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 
 
@@ -22,17 +22,28 @@ class RegressionData:
     weights: Array | None
     used: Mask | slice  # selects the rows that carry weight from the model's arrays
     rows_meant: str = "every row"
+    source: Indices | None = None  # the model's row behind each row, unless they are the same
 
-    def subset(self, keep: Mask) -> "RegressionData":
+    def subset(self, keep: Mask | Indices) -> "RegressionData":
         """Some of these rows."""
         offset, weights = (None if values is None else values[keep] for values in (self.offset, self.weights))
-        return replace(self, endog=self.endog[keep], exog=self.exog[keep], offset=offset, weights=weights)
+        source = (np.arange(len(self.endog)) if self.source is None else self.source)[keep]
+        return replace(
+            self, endog=self.endog[keep], exog=self.exog[keep], offset=offset, weights=weights, source=source
+        )
 
     def predictor(self, first_column: int = 0, outcome_scale: float = 1.0) -> Predictor:
         """The linear predictor, whose coefficients start at this position in ``params``."""
         columns = first_column + np.arange(self.exog.shape[1])
         return Predictor(
-            self.exog, columns, self.labels, self.offset, self.weights, outcome_scale, rows_meant=self.rows_meant
+            self.exog,
+            columns,
+            self.labels,
+            self.offset,
+            self.weights,
+            outcome_scale,
+            rows_meant=self.rows_meant,
+            source=self.source,
         )
 
     def total(self, values: Array) -> float:
@@ -66,8 +77,9 @@ def read_regression(model: Any, weights: Array | None = None, first_name: int = 
         used = used if weights.all() else weights > 0
         weights = None if (weights[used] == 1).all() else weights[used]
     meant = "every row" if isinstance(used, slice) else "every row that has weight"
+    source = None if isinstance(used, slice) else np.flatnonzero(used)
     return RegressionData(
-        endog[used], exog[used], labels, None if offset is None else offset[used], weights, used, meant
+        endog[used], exog[used], labels, None if offset is None else offset[used], weights, used, meant, source
     )
 
 

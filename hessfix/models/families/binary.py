@@ -104,10 +104,8 @@ def _one_outcome_per_row(rows: RegressionData) -> RegressionData:
     source = np.concatenate([successes, failures])
     weights = np.concatenate([share[successes], 1 - share[failures]])
     return replace(
-        rows,
+        rows.subset(source),
         endog=np.repeat([1.0, 0.0], [len(successes), len(failures)]),
-        exog=rows.exog[source],
-        offset=None if rows.offset is None else rows.offset[source],
         weights=weights if rows.weights is None else weights * rows.weights[source],
     )
 

@@ -144,11 +144,6 @@ def test_a_subclass_with_its_own_likelihood_is_not_given_the_standard_kernel():
     ("limit", "build", "name"),
     [
         (
-            "categorical.multinomial._MOST_CELLS",
-            lambda: sm.MNLogit(np.where(FEW, X.index % 2, LEVELS), WITH_FEW),
-            "2:few",
-        ),
-        (
             "conditional.conditional_logit.MOST_COMPARISONS",
             lambda: ConditionalLogit((LEVELS > 0) * ~FEW * 1, WITH_FEW[["x", "few"]], groups=np.arange(80) % 5),
             "few",

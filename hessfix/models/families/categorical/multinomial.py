@@ -9,15 +9,14 @@ from scipy import special
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
+from hessfix.likelihood.comparisons import ClassPairs
 from hessfix.likelihood.design import Margins
 from hessfix.models.families.categorical import predictions
 from hessfix.models.inputs import read_regression
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.models.registry import adapts
-from hessfix.support.arrays import Array, Indices
-
-_MOST_CELLS = 100_000_000  # of the matrix for the exact check of separation
+from hessfix.support.arrays import Array
 
 
 class Multinomial(Family):
@@ -85,10 +84,9 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     counts = np.bincount(rows.endog.astype(int), minlength=classes) + 0.5
     start = np.concatenate([predictors[0].level(np.log(count / counts[0])) for count in counts[1:]])
     likelihood = IndexLikelihood(names, [start], Multinomial(classes), [rows.endog], predictors)
-    likelihood.may_have_modes = False
-    if len(rows.endog) * (classes - 1) * len(names) <= _MOST_CELLS:  # else separation is sought by walking
-        likelihood.margins = [_margins(rows.exog, rows.endog.astype(int), classes)]
-        likelihood.set_regular(concave=True)
+    pairs, what = ClassPairs.of(rows.exog, rows.endog.astype(np.intp), classes), "have a class that is ruled out"
+    likelihood.margins = [Margins(pairs, np.arange(len(names)), np.ones(len(pairs)), pairs.row, what)]
+    likelihood.set_regular(concave=True)
     likelihood.reference = model.loglike
     return likelihood
 
@@ -100,17 +98,3 @@ def _require_one_class_each(indicators: Array) -> None:
             f"The outcome must be exactly one class in each row, but is missing or split in {(~valid).sum()} row(s), "
             f"first at position {np.argmin(valid)}. Drop or recode those rows before building the model."
         )
-
-
-def _margins(exog: Array, outcome: Indices, classes: int) -> Margins:
-    """For each row and each other class, the index of the row's own class less the other's."""
-    count, width = exog.shape
-    rows = np.zeros((count, classes - 1, classes - 1, width))
-    for step in range(1, classes):
-        for sign, label in ((1, outcome), (-1, (outcome + step) % classes)):
-            free = np.flatnonzero(label > 0)
-            rows[free, step - 1, label[free] - 1] = sign * exog[free]
-    flat = rows.reshape(count * (classes - 1), -1)
-    observation = np.repeat(np.arange(count), classes - 1)
-    what = "have a class that is ruled out perfectly"
-    return Margins(flat, np.arange(flat.shape[1]), np.ones(len(flat)), observation, what)

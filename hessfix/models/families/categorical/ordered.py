@@ -77,4 +77,5 @@ def _margins(exog: Array, level: Indices, counts: Indices) -> Margins:
         np.repeat([1.0, -1.0], [len(above_a_cut), len(below_a_cut)]),
         observation,
         "are placed perfectly on one side of a cut",
+        "The rows above any cut of the outcome have the {extreme} values of {x}.",
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.comparisons import RowPairs
 from hessfix.likelihood.design import Margins
 from hessfix.models.families.conditional.matched_sets import MatchedSets
 from hessfix.models.grouped import within_groups
@@ -40,17 +41,19 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
             "ConditionalLogit mismatches rows and groups when it drops missing values itself. "
             "Drop the incomplete rows before building the model."
         )
-    rows, group = rows.subset(informative), pd.factorize(group[informative])[0]
+    if not informative.all():
+        rows, group = rows.subset(informative), pd.factorize(group[informative])[0]
     members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
     likelihood = MatchedSets(within_groups(rows, group, "the group effects"), members, rows.endog == 1)
-    pairs = _pairs(rows.exog, members, rows.endog == 1)
+    pairs = _pairs(rows.exog, group, rows.endog == 1)
     if pairs is None:
         likelihood.without_margins()
     else:
         what = "are cases that are told apart perfectly from a control in their group"
-        differences = rows.exog[pairs[0]] - rows.exog[pairs[1]]
+        ordering = "In every group, the cases have the {extreme} {x}."
+        compared = RowPairs(rows.exog, *pairs)
         likelihood.margins = [
-            Margins(differences, np.arange(likelihood.size), np.ones(len(differences)), pairs[0], what)
+            Margins(compared, np.arange(likelihood.size), np.ones(len(compared)), pairs[0], what, ordering)
         ]
     if model.endog.dtype == model.exog.dtype == bool:
         likelihood.notes.append(
@@ -62,15 +65,20 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
     return likelihood
 
 
-def _pairs(exog: Array, members: list[Indices], is_case: Mask) -> Indices | None:
+def _pairs(exog: Array, group: Indices, is_case: Mask) -> tuple[Indices, Indices] | None:
     """Each case with each control of its group, or None if there are too many."""
-    sides = [(rows[is_case[rows]], rows[~is_case[rows]]) for rows in members]
-    if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
-        sides = [(_distinct(exog, cases), _distinct(exog, controls)) for cases, controls in sides]
-        if sum(len(cases) * len(controls) for cases, controls in sides) > MOST_COMPARISONS:
-            return None
-    return np.hstack([[np.repeat(cases, len(controls)), np.tile(controls, len(cases))] for cases, controls in sides])
+    order = np.argsort(group, kind="stable")
+    cases, controls = order[is_case[order]], order[~is_case[order]]
+    most = MOST_COMPARISONS + 2 * len(exog)
+    if np.bincount(group[cases]) @ np.bincount(group[controls]) > most:
+        cases, controls = (_distinct(exog, group, rows) for rows in (cases, controls))
+    sizes = np.bincount(group[controls])
+    rivals = sizes[group[cases]]
+    if rivals.sum() > most:
+        return None
+    shift = (sizes.cumsum() - sizes)[group[cases]] - (rivals.cumsum() - rivals)
+    return np.repeat(cases, rivals), controls[np.arange(rivals.sum()) + np.repeat(shift, rivals)]
 
 
-def _distinct(exog: Array, rows: Indices) -> Indices:
-    return rows[np.unique(exog[rows], axis=0, return_index=True)[1]]
+def _distinct(exog: Array, group: Indices, rows: Indices) -> Indices:
+    return rows[np.unique(np.column_stack([group[rows], exog[rows]]), axis=0, return_index=True)[1]]

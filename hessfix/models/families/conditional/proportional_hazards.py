@@ -6,6 +6,7 @@ import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.comparisons import RowPairs
 from hessfix.likelihood.design import Margins
 from hessfix.models.families.conditional.risk_sets import PartialLikelihood, Spells
 from hessfix.models.grouped import within_groups
@@ -96,4 +97,5 @@ def _margins(exog: Array, spells: Spells) -> Margins | None:
     row, leader = row[row != leader], leader[row != leader]
     tied = spells.failed[row] & (spells.last[row] == spells.last[leader])
     what = "are ranked perfectly behind a row that fails before them (a monotone partial likelihood)"
-    return Margins(exog[leader] - exog[row], np.arange(exog.shape[1]), 1.0 - tied, row, what)
+    ordering = "Each row that fails has the {extreme} {x} of those still at risk (a monotone partial likelihood)."
+    return Margins(RowPairs(exog, leader, row), np.arange(exog.shape[1]), 1.0 - tied, row, what, ordering)
