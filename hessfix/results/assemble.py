@@ -7,6 +7,7 @@ from hessfix.inference.outcome import Inference
 from hessfix.options import Options
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.signs import fixed_signs
+from hessfix.results.large_factors import large_factors
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
 from hessfix.support.faults import FaultKind
@@ -34,6 +35,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         problems=[*map(str, sample.faults), *_next_step(posterior, inference, options)],
         notes=likelihood.notes + inference.notes + _labelling(posterior, inference),
         fixed_sign=fixed_signs(posterior),
+        large_factors=large_factors(likelihood),
     )
     return RescueResults(
         record, original, Deferred(posterior, sample, inference.modes, int(options.rng.integers(1 << 62)))

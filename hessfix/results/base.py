@@ -1,6 +1,7 @@
 """The estimates and checks of a result, on which its quantities, tables and plots are built."""
 
 import pickle
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from hessfix.models import regression_of, split_fit
 from hessfix.models.prediction import PredictionModel
 from hessfix.posterior.prior import Prior
 from hessfix.results.fit import describe_fit
+from hessfix.results.marginals import Marginals
 from hessfix.results.quantities.values import two_sided
 from hessfix.results.record import Record
-from hessfix.sampling.warp import weighted_quantiles
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 from hessfix.support.quiet import quiet
 
 
@@ -29,6 +30,14 @@ class Estimates:
         self._deferred: Deferred | None = deferred
         self._pickled_original: bytes | None = None
         self._computed: dict[str, Any] = {}
+
+    @cached_property
+    def _marginals(self) -> Marginals:
+        return Marginals(self._record)
+
+    @property
+    def _every(self) -> Indices:
+        return np.arange(len(self._record.names))
 
     def _series(self, values: Array) -> pd.Series:
         return pd.Series(values, index=self._record.names, copy=True)
@@ -45,14 +54,12 @@ class Estimates:
     @property
     def params(self) -> pd.Series:
         """The posterior means."""
-        return self._series(self._record.weights @ self._record.points)
+        return self._series(self._marginals.moments(self._every)[:, 0])
 
     @property
     def bse(self) -> pd.Series:
         """The posterior standard deviations."""
-        points, weights = self._record.points, self._record.weights
-        with quiet():
-            return self._series(np.sqrt(weights @ (points - weights @ points) ** 2))
+        return self._series(self._marginals.moments(self._every)[:, 1])
 
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance matrix."""
@@ -74,7 +81,7 @@ class Estimates:
         DataFrame
             The lower and upper ends, in columns 0 and 1 as in statsmodels.
         """
-        ends = weighted_quantiles(self._record.points, self._record.weights, interval_ends(alpha))
+        ends = self._marginals.quantiles(self._every, interval_ends(alpha))
         return pd.DataFrame(ends, index=self._record.names)
 
     def standardized_corr(self) -> pd.DataFrame:
@@ -165,7 +172,7 @@ class Estimates:
         NaN for a parameter that the data do not determine or that cannot change sign, and if the result is unreliable.
         """
         record = self._record
-        below, above = record.weights @ (record.points <= 0), record.weights @ (record.points >= 0)
+        below, above = self._marginals.tails(self._every).T
         untested = np.isin(record.names, [*record.diagnosis.unidentified, *record.fixed_sign]) | (not self.reliable)
         return self._series(np.where(untested, np.nan, two_sided(below, above)))
 

@@ -2,9 +2,26 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hessfix.diagnosis import Diagnosis
 from hessfix.posterior.prior import Prior
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class LargeFactor:
+    """A factor that tables and plots fold into a line."""
+
+    name: str
+    columns: tuple[int, ...]  # its parameters' positions, in every equation that has it
+    levels: int  # with the reference level
+    no_events: int = 0  # levels in which the outcome is always 0
+    only_events: int = 0  # levels in which a binary outcome is always 1
+
+    def __str__(self) -> str:
+        counts = {"levels": self.levels, "with no events": self.no_events, "with only events": self.only_events}
+        return f"{self.name}: " + ", ".join(f"{count:,} {words}" for words, count in counts.items() if count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +47,10 @@ class Record:
     problems: list[str]
     notes: list[str] = field(default_factory=list)
     fixed_sign: list[str] = field(default_factory=list)  # parameters, such as variances, that cannot cross zero
+    large_factors: tuple[LargeFactor, ...] = ()
+
+    @property
+    def unfolded(self) -> Indices:
+        """The positions of the parameters that are in no large factor."""
+        folded = [j for factor in self.large_factors for j in factor.columns]
+        return np.delete(np.arange(len(self.names)), folded)
