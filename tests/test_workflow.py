@@ -27,7 +27,10 @@ def test_complete_separation_against_quadrature(quadrature, assert_moments):
         return loglike + stats.t.logpdf(slope, 7, 0, 2.5 / (2 * x.std()))
 
     axes = np.sinh(np.linspace(-5, 5, 600)), np.sinh(np.linspace(-2, 5, 600))
-    assert_moments(hessfix.rescue(sm.Logit(x > 5, sm.add_constant(x - 5)), rng=0), *quadrature(log_posterior, *axes))
+    assert_moments(
+        hessfix.rescue(sm.Logit(x > 5, sm.add_constant(x - 5)), prior="minimal", rng=0),
+        *quadrature(log_posterior, *axes),
+    )
 
 
 def test_a_negative_binomial_at_the_boundary_against_quadrature(quadrature, assert_moments):
@@ -44,7 +47,7 @@ def test_a_negative_binomial_at_the_boundary_against_quadrature(quadrature, asse
 
 
 def test_a_poisson_rate_has_a_log_gamma_posterior(assert_moments):
-    result = hessfix.rescue(sm.Poisson([1, 0, 2], np.ones((3, 1)), exposure=[2, 3, 5]), rng=0)
+    result = hessfix.rescue(sm.Poisson([1, 0, 2], np.ones((3, 1)), exposure=[2, 3, 5]), prior="minimal", rng=0)
     assert_moments(result, special.digamma(3) - np.log(10), np.sqrt(special.polygamma(1, 3)))
     expected = np.log(stats.gamma(3, scale=0.1).ppf([0.05, 0.95]))
     np.testing.assert_allclose(result.conf_int(0.1).iloc[0], expected, atol=0.05)

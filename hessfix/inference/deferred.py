@@ -63,8 +63,7 @@ class Deferred:
         if prior.is_flat:
             return replace(sample, params=params)
         old, new = (
-            PriorDensity(one, likelihood, self.posterior.examination.domain, ridges.free).log_density(params)
-            for one in (prior, prior.widened())
+            PriorDensity(one, self.posterior.examination.domain).log_density(params) for one in (prior, prior.widened())
         )
         weights = normalize(np.log(sample.weights) + new - old)
         goal = 500 * max(1.0, effective_size(sample.weights) / sample.ess)  # chains count for less than their weights

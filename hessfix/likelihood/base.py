@@ -7,6 +7,7 @@ import numpy as np
 
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
+from hessfix.likelihood.information import Information
 from hessfix.likelihood.observations import Observations, OptimizerRun
 from hessfix.likelihood.terms import Term, design_terms
 from hessfix.support.arrays import Array, Indices, Mask
@@ -34,6 +35,10 @@ class Likelihood:
         Designs that a model of unknown form probably uses. They give units and names, and prove nothing.
     formula_terms : dict
         The terms that a formula gives each design, by its position in `designs`. Read them through `terms_of`.
+    information : list
+        Blocks of the Fisher information, from which the default prior and Firth's estimate are made.
+    heavy_tails, weak_priors : list
+        Priors for single parameters: where the flat posterior lacks a variance, and always under the default prior.
     concave : bool
         Whether the linear structure explains every failure, and every local maximum is global.
     may_plateau : ndarray of bool
@@ -71,6 +76,8 @@ class Likelihood:
         self.margins: list[Margins] = []
         self.edges: list[Edge] = []
         self.heavy_tails: list[HeavyTail] = []
+        self.weak_priors: list[HeavyTail] = []
+        self.information: list[Information] = []
         self.concave = False
         self.may_plateau: Mask = np.ones(self.size, dtype=bool)
         self.may_have_modes = True
@@ -103,8 +110,15 @@ class Likelihood:
 
     def domain(self) -> Domain:
         """The model's own limits. The user's bounds, the search and the prior narrow copies of this value."""
-        limits = self.lower.copy(), self.upper.copy()
-        return Domain(tuple(self.names), *limits, self.chart, tuple(self.edges), tuple(self.heavy_tails))
+        return Domain(
+            tuple(self.names),
+            self.lower.copy(),
+            self.upper.copy(),
+            self.chart,
+            tuple(self.edges),
+            tuple(self.heavy_tails),
+            tuple(self.weak_priors),
+        )
 
     def loglike(self, params: Array) -> Array:
         """The log-likelihood of each row of `params`; minus infinity wherever it cannot be evaluated."""
@@ -127,10 +141,6 @@ class Likelihood:
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         """The gradient g and ``basis.T @ H @ basis`` at one point. Needed only if `has_derivatives`."""
         raise NotImplementedError
-
-    def information_weights(self) -> Callable[[Array], Array] | None:
-        """For Jeffreys' prior: maps the (rows, draws) index of the only predictor to the Fisher weights."""
-        return None
 
     def with_barrier(self, weight: float) -> "Likelihood":
         """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""

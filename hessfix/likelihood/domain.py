@@ -1,5 +1,6 @@
 """Where a likelihood's parameters may lie, and what is known about the ends of their ranges."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -33,6 +34,7 @@ class HeavyTail:
     on_square_root: bool = False  # for a variance: the prior is on the standard deviation
     improper: bool = False  # the flat-prior posterior does not even integrate
     df: float = 7.0
+    centred: Mapping[int, float] | None = None  # for a random intercept: its variance at the columns' means, as a sum
 
 
 class Chart(Protocol):
@@ -63,6 +65,7 @@ class Domain:
     chart: Chart | None = None
     edges: tuple[Edge, ...] = ()
     heavy_tails: tuple[HeavyTail, ...] = ()
+    weak_priors: tuple[HeavyTail, ...] = ()  # what the default prior always gives a dispersion or a variance component
     shear: Array | None = None  # learned by the search; see `Space`
 
     @property
@@ -97,5 +100,6 @@ class Domain:
             upper=uppers,
             edges=tuple(edge for edge in self.edges if edge.index != j or edge.side not in moved),
             heavy_tails=tuple(tail for tail in self.heavy_tails if tail.index != j or not is_finite),
+            weak_priors=tuple(tail for tail in self.weak_priors if tail.index != j or not is_finite),
             shear=None,  # it was learned for the old box
         )

@@ -59,6 +59,16 @@ def find_factors(exog: Array, labels: Sequence[str]) -> list[Factor]:
     return sorted(filter(None, factors), key=lambda factor: -factor.levels)
 
 
+def whole_interactions(exog: Array, labels: Sequence[str]) -> list[Factor]:
+    """The interactions of a formula's factors, each with its main effects, since only then is every cell a level."""
+    parts = [set(_LEVEL.sub("", label).split(":")) for label in labels]
+    found = []
+    for whole in {frozenset(own) for own in parts if len(own) > 1}:
+        positions = np.flatnonzero([own <= whole for own in parts])
+        found.append(_factor(exog, positions, ":".join(sorted(whole))))
+    return sorted(filter(None, found), key=lambda factor: factor.name)
+
+
 def sparse_columns(exog: Array, positions: Indices) -> sparse.csc_array:
     """Some columns, read in the order in which they lie in memory and never copied whole."""
     if exog.flags.f_contiguous:

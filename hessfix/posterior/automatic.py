@@ -1,134 +1,145 @@
-"""The least that must be assumed for the posterior mean and variance to exist."""
+"""The default prior, which aims at det(I): under it the posterior mean has no bias to first order.
+
+The exact determinant is dear and leaves spikes in the posterior, so its log is replaced by its tangent plane at a
+point near the posterior's centre. docs/priors.md has the reasoning.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse, special
 
 from hessfix.diagnosis.examine import Examination
-from hessfix.diagnosis.flat import SHALLOW
-from hessfix.diagnosis.nullspace import support
-from hessfix.likelihood import Domain, HeavyTail, Likelihood, Predictor
-from hessfix.posterior.prior import Prior, Term
-from hessfix.support.arrays import Array, Mask
-from hessfix.support.prose import linear_form, listing
+from hessfix.likelihood.factors import sparse_columns
+from hessfix.likelihood.information import RowInformation, squared_lengths
+from hessfix.likelihood.levels import small_levels
+from hessfix.posterior.density import PriorDensity
+from hessfix.posterior.determinant import Determinant, Penalty
+from hessfix.posterior.minimal import minimal_prior, weak_terms
+from hessfix.posterior.parts import LevelSums, Part, Plane, PseudoRows
+from hessfix.posterior.prior import Prior
+from hessfix.search.newton import climb
+from hessfix.search.starts import first_basis, inside
+from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array, Indices, Mask
 
-_DF, _SCALE = 7.0, 2.5
+# The tangent is taken at the maximum of loglike + this times log det(I). At 0.5, which is Firth's estimate, small
+# samples are noisier; at 1, short panels are shrunk too far.
+TANGENT_POWER = 0.75
+_TOLERANCE = 1e-6  # of the penalized log-likelihood: a thousandth of a standard deviation
+_NEGLIGIBLE_SHIFT = 0.05  # standard deviations; a prior that moves no mean by more is left out
+_CEILING = 2.0  # times the highest rate in the data: where a pseudo-count stops pulling a mean up
+_LEAST_PULL = 0.01  # of a row's leverage, so that a pseudo-count closes every direction
+_PROBIT_SCALE = 1.7  # a logit is about this many times the probit of the same probability
+_ROWS_PER_COLUMN = 200  # of pseudo-observations; more would change the prior too little to be worth their time
 
 
 def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
-    """`still_open` gives the parameters that have no posterior variance under a prior."""
-    likelihood, domain = examination.likelihood, examination.domain
-    declared = [tail.index for tail in domain.heavy_tails]
-    terms = ridge_terms(examination) + [_heavy_tail_term(domain, tail) for tail in domain.heavy_tails]
-    wanting = (support(examination.separation.span) | np.isfinite(examination.plateau_depths)) & examination.ridges.free
-    # A slow tail is left alone unless a column says what size of coefficient is plausible.
-    wanting[[tail.index for tail in examination.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = (
-        True
-    )
-    wanting[declared] = False
-    if not wanting.any():
-        return Prior(terms)
-    intercepts = {int(p.columns[p.intercept]): p for p in _predictors(likelihood) if p.intercept is not None}
-    anchor, reduction = _anchor(examination), examination.ridges.reduction
-    # Intercepts and thresholds often run off only because a slope does.
-    followers = support(examination.separation.span)
-    for predictor in _predictors(likelihood):
-        followers[predictor.columns] = False
-    anchor[followers] = 0.0
-    followers[list(intercepts)] = True
-
-    def term(j: int) -> Term:
-        if j in intercepts:
-            return _level_term(likelihood, intercepts[j])
-        return _slope_term(likelihood, domain, reduction[j], j, anchor)
-
-    terms += map(term, np.flatnonzero(wanting & ~followers).tolist())
-    if (wanting & followers).any():
-        terms += map(term, np.flatnonzero(wanting & followers & still_open(Prior(terms))).tolist())
-    return Prior(terms)
+    """Parameters that have no Fisher information of this kind get the minimal prior, and any weak one of their own."""
+    likelihood, free = examination.likelihood, examination.ridges.free
+    determinants = [Determinant.of(information, likelihood, free) for information in likelihood.information]
+    determinants = [determinant for determinant in determinants if determinant.basis.shape[1]]
+    prior = Prior(names=tuple(likelihood.names), is_automatic=bool(determinants))
+    if determinants:
+        point = _point_of_tangency(examination, determinants)
+        for determinant in determinants:
+            columns = determinant.information.columns
+            if parts := _parts(determinant, point, bool(examination.separation.span[columns].any())):
+                covered = (*prior.covered, *(likelihood.names[j] for j in columns))
+                prior = replace(prior, parts=(*prior.parts, *parts), covered=covered)
+    return minimal_prior(examination, still_open, prior)
 
 
-def ridge_terms(examination: Examination) -> list[Term]:
-    """Normal priors along the directions that the likelihood ignores, and so on nothing that it can estimate."""
-    likelihood, directions = examination.likelihood, examination.ridges.directions
-    if not directions.shape[1]:
-        return []
-    moving = support(directions)
-    subject = f"the redundant direction{'s' * (directions.shape[1] > 1)} of " + listing(
-        likelihood.names[j] for j in np.flatnonzero(moving)
-    )
-    # Leaving the intercepts out makes the prior the same wherever a column has its zero.
-    moving[[p.columns[p.intercept] for p in _predictors(likelihood) if p.intercept is not None]] = False
-    if np.linalg.matrix_rank(directions[moving] / np.abs(directions).max(axis=0), 1e-300) < directions.shape[1]:
-        moving = support(directions)
-    columns = np.flatnonzero(moving)
+def _has_light_tails(determinant: Determinant) -> bool:
+    return getattr(determinant.information, "tails", "light") == "light"
+
+
+def _point_of_tangency(examination: Examination, determinants: list[Determinant]) -> Array:
+    """Any point gives a proper prior that is the one reported, so a search that stops short does no harm."""
+    likelihood, domain = examination.likelihood, examination.likelihood.domain()  # the user's bounds play no part
+    parts: list[Part] = [
+        Penalty(one, TANGENT_POWER) if _has_light_tails(one) else _pseudo_rows(one) for one in determinants
+    ]
+    penalty = Prior(weak_terms(domain), parts=tuple(parts))
+    surface = Surface(likelihood, domain, examination.surface.budget, PriorDensity(penalty, domain), jacobian=True)
     peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
-    units = np.array([_unit(likelihood, int(j)) or max(1.0, abs(peak[j])) for j in columns])
-    forms = np.linalg.qr(directions[columns] / units[:, None])[0].T / units
-    names = [likelihood.names[j] for j in columns]
-    reason = "per typical change in the columns; it leaves whatever can be estimated untouched"
-    return [Term(_weights(names, form), _SCALE, np.inf, subject, reason=reason, along_ridge=True) for form in forms]
+    # Far out, a penalized likelihood can have lesser maxima, so a peak at infinity is no place to start.
+    starts = likelihood.starts + [peak] * (not examination.separation.span.shape[1])
+    points = np.array([inside(surface.space, surface.space.working_of(start)) for start in starts])
+    start = points[surface.ignoring_errors().values(points).argmax()]
+    basis = first_basis(surface, start, examination.ridges.free)
+    return surface.space.to_params(climb(surface, start, basis, tolerance=_TOLERANCE, iterations=100).point)
 
 
-def _predictors(likelihood: Likelihood) -> list[Predictor]:
-    return likelihood.predictors or likelihood.presumed_predictors
+def _parts(determinant: Determinant, point: Array, is_separated: bool) -> list[Part]:
+    """What stands for this determinant. Nothing, where a flat prior gives the same answer."""
+    information, root = determinant.information, determinant.at(point)[1]
+    if not np.isfinite(root).all():
+        return [] if _has_light_tails(determinant) else [_pseudo_rows(determinant)]
+    if not isinstance(information, RowInformation):
+        slopes = determinant.slopes(point, root)
+    elif information.tails == "share":
+        return [_pseudo_rows(determinant)]
+    else:
+        # The information about one small level is far from linear in its log, so that part is kept exact.
+        levels, leverages = level_sums(information), information.leverages(point, root)
+        if levels is not None:
+            leverages = np.maximum(leverages - levels.shares(point), 0.0)
+        exact: list[Part] = [] if levels is None else [levels]
+        if information.tails == "count":
+            return [_pseudo_rows(determinant, leverages * np.maximum(information.slopes(point), _LEAST_PULL)), *exact]
+        slopes = np.zeros(len(point))
+        slopes[information.columns] = (leverages * information.slopes(point)) @ information.predictor.exog
+        if exact:
+            return [Plane(slopes, information.logged), *exact]
+    shift = np.linalg.norm(slopes @ root)
+    is_negligible = shift < _NEGLIGIBLE_SHIFT and not is_separated and not len(information.logged)
+    return [] if is_negligible else [Plane(slopes, information.logged)]
 
 
-def _unit(likelihood: Likelihood, j: int) -> float | None:
-    """The coefficient at which a typical change in its column has a large effect; None if it has no column."""
-    for predictor in _predictors(likelihood):
-        for position in np.flatnonzero(predictor.columns == j):
-            return predictor.outcome_scale / predictor.typical_change(int(position))
-    return None
+def _pseudo_rows(determinant: Determinant, sizes: Array | None = None) -> PseudoRows:
+    """Where a likelihood levels off, a plane would rise for ever. These have its slope, and fall on every side.
+
+    By default the `sizes` are the rows' leverages in the design alone.
+    """
+    information = determinant.information
+    assert isinstance(information, RowInformation)
+    predictor = information.predictor
+    trials = np.ones(len(predictor.exog)) if predictor.weights is None else predictor.weights
+    offset = np.zeros(len(trials)) if predictor.offset is None else predictor.offset
+    if sizes is None:  # the basis is orthonormal in the design
+        sizes = trials / trials.sum() * squared_lengths(predictor.exog, determinant.basis[information.columns])
+    rows, sizes = _thinned(sizes, _ROWS_PER_COLUMN * determinant.basis.shape[1])
+    if information.tails == "share":
+        scale = _PROBIT_SCALE if information.weight.link == "probit" else 1.0
+        return PseudoRows(scale * predictor.exog[rows], information.columns, scale * offset[rows], sizes, False)
+    assert information.counts is not None
+    overall = np.log(trials @ information.counts + 0.5) - special.logsumexp(offset, b=trials)
+    ceiling = np.log(_CEILING) + max(overall, (np.log(information.counts) - offset).max())
+    return PseudoRows(predictor.exog[rows], information.columns, np.full(len(rows), -ceiling), sizes, True)
 
 
-def _weights(names: list[str], form: Array) -> dict[str, float]:
-    return {name: float(weight) for name, weight in zip(names, form, strict=True) if weight}
+def _thinned(sizes: Array, most: int) -> tuple[Indices, Array]:
+    """At most this many rows, picked in proportion to their sizes, and the sizes that they then stand for."""
+    if len(sizes) <= 2 * most:
+        return np.arange(len(sizes)), sizes
+    # A fixed jitter, since evenly spaced marks could fall in step with the periods of a panel.
+    marks = (np.arange(most) + np.random.default_rng(0).random(most)) / most * sizes.sum()
+    rows, repeats = np.unique(np.searchsorted(sizes.cumsum(), marks).clip(max=len(sizes) - 1), return_counts=True)
+    return rows, repeats * sizes.sum() / most
 
 
-def _slope_term(likelihood: Likelihood, domain: Domain, form: Array, j: int, anchor: Array) -> Term:
-    weights = _weights(likelihood.names, form)
-    unit = _unit(likelihood, j)
-    scale = _SCALE * unit if unit else max(_SCALE, abs(float(form @ anchor)))
-    if not unit and likelihood.predictors and domain.lower[j] == 0 and np.isinf(domain.upper[j]):
-        scale = _SCALE * float(likelihood.starts[0][j])  # a variance, which its adapter starts in the data's units
-    subject = linear_form(list(weights.items()))
-    reason = "which is 2.5 per typical change in its column" if unit and abs(unit - 1) > 1e-9 else ""
-    return Term(weights, scale, _DF, subject, reason=reason, positive=domain.lower[j] == 0 and len(weights) == 1)
-
-
-def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
-    """A prior on the linear predictor at the columns' means, which does not depend on where they have their zero."""
-    names = [likelihood.names[j] for j in predictor.columns]
-    weights = _weights(names, predictor.means)
-    center = 0.0 if predictor.offset is None else -float(np.average(predictor.offset, weights=predictor.weights))
-    if predictor.outcome_scale != 1:
-        center = float(predictor.means @ likelihood.starts[0][predictor.columns])
-    assert predictor.intercept is not None
-    subject = names[predictor.intercept] + " with the other columns centred" * (len(weights) > 1)
-    return Term(weights, _SCALE * predictor.outcome_scale, _DF, subject, center=center)
-
-
-def _heavy_tail_term(domain: Domain, tail: HeavyTail) -> Term:
-    name = domain.names[tail.index]
-    return Term(
-        {name: 1.0},
-        tail.scale,
-        tail.df,
-        f"the square root of {name}" if tail.on_square_root else name,
-        center=tail.center,
-        reason=f"because {tail.reason}",
-        positive=bool(domain.lower[tail.index] == 0 and tail.center == 0),
-        on_square_root=tail.on_square_root,
-    )
-
-
-def _anchor(examination: Examination) -> Array:
-    """The peak, with the parameters on a plateau drawn towards zero for as long as that fits about as well."""
-    surface, peak = examination.surface, examination.peaks[0]
-    params, loose = surface.space.to_params(peak.point), np.isfinite(examination.plateau_depths)
-    if not loose.any():
-        return params.copy()
-    path = np.where(loose, params * np.geomspace(1, 1e-6, 40)[:, None], params)
-    fits = surface.ignoring_errors().values(surface.space.from_params(path)) > peak.value - SHALLOW
-    return np.asarray(path[-1] if fits.all() else path[max(int(fits.argmin()) - 1, 0)])
+def level_sums(information: RowInformation) -> LevelSums | None:
+    """The exact term for the factor with the most levels, if it has many small ones."""
+    predictor = information.predictor
+    codes = small_levels(predictor) if information.is_exact else None
+    if codes is None:
+        return None
+    rows = np.flatnonzero(codes >= 0)
+    trials = np.ones(len(codes)) if predictor.weights is None else predictor.weights
+    members = sparse.csr_array((trials[rows], (codes[rows], rows)), shape=(codes.max() + 1, len(codes)))
+    design = sparse_columns(predictor.exog, np.arange(predictor.exog.shape[1])).tocsr()
+    offset = np.zeros(len(codes)) if predictor.offset is None else predictor.offset
+    means = None if information.counts is None else members @ information.counts / members.sum(axis=1)
+    return LevelSums(design, information.columns, offset, members, information.weight, information.dispersion, means)

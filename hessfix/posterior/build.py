@@ -7,8 +7,10 @@ import numpy as np
 from hessfix.diagnosis.examine import Examination
 from hessfix.errors import ImproperPosteriorError
 from hessfix.likelihood import Likelihood
-from hessfix.posterior.automatic import automatic_prior, ridge_terms
+from hessfix.posterior.automatic import automatic_prior
 from hessfix.posterior.existence import check_existence, posterior_surface
+from hessfix.posterior.jeffreys import RootDeterminant
+from hessfix.posterior.minimal import minimal_prior, ridge_terms
 from hessfix.posterior.prior import Prior
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
@@ -36,6 +38,7 @@ class Posterior:
         """The parameters whose posterior variance exists by theory, if there is no fault."""
         likelihood, prior = self.likelihood, self.prior
         direct = [name for term in prior.terms if len(term.weights) == 1 for name in term.weights]
+        direct += prior.covered
         understood = likelihood.tails_are_known and prior.function is None and not prior.distributions
         return np.isin(likelihood.names, direct) | understood
 
@@ -47,12 +50,7 @@ class Posterior:
 
 def build_posterior(likelihood: Likelihood, examination: Examination, given: Prior | str, insist: bool) -> Posterior:
     """Choose the prior and check it. An improper posterior is an error unless the caller will `insist` on it."""
-    if isinstance(given, Prior):
-        prior = given
-    elif given == "jeffreys":
-        prior = Prior(ridge_terms(examination), jeffreys=True)
-    else:
-        prior = automatic_prior(examination, lambda trial: check_existence(likelihood, examination, trial).lacking)
+    prior = _chosen(likelihood, examination, given)
     existence = check_existence(likelihood, examination, prior)
     names, faults = likelihood.names, []
     if examination.unbounded:
@@ -71,3 +69,19 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
     advice = "A prior with lighter tails would give it one."
     faults += improper + faults_in(names, existence.heavy, FaultKind.NO_VARIANCE, text, advice)
     return Posterior(likelihood, examination, prior, faults, is_proper=not existence.improper.any())
+
+
+def _chosen(likelihood: Likelihood, examination: Examination, given: Prior | str) -> Prior:
+    """The prior that `given` stands for on this sample."""
+
+    def still_open(trial: Prior) -> Mask:
+        return check_existence(likelihood, examination, trial).lacking
+
+    if given == "minimal":
+        return minimal_prior(examination, still_open)
+    if isinstance(given, str):
+        given = Prior(ridge_terms(examination), jeffreys=True) if given == "jeffreys" else Prior(is_automatic=True)
+    if given.is_automatic:
+        return automatic_prior(examination, still_open).widened(given.width)
+    parts = (RootDeterminant.of(likelihood, examination.ridges.free),) if given.jeffreys else ()
+    return replace(given, parts=parts, names=tuple(likelihood.names))

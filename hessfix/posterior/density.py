@@ -1,15 +1,13 @@
 """Evaluate a `Prior` on a likelihood's parameters."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.likelihood import Domain, Likelihood
-from hessfix.posterior.jeffreys import jeffreys_log_density
-from hessfix.posterior.prior import Prior, Term
-from hessfix.support.arrays import Array, Mask
+from hessfix.likelihood import Domain
+from hessfix.support.arrays import Array
 
 
 class NamedVector(np.ndarray):
@@ -25,6 +23,21 @@ class NamedVector(np.ndarray):
         return np.asarray(self)[key]
 
 
+# `Prior` and `Term`, which cannot be imported here because a prior evaluates itself through this module.
+Prior: TypeAlias = Any
+Term: TypeAlias = Any
+
+
+def log_density(prior: Prior, names: list[str], params: Array) -> Array:
+    """For a user's points, which unlike a sampler's may lie on the wrong side of a half-t."""
+    ends = np.full(len(names), np.inf)
+    values = PriorDensity(prior, Domain(tuple(names), -ends, ends)).log_density(params)
+    positive = [
+        names.index(name) for term in prior.terms if term.positive and len(term.weights) == 1 for name in term.weights
+    ]
+    return np.where((params[:, positive] < 0).any(axis=1) | np.isnan(values), -np.inf, values)
+
+
 def form_matrix(terms: list[Term], names: list[str]) -> Array:
     """A row for each term, such that ``matrix @ params`` is what it is a prior on."""
     positions = {name: j for j, name in enumerate(names)}
@@ -35,60 +48,70 @@ def form_matrix(terms: list[Term], names: list[str]) -> Array:
 
 
 class PriorDensity:
-    """The log prior of batches of parameters, up to a constant. `free` marks the columns of the reduced model."""
+    """The log prior of batches of parameters, up to a constant."""
 
-    def __init__(self, prior: Prior, likelihood: Likelihood, domain: Domain, free: Mask) -> None:
-        self._prior, self._names = prior, likelihood.names
+    def __init__(self, prior: Prior, domain: Domain) -> None:
+        self._prior, self._names = prior, list(domain.names)
         linear = [term for term in prior.terms if not term.on_square_root]
         scale = np.array([term.scale for term in linear])
         self._forms = form_matrix(linear, self._names) / scale[:, None]
         self._centers = np.array([term.center for term in linear]) / scale
         self._normal = np.array([np.isinf(term.df) for term in linear], dtype=bool)
         self._df = np.array([min(term.df, 1e30) for term in linear])
+        roots = [term for term in prior.terms if term.on_square_root]
+        self._root_df = np.array([term.df for term in roots])
+        self._variances = (
+            form_matrix(roots, self._names) / np.array([term.scale**2 * term.df for term in roots])[:, None]
+        )
         # Priors on single parameters: the position, the log density, and the scale on which it varies.
-        self._singles: list[tuple[int, Callable[[Array], Array], float]] = [
-            (self._names.index(next(iter(term.weights))), _on_square_root(term), term.scale**2)
-            for term in prior.terms
-            if term.on_square_root
-        ]
+        self._singles: list[tuple[int, Callable[[Array], Array], float]] = []
         for name, frozen in prior.distributions.items():
             spread = float(frozen.ppf(0.75) - frozen.ppf(0.25))
             self._singles.append((self._names.index(name), _stretched(frozen, prior.width), spread))
         self._lower, self._upper = domain.lower, domain.upper
-        self._joint: list[Callable[[Array], Array]] = [self._call_function] if prior.function else []
-        if prior.jeffreys:
-            self._joint.append(jeffreys_log_density(likelihood, free))
-        self.has_derivatives = not self._joint
-        self.cost = 3e-5 * bool(prior.function) + 1e-7 * len(self._singles) + 5 * likelihood.cost * prior.jeffreys
+        self._power = prior.width ** (-2.0 if prior.jeffreys else -1.0)
+        self.has_derivatives = not (prior.function or prior.jeffreys)
+        self.cost = 3e-5 * bool(prior.function) + 1e-7 * len(self._singles) + sum(part.cost for part in prior.parts)
 
     def log_density(self, params: Array) -> Array:
         squares = (params @ self._forms.T - self._centers) ** 2
         if not self._normal.all():
             squares = (self._df + 1) * np.log1p(squares / self._df)
         total = -squares.sum(axis=1) / 2
+        if len(self._variances):
+            variances = params @ self._variances.T
+            total -= ((self._root_df + 1) * np.log1p(variances) + np.log(variances)).sum(axis=1) / 2
         for j, log_density, _ in self._singles:
             total += log_density(params[:, j])
-        for joint in self._joint:
-            total += joint(params) / self._prior.width**2
+        for part in self._prior.parts:
+            total += self._power * part.log_density(params)
+        if self._prior.function is not None:
+            total += self._call_function(params) / self._prior.width**2
         return np.asarray(total)
 
     def gradient(self, params: Array) -> Array:
         scores = params @ self._forms.T - self._centers
         gradient = -((self._df + 1) * scores / (self._df + scores**2)) @ self._forms
+        if len(self._variances):
+            variances = params @ self._variances.T
+            gradient -= ((self._root_df + 1) / (1 + variances) + 1 / variances) @ self._variances / 2
         for j, log_density, spread in self._singles:
             step = 1e-5 * self._room(params[:, j], j, spread)
             gradient[:, j] += (log_density(params[:, j] + step) - log_density(params[:, j] - step)) / (2 * step)
-        return np.asarray(gradient)
+        return np.asarray(gradient + self._power * sum(part.gradient(params) for part in self._prior.parts))
 
     def hessian(self, params: Array, basis: Array) -> Array:
         """``basis.T @ H @ basis`` at one point."""
         squares, rotated = (self._forms @ params - self._centers) ** 2, self._forms @ basis
         hessian = -(rotated.T * ((self._df + 1) * (self._df - squares) / (self._df + squares) ** 2)) @ rotated
+        if len(self._variances):
+            variances, rotated = self._variances @ params, self._variances @ basis
+            hessian += (rotated.T * ((self._root_df + 1) / (1 + variances) ** 2 + variances**-2.0)) @ rotated / 2
         for j, log_density, spread in self._singles:
             step = 1e-2 * self._room(params[j], j, spread)
             bend = log_density(params[j] + step * np.array([-1.0, 0.0, 1.0])) @ [1.0, -2.0, 1.0] / step**2
             hessian += bend * np.outer(basis[j], basis[j])
-        return np.asarray(hessian)
+        return np.asarray(hessian + self._power * sum(part.hessian(params, basis) for part in self._prior.parts))
 
     def _room(self, values: Array, j: int, spread: float) -> Array:
         return np.minimum(np.minimum(values - self._lower[j], self._upper[j] - values), spread)
@@ -111,10 +134,6 @@ class PriorDensity:
                 raise InputError("A `prior` function must return one number, the log prior; add up its terms.")
             values[k] = returned.item()
         return values
-
-
-def _on_square_root(term: Term) -> Callable[[Array], Array]:
-    return lambda variance: -(term.df + 1) / 2 * np.log1p(variance / term.scale**2 / term.df) - np.log(variance) / 2
 
 
 def _stretched(frozen: Any, width: float) -> Callable[[Array], Array]:

@@ -38,7 +38,7 @@ def posterior_surface(likelihood: Likelihood, examination: Examination, prior: P
         j, (lower, upper) = likelihood.names.index(name), frozen.support()
         if np.isfinite([lower, upper]).any() and not domain.is_charted(j):
             domain = domain.narrowed(j, lower, upper, "prior")
-    density = None if prior.is_flat else PriorDensity(prior, likelihood, domain, examination.ridges.free)
+    density = None if prior.is_flat else PriorDensity(prior, domain)
     surface = Surface(likelihood, domain, examination.surface.budget, density, jacobian)
     if likelihood.may_plateau.any() and not likelihood.has_derivatives:
         surface.ceiling = (
@@ -83,5 +83,5 @@ def check_existence(likelihood: Likelihood, examination: Examination, prior: Pri
 
 
 def _forms(prior: Prior, names: list[str]) -> np.ndarray:
-    singles = np.eye(len(names))[[names.index(name) for name in prior.distributions]]
+    singles = np.eye(len(names))[[names.index(name) for name in (*prior.distributions, *prior.covered)]]
     return np.vstack([form_matrix(prior.terms, names), singles])

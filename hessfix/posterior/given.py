@@ -27,6 +27,8 @@ def read_prior(prior: Any, names: list[str] | None) -> Prior | str:
             "deviations or frozen SciPy distributions, a function that returns the log prior, or an earlier "
             f"`result.prior`; not {prior!r}."
         )
+    if prior.is_automatic:  # it belongs to its sample, so only the recipe carries over
+        return "auto" if prior.width == 1 else Prior(width=prior.width, is_automatic=True)
     for name in [*prior.distributions, *(name for term in prior.terms for name in term.weights)]:
         if names is not None and name not in names:
             raise InputError(unknown_name(name, "prior", names))

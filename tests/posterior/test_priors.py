@@ -20,7 +20,7 @@ def table_loglike(const, slope):
 @pytest.mark.parametrize(
     ("prior", "distribution"),
     [
-        ("auto", stats.t(7, 0, 2.5)),
+        ("minimal", stats.t(7, 0, 2.5)),
         ({"x": 3}, stats.norm(0, 3)),
         ({"x": stats.norm(1, 2)}, stats.norm(1, 2)),
         ({"x": stats.laplace(0, 2)}, stats.laplace(0, 2)),
@@ -35,7 +35,7 @@ def test_each_form_of_prior_against_quadrature(prior, distribution, quadrature, 
     assert_moments(hessfix.rescue(TABLE, prior=prior, rng=0), *expected)
 
 
-@pytest.mark.parametrize("prior", ["auto", {"x": stats.t(7, 0, 2.5)}])
+@pytest.mark.parametrize("prior", ["minimal", {"x": stats.t(7, 0, 2.5)}])
 def test_the_sensitivity_is_the_posterior_under_twice_the_scale(prior, quadrature):
     mean, sd = quadrature(lambda const, slope: table_loglike(const, slope) + stats.t.logpdf(slope, 7, 0, 5), *AXES)
     wider = hessfix.rescue(TABLE, prior=prior, rng=0).sensitivity
@@ -90,16 +90,16 @@ def test_a_prior_that_does_not_integrate_at_an_edge_is_not_trusted():
         hessfix.rescue(model, prior=lambda params: -np.log(params["alpha"]), ess=200, rng=0)
 
 
-def test_auto_is_flat_when_it_can_be(logit_rows):
-    auto, flat = (hessfix.rescue(sm.Logit(*logit_rows), prior=prior, rng=0) for prior in ("auto", "flat"))
+def test_minimal_is_flat_when_it_can_be(logit_rows):
+    auto, flat = (hessfix.rescue(sm.Logit(*logit_rows), prior=prior, rng=0) for prior in ("minimal", "flat"))
     assert auto.params.equals(flat.params)
     assert "Flat on every parameter" in str(auto.prior)
 
 
 def test_an_intercept_gets_a_prior_only_if_it_still_needs_one():
     exog = pd.DataFrame({"const": 1.0, "x": np.arange(8.0)})
-    assert "const" not in str(hessfix.rescue(sm.Logit(exog.x > 3, exog), rng=0).prior)
-    assert "const" in str(hessfix.rescue(sm.Logit(exog.x > 30, exog), rng=0).prior)
+    assert "const" not in str(hessfix.rescue(sm.Logit(exog.x > 3, exog), prior="minimal", rng=0).prior)
+    assert "const" in str(hessfix.rescue(sm.Logit(exog.x > 30, exog), prior="minimal", rng=0).prior)
 
 
 def test_the_prior_can_be_passed_back(separated_rows):

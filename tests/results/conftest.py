@@ -53,7 +53,9 @@ def crowd():
 
 @pytest.fixture(scope="session")
 def healthy(people):
-    return hessfix.rescue(fit_quietly(smf.logit("y ~ x + np.log(w) + d + g", people)), rng=0, draws=1000)
+    return hessfix.rescue(
+        fit_quietly(smf.logit("y ~ x + np.log(w) + d + g", people)), prior="minimal", rng=0, draws=1000
+    )
 
 
 @pytest.fixture(scope="session")
@@ -67,7 +69,7 @@ def trap(people):
 def separated(people):
     """`rare` is 1 only for eight successes."""
     data = people.assign(rare=people.y * (people.y.cumsum() <= 8))
-    return hessfix.rescue(fit_quietly(smf.logit("y ~ x + rare", data)), rng=0)
+    return hessfix.rescue(fit_quietly(smf.logit("y ~ x + rare", data)), prior="minimal", rng=0)
 
 
 @pytest.fixture(scope="session")

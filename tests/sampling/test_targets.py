@@ -58,7 +58,7 @@ def test_the_hamiltonian_rung_on_independent_cells(assert_moments):
     """With a flat prior, the logit of a cell's probability is the logit of a beta variable."""
     successes = np.arange(12) % 5 + 2
     outcome = np.column_stack([successes, 9 - successes])
-    result = hessfix.rescue(sm.GLM(outcome, np.eye(12), sm.families.Binomial()), method="mcmc", rng=0)
+    result = hessfix.rescue(sm.GLM(outcome, np.eye(12), sm.families.Binomial()), prior="minimal", method="mcmc", rng=0)
     assert "Hamiltonian" in str(result.summary())
     mean = special.digamma(outcome) @ [1, -1]
     assert_moments(result, mean, np.sqrt(special.polygamma(1, outcome).sum(axis=1)))

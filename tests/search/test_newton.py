@@ -50,7 +50,7 @@ def test_derivatives_through_the_prior_and_the_bounds_match_differences(logit_ro
             Term({"const": 1.0}, 2.0, np.inf, "", center=1.0),
             Term({"alpha": 1.0}, 1.0, 7.0, "", on_square_root=True),
         ]
-        prior = PriorDensity(Prior(terms), likelihood, likelihood.domain(), np.ones(4, dtype=bool))
+        prior = PriorDensity(Prior(terms), likelihood.domain())
         surface = Surface(likelihood, likelihood.domain(), Budget(Progress()), prior, jacobian=True)
         point, basis = np.array([-0.5, 0.01, 0.8, 0.3]), np.diag([0.05, 0.001, 0.05, 0.05])
         value = surface.value(point)

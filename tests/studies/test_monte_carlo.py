@@ -50,7 +50,7 @@ def test_always_gives_the_beta_posterior_of_a_proportion():
     def simulate(rng):
         return sm.Logit(np.arange(20) < rng.integers(3, 10), np.ones(20))
 
-    rows = monte_carlo(simulate, replicates=5, when="always", rng=1).replicates
+    rows = monte_carlo(simulate, replicates=5, when="always", prior="minimal", rng=1).replicates
     ones = np.array([simulate(rng).endog.sum() for rng in streams(1, 5)])
     assert (rows["status"] == "rescued").all() and (rows["kinds"] == "").all()
     np.testing.assert_allclose(rows["original"], logit(ones / 20), atol=1e-8)

@@ -55,7 +55,9 @@ def test_a_study_of_the_t_test_matches_theory(normal_mean):
 
 def test_dropping_shows_the_bias_of_a_truncated_poisson():
     """One count with mean 1 has no finite log rate when it is 0. Without those, its mean is 1 / (1 - 1/e)."""
-    study = monte_carlo(lambda rng: sm.Poisson(rng.poisson(0.5, 2), np.ones(2)), replicates=150, rng=0, ess=100)
+    study = monte_carlo(
+        lambda rng: sm.Poisson(rng.poisson(0.5, 2), np.ones(2)), replicates=150, prior="minimal", rng=0, ess=100
+    )
     counts = np.arange(1, 30)
     expected = np.average(np.log(counts / 2), weights=stats.poisson(1).pmf(counts))
     kept, dropped = (study.summary().table.loc["const", analysis] for analysis in ("keep all", "drop failures"))

@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
-from hessfix.posterior.jeffreys import jeffreys_log_density
+from hessfix.posterior.jeffreys import RootDeterminant
 from hessfix.posterior.modes import Mode
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Sample, systematic
@@ -48,7 +48,7 @@ class _Whitened:
         self._domain = posterior.examination.domain
         self.design = self._predictor.exog @ self.axes.T
         self._limited, self._power = ~support(ridges.directions), posterior.prior.width**-2.0
-        self._log_prior = jeffreys_log_density(likelihood, ridges.free)
+        self._prior = RootDeterminant.of(likelihood, ridges.free)
 
     def loglike(self, points: Array) -> Array:
         params = self.mean + points @ self.axes
@@ -58,17 +58,12 @@ class _Whitened:
     def log_density(self, points: Array) -> Array:
         values = self.loglike(points)
         valid = np.isfinite(values)
-        values[valid] += self._power * self._log_prior(self.mean + points[valid] @ self.axes)
+        values[valid] += self._power * self._prior.log_density(self.mean + points[valid] @ self.axes)
         return values
 
     def weighted_design(self, point: Array) -> Array:
         """The square root of the Fisher information."""
-        predictor, fisher_weights = self._predictor, self.likelihood.information_weights()
-        assert fisher_weights is not None
-        index = predictor.exog @ (self.mean + point @ self.axes) + (
-            0.0 if predictor.offset is None else predictor.offset
-        )
-        weights = fisher_weights(index) * (1.0 if predictor.weights is None else predictor.weights)
+        weights = self._prior.row_weights(self.mean + point @ self.axes)
         return np.asarray(self.design * np.sqrt(weights)[:, None])
 
     def spread(self, point: Array, widest: float) -> Array:

@@ -1,6 +1,6 @@
 """Logit, Probit and the binomial likelihood that GLM shares with them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,8 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
+from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.inputs import RegressionData, read_regression, require_range
 from hessfix.models.kernels.family import Data, Family
 from hessfix.models.kernels.index import IndexLikelihood, RowBlock
@@ -66,6 +68,18 @@ class BinomialLikelihood(IndexLikelihood):
         self.margins = [Margins(trials.exog, predictor.columns, np.where(capped, 0.0, sign))]
         self.set_regular(concave=not isinstance(link.success, Cauchy))
         self.may_plateau[:] = not self.concave  # a misfit costs the Cauchy link only the log of its size
+        if link_name != "identity":
+            # Under the log link the information has no limit as a probability nears 1, so Poisson's stands in.
+            weight = FisherWeight(link_name)
+            self.information = [
+                RowInformation(
+                    predictor.columns,
+                    predictor,
+                    weight,
+                    "light" if self.concave else "share",
+                    is_exact=not link.bounded,
+                )
+            ]
 
     def _block_total(self, block: RowBlock, params: Array) -> Array:
         if self._link_name != "logit" or block.weights is not None or len(block) > 512:
@@ -82,12 +96,6 @@ class BinomialLikelihood(IndexLikelihood):
         if overflowed.any():
             values[overflowed] = super()._block_total(block, params[overflowed])
         return np.asarray(values)
-
-    def information_weights(self) -> Callable[[Array], Array] | None:
-        link = BINARY_LINKS[self._link_name]
-        if link.bounded:
-            return None
-        return lambda index: np.nan_to_num(link.success.slope(index) * link.failure.slope(-index))
 
     def with_barrier(self, weight: float) -> Likelihood:
         trials = np.ones(len(self._rows.endog)) if self._rows.weights is None else self._rows.weights

@@ -7,6 +7,7 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Predictor
+from hessfix.likelihood.information import ObservedInformation
 from hessfix.models.kernels.special import log_add
 from hessfix.models.kernels.threads import map_in_threads
 from hessfix.support.arrays import Array
@@ -42,6 +43,7 @@ class GroupedLikelihood(Likelihood):
     def __init__(self, predictor: Predictor, cells_per_draw: int) -> None:
         super().__init__(predictor.labels, [np.zeros(len(predictor.labels))], len(predictor.exog))
         self.predictors = [predictor]
+        self.information = [ObservedInformation(predictor.columns, self, predictor)]
         self.set_regular(concave=True)
         self._cells_per_draw = cells_per_draw
 

@@ -26,6 +26,8 @@ class IndependentParts(Likelihood):
             self.margins += [replace(item, columns=item.columns + own.start) for item in part.margins]
             self.edges += [replace(item, index=item.index + own.start) for item in part.edges]
             self.heavy_tails += [replace(item, index=item.index + own.start) for item in part.heavy_tails]
+            self.weak_priors += [replace(item, index=item.index + own.start) for item in part.weak_priors]
+            self.information += [item.shifted(own.start) for item in part.information]
             self.notes += part.notes
         self.concave = all(part.concave for part in parts)
         self.may_have_modes = any(part.may_have_modes for part in parts)

@@ -126,7 +126,10 @@ def test_a_latent_distribution_given_only_by_its_cdf_matches_scipys_own():
         def _ppf(self, q):
             return np.log(-np.log(1 - q))
 
-    own, known = (hessfix.rescue(OrderedModel(LEVELS, X[["x"]], distr=d), rng=0) for d in (CLogLog(), stats.gumbel_l))
+    own, known = (
+        hessfix.rescue(OrderedModel(LEVELS, X[["x"]], distr=d), prior="minimal", rng=0)
+        for d in (CLogLog(), stats.gumbel_l)
+    )
     assert own.diagnosis.ok
     assert_allclose((own.params - known.params) / known.bse, 0, atol=0.02)
 
@@ -136,7 +139,7 @@ def test_a_subclass_with_its_own_likelihood_is_not_given_the_standard_kernel():
         def loglike(self, params):
             return 2 * super().loglike(params)
 
-    twice = hessfix.rescue(sm.MNLogit(np.tile(LEVELS, 2), pd.concat([X, X], ignore_index=True)), rng=0)
+    twice = hessfix.rescue(sm.MNLogit(np.tile(LEVELS, 2), pd.concat([X, X], ignore_index=True)), prior="minimal", rng=0)
     assert_allclose(hessfix.rescue(Doubled(LEVELS, X), rng=0).bse, twice.bse, rtol=0.04)
 
 

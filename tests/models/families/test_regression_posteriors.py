@@ -38,7 +38,7 @@ def by_quadrature(log_density, *ranges):
 def check(build, expected, **options):
     with quiet():
         model = build()
-    result = hessfix.rescue(model, ess=6000, rng=0, **options)
+    result = hessfix.rescue(model, ess=6000, rng=0, **{"prior": "minimal"} | options)
     mean, sd = (np.asarray(values)[: len(result.params)] for values in expected)
     assert result.reliable
     assert_allclose((result.params - mean) / sd, 0, atol=0.05)

@@ -185,11 +185,11 @@ def test_ratios_are_the_exponentials_of_quantiles(healthy, people):
 def test_the_odds_ratio_of_a_separated_term_has_a_mean_only_if_it_runs_to_zero(separated, unit):
     model = separated.original.model
     with pytest.warns(HessfixWarning, match=r"mean does not exist.*for: x2") as caught:
-        upwards = hessfix.rescue(sm.Logit(model.endog, model.exog * [1, 1, unit]), rng=0).ratios()
+        upwards = hessfix.rescue(sm.Logit(model.endog, model.exog * [1, 1, unit]), prior="minimal", rng=0).ratios()
     assert caught[0].filename == __file__
     assert upwards.mean.isna().tolist() == [False, False, True]
     assert np.isfinite(upwards.median).all()
-    downwards = hessfix.rescue(sm.Logit(1 - model.endog, model.exog * [1, 1, unit]), rng=0).ratios()
+    downwards = hessfix.rescue(sm.Logit(1 - model.endog, model.exog * [1, 1, unit]), prior="minimal", rng=0).ratios()
     assert downwards.mean["x2"] < 1
 
 

@@ -11,6 +11,7 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.comparisons import ClassPairs
 from hessfix.likelihood.design import Margins
+from hessfix.likelihood.information import ObservedInformation
 from hessfix.models.families.categorical import predictions
 from hessfix.models.inputs import read_regression
 from hessfix.models.kernels.family import Data, Family, sum_rows
@@ -87,6 +88,7 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     pairs, what = ClassPairs.of(rows.exog, rows.endog.astype(np.intp), classes), "have a class that is ruled out"
     likelihood.margins = [Margins(pairs, np.arange(len(names)), np.ones(len(pairs)), pairs.row, what)]
     likelihood.set_regular(concave=True)
+    likelihood.information = [ObservedInformation(np.arange(len(names)), likelihood, predictors[0])]
     likelihood.reference = model.loglike
     return likelihood
 

@@ -11,6 +11,7 @@ from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Edge
 from hessfix.models.families.categorical import predictions
+from hessfix.models.families.categorical.information import OrderedInformation
 from hessfix.models.families.categorical.latent import Latent, LogisticLatent, NormalLatent, Ordinal
 from hessfix.models.inputs import read_offset, require_finite, unsupported
 from hessfix.models.kernels.index import IndexLikelihood
@@ -42,6 +43,9 @@ def adapt_ordered(model: Any, result: Any) -> Likelihood:
     likelihood = IndexLikelihood(names, [start], family, [level.astype(float)], [predictor])
     likelihood.margins = [_margins(exog, level, counts)]
     likelihood.set_regular(concave=type(model.distr) in _LOG_CONCAVE and bool(counts.all()))
+    if type(model.distr) in _LOG_CONCAVE:
+        columns = np.arange(len(names))
+        likelihood.information = [OrderedInformation(columns, predictor, family.latent, logged=columns[width:])]
     for empty in np.flatnonzero(counts == 0):
         j = width + empty - 1
         likelihood.may_plateau[j] = True

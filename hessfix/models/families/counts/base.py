@@ -1,6 +1,6 @@
 """What every count regression has in common: its start, its zero cells and its dispersion parameter."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Edge, HeavyTail
+from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.counts.distributions import (
     CountFamily,
     GeneralizedPoisson,
@@ -24,6 +26,7 @@ from hessfix.models.kernels.power_link import PowerLink
 from hessfix.support.arrays import Array
 
 ZERO_CELL = "have a count of zero that is predicted perfectly"
+_WEAK_SCALE = 2.5  # of the prior on a dispersion, in the units of NB2's, of which real counts seldom have more than 5
 
 
 class CountLikelihood(IndexLikelihood):
@@ -43,11 +46,10 @@ class CountLikelihood(IndexLikelihood):
         super().__init__(rows.labels, [start], family, count_data(rows.endog), [predictor])
         self.margins, self.has_barrier = margins, link_power > 0
         self.set_regular(concave=link_power == 0)
+        if link_power == 0:
+            self.information = [count_information(rows.endog, predictor, self._log_family, None)]
         # A negative binomial's likelihood falls only like a power of its mean.
         self.may_plateau[:] = link_power > 0 and isinstance(self._log_family, NegativeBinomial)
-
-    def information_weights(self) -> Callable[[Array], Array] | None:
-        return np.exp if isinstance(self.family, Poisson) else None
 
     def with_barrier(self, weight: float) -> Likelihood:
         return CountLikelihood(replace(self._rows, endog=self._rows.endog + weight), self._log_family, self._link_power)
@@ -87,13 +89,28 @@ def count_likelihood(
     )
     likelihood.margins = [zero_margins(rows.endog, mean)]
     likelihood.set_regular(concave=False)
+    dispersion = likelihood.size - 1 if counts.has_alpha else None
+    likelihood.information = [count_information(rows.endog, mean, counts, dispersion, is_modified=family is not None)]
     if isinstance(counts, NegativeBinomial):
         _describe_negative_binomial(likelihood, rows.endog, mean, counts.power, simpler)
     if isinstance(counts, GeneralizedPoisson):
         # The distribution has a limit as its mean grows with the excess, so the likelihood levels off there.
         likelihood.may_plateau[-1] = True
         likelihood.may_plateau[mean.columns] = counts.power != 1
+        scale = _WEAK_SCALE * max(float(rows.endog.mean()), 1.0) ** (1 - counts.power)
+        likelihood.weak_priors.append(HeavyTail(likelihood.size - 1, scale, ""))
     return likelihood
+
+
+def count_information(
+    endog: Array, mean: Predictor, counts: Family, dispersion: int | None, is_modified: bool = False
+) -> RowInformation:
+    """The information about a log mean. That of the plain counts stands in for truncated or inflated ones."""
+    if isinstance(counts, Poisson) and not is_modified:
+        return RowInformation(mean.columns, mean, FisherWeight("log"))
+    weight = FisherWeight("log", getattr(counts, "alpha", None) or 0.0, getattr(counts, "power", 2.0))
+    is_exact = isinstance(counts, NegativeBinomial) and not is_modified
+    return RowInformation(mean.columns, mean, weight, "count", endog, dispersion, is_exact)
 
 
 def mean_count(rows: RegressionData) -> float:
@@ -134,7 +151,8 @@ def _describe_negative_binomial(
     # and the likelihood falls only like log(alpha) ** -spare, which is negligible from about 15.
     positives = int((endog > 0).sum())
     spare = positives - mean.rank
+    scale = _WEAK_SCALE * max(float(endog.mean()), 1.0) ** (2 - power)
+    likelihood.weak_priors.append(HeavyTail(j, scale, ""))
     if spare <= (3 if power >= 2 else 15):
-        scale = 2.5 * max(float(endog.mean()), 1.0) ** (2 - power)
         reason = "no count is above zero" if not positives else f"only {positives} of the counts are above zero"
         likelihood.heavy_tails.append(HeavyTail(j, scale, reason, improper=spare <= 1))

@@ -9,6 +9,8 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.domain import Edge, HeavyTail
+from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.binary import BinomialLikelihood
 from hessfix.models.families.counts import predictions
 from hessfix.models.families.counts.base import count_family
@@ -68,6 +70,9 @@ def _zero_part(rows: RegressionData, counts: CountFamily) -> Likelihood:
     names, start = [*rows.labels, "zm_alpha"], np.append(binary.starts[0], 1.0)
     part = IndexLikelihood(names, [start], AboveZero(counts), [rows.endog], binary.predictors)
     part.margins = binary.margins
+    part.information = [
+        RowInformation(binary.predictors[0].columns, binary.predictors[0], FisherWeight("logit"), "share")
+    ]
     part.set_regular(concave=False)
     part.lower[-1], part.may_plateau[-1] = 0.0, True
     weak = "whether a count is zero says little about its dispersion."
@@ -79,4 +84,5 @@ def _zero_part(rows: RegressionData, counts: CountFamily) -> Likelihood:
     # The likelihood has a limit as all the coefficients grow with alpha, where the volume grows like alpha ** rank.
     reason = "the likelihood levels off as it grows"
     part.heavy_tails = [HeavyTail(part.size - 1, 1.0, reason, improper=True, df=7.0 + part.predictors[0].rank)]
+    part.weak_priors = [HeavyTail(part.size - 1, 1.0, "")]
     return part

@@ -9,6 +9,8 @@ import numpy as np
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Edge
+from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.counts import predictions
 from hessfix.models.families.counts.base import count_family, count_likelihood, log_mean_start
 from hessfix.models.families.counts.distributions import CountFamily, Curvatures, Units
@@ -105,6 +107,7 @@ def adapt_zero_inflated(model: Any, result: Any) -> Likelihood:
     what = "are told apart perfectly, as zero or not, by the inflation terms"
     likelihood.margins.append(Margins(inflation.exog, inflation.columns, 2.0 * zero - 1, what=what))
     likelihood.may_plateau[:size] = True
+    likelihood.information.append(RowInformation(inflation.columns, inflation, FisherWeight(model.inflation), "share"))
     if not zero.all():
         _use_positive_counts(likelihood, rows, inflation, link)
     if inflation.intercept is not None:

@@ -10,7 +10,7 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.charts import CovarianceChart, MovedCovarianceChart
 from hessfix.likelihood.domain import Edge, HeavyTail
 from hessfix.models.families.mixed.likelihood import Group, MixedLikelihood, split_by_span
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 _PRIOR_WIDTH = 2.5
 _OFF_CENTRE = 2.0  # standard deviations from 0, beyond which a slope's column is centred
@@ -26,7 +26,7 @@ def _effect_units(groups: Sequence[Group]) -> Array:
     return 1 / np.sqrt(np.where(mean_squares > 0, mean_squares, 1.0))
 
 
-def _centring(groups: Sequence[Group]) -> Array:
+def _centring(groups: Sequence[Group], off_centre: float = _OFF_CENTRE) -> Array:
     """T such that ``design @ T`` has its slopes' columns centred, if there is an intercept and any is far off centre.
 
     With a slope on years, the intercept at year 0 is correlated with it to within a hair of -1, whatever the data.
@@ -34,7 +34,7 @@ def _centring(groups: Sequence[Group]) -> Array:
     design = np.vstack([group.correlated for group in groups])
     move, means, varies = np.eye(design.shape[1]), design.mean(axis=0), np.ptp(design, axis=0) > 0
     intercepts = np.flatnonzero(~varies & (means != 0))
-    if len(intercepts) and (np.abs(means) > _OFF_CENTRE * design.std(axis=0))[varies].any():
+    if len(intercepts) and (np.abs(means) > off_centre * design.std(axis=0))[varies].any():
         move[intercepts[0], varies] = -means[varies] / means[intercepts[0]]
     return move
 
@@ -117,6 +117,7 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
     # The parameters are relative to the residual variance, and so must be the prior's scale.
     spread = np.sqrt(total / (len(endog) - spans.rank) / (unexplained / spare_rows)) if spare_rows > 0 else 1.0
     scales = _PRIOR_WIDTH * max(spread, 1.0) * _prior_units(groups)
+    weak = _weak_priors(groups, variances, first, _PRIOR_WIDTH * max(spread, 1.0))
     for j, scale, (shape, effects, free) in zip(variances, scales, _tail_shapes(spans, order), strict=True):
         if spare_rows <= 0:
             reason = "the random effects can fit every row, so the residual variance may be 0"
@@ -128,6 +129,25 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
         likelihood.has_absorbed_effects |= free == 0 < effects
         if shape <= 2:
             likelihood.heavy_tails.append(HeavyTail(int(j), scale, reason, on_square_root=True, improper=shape <= 0))
+        else:
+            likelihood.weak_priors.append(weak[j])
+
+
+def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width: float) -> dict[int, HeavyTail]:
+    """One for each variance. An intercept's is taken at the means of the slopes' columns, wherever their zeros are."""
+    move = _centring(groups, 0.0)
+    scales = width * _prior_units([replace(group, correlated=group.correlated @ move) for group in groups])
+    priors = {
+        j: HeavyTail(j, scale, "", on_square_root=True) for j, scale in zip(variances.tolist(), scales, strict=True)
+    }
+    rows, columns = np.tril_indices(len(move))
+    for j, back in zip(variances.tolist(), 2 * np.eye(len(move)) - move, strict=False):  # the inverse of the move
+        if np.count_nonzero(back) > 1:
+            weights = back[rows] * back[columns] * (1 + (rows != columns))
+            priors[j] = replace(
+                priors[j], centred={first + k: float(weights[k]) for k in np.flatnonzero(weights).tolist()}
+            )
+    return priors
 
 
 def _tail_shapes(spans: _Spans, order: int) -> list[tuple[float, int, int]]:

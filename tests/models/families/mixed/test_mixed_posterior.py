@@ -53,7 +53,7 @@ def assert_close(result, mean, sd):
 @pytest.mark.parametrize(("ratio", "kinds"), [(0.5, {"boundary"}), (6.0, set())])
 def test_random_intercept_matches_quadrature(ratio, kinds, reml):
     model = one_way(20, 5, ratio)
-    result = hessfix.rescue(fitted(model, reml=reml), rng=0)
+    result = hessfix.rescue(fitted(model, reml=reml), prior="minimal", rng=0)
     assert set(result.diagnosis.kinds) == kinds
     assert_close(result, *one_way_posterior(model, np.zeros_like))
 
@@ -86,7 +86,7 @@ def test_variance_of_groups_that_are_also_fixed_effects_is_unidentified(reml):
 @pytest.mark.parametrize("groups", [8, 9])
 def test_fewest_groups_that_need_no_prior_match_quadrature(groups):
     model = one_way(groups, 10, 0.5)
-    assert_close(hessfix.rescue(model, rng=0), *one_way_posterior(model, np.zeros_like))
+    assert_close(hessfix.rescue(model, prior="minimal", rng=0), *one_way_posterior(model, np.zeros_like))
 
 
 def test_slope_on_years_has_the_diagnosis_and_posterior_of_the_centred_slope():

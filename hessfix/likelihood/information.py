@@ -1,0 +1,140 @@
+"""The Fisher information I about some coefficients, and the gradient of log det(I).
+
+With ``root @ root.T`` the inverse of I at a point, that gradient is the gradient of ``trace(root.T @ I @ root)``.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol, Self
+
+import numpy as np
+
+from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.likelihood.weights import FisherWeight
+from hessfix.support.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """`basis` and `root` have a row for each parameter of the model, and are zero outside `columns`.
+
+    For the parameters in `logged`, which are the logs of distances, I and the gradient are by the distances.
+    """
+
+    columns: Indices
+    logged: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp), kw_only=True)
+
+    def matrix(self, params: Array, basis: Array) -> Array:
+        """``basis.T @ I @ basis``."""
+        raise NotImplementedError
+
+    def gradient(self, params: Array, root: Array) -> Array:
+        """The gradient of log det(I), by every parameter."""
+        raise NotImplementedError
+
+    def curvature(self, params: Array, root: Array, basis: Array) -> Array:
+        """Something like the Hessian of log det(I) in this basis, which only speeds a search up."""
+        return np.zeros((basis.shape[1],) * 2)
+
+    def shifted(self, start: int) -> Self:
+        """The same, in a model where these parameters come after `start` others."""
+        return replace(self, columns=self.columns + start, logged=self.logged + start)
+
+
+@dataclass(frozen=True, eq=False)
+class RowInformation(Information):
+    """I = X'WX for one linear predictor, with the weights of `weight`.
+
+    `tails` says what the likelihood does as an index runs off to the side that the data oppose. If they are "light" it
+    falls at least exponentially. If not, it may fall slowly or level off, and the index is the log of a mean count
+    ("count") or gives a probability ("share").
+    """
+
+    predictor: Predictor
+    weight: FisherWeight
+    tails: Literal["light", "count", "share"] = "light"
+    counts: Array | None = None  # the outcome, unless the tails are light
+    dispersion: int | None = None  # the parameter that takes the place of the weight's alpha
+    is_exact: bool = True  # whether these are the model's own weights, and not those of a simpler one
+
+    def index(self, params: Array) -> Array:
+        offset = self.predictor.offset
+        return self.predictor.exog @ params[self.columns] + (0.0 if offset is None else offset)
+
+    def alpha(self, params: Array) -> Array | None:
+        return None if self.dispersion is None else np.maximum(params[self.dispersion], 0.0)
+
+    def row_weights(self, params: Array) -> Array:
+        weights, trials = self.weight.value(self.index(params), self.alpha(params)), self.predictor.weights
+        return weights if trials is None else weights * trials
+
+    def slopes(self, params: Array) -> Array:
+        """The derivative of each row's log weight by its index."""
+        return self.weight.slope(self.index(params), self.alpha(params))
+
+    def matrix(self, params: Array, basis: Array) -> Array:
+        return weighted_products(self.predictor.exog, basis[self.columns], self.row_weights(params))
+
+    def leverages(self, params: Array, root: Array) -> Array:
+        """The diagonal of the hat matrix."""
+        return self.row_weights(params) * squared_lengths(self.predictor.exog, root[self.columns])
+
+    def gradient(self, params: Array, root: Array) -> Array:
+        gradient = np.zeros(len(params))
+        gradient[self.columns] = (self.leverages(params, root) * self.slopes(params)) @ self.predictor.exog
+        return gradient
+
+    def curvature(self, params: Array, root: Array, basis: Array) -> Array:
+        bends = self.leverages(params, root) * self.weight.bend(self.index(params), self.alpha(params))
+        return weighted_products(self.predictor.exog, basis[self.columns], np.minimum(bends, 0.0))
+
+    def shifted(self, start: int) -> Self:
+        dispersion = None if self.dispersion is None else self.dispersion + start
+        return replace(self, columns=self.columns + start, dispersion=dispersion)
+
+
+class Differentiable(Protocol):
+    def gradient(self, params: Array) -> Array: ...
+
+    def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedInformation(Information):
+    """Minus the Hessian of a whole concave log-likelihood, which for a canonical link is I."""
+
+    likelihood: Differentiable
+    predictor: Predictor  # any of its predictors, to measure steps by
+
+    def matrix(self, params: Array, basis: Array) -> Array:
+        return -self.likelihood.derivatives(params, basis)[1]
+
+    def gradient(self, params: Array, root: Array) -> Array:
+        # Second differences of the score along each column of the root, over a small change in any index.
+        exog = self.predictor.exog
+        longest = np.zeros(root.shape[1])
+        for moves in root.reshape(-1, exog.shape[1], root.shape[1]):
+            longest = np.max([longest, *(np.abs(exog[rows] @ moves).max(axis=0) for rows in row_blocks(exog))], axis=0)
+        steps = _STEP / longest
+        scores = self.likelihood.gradient(
+            params + np.vstack([np.zeros(len(params)), (root * steps).T, -(root * steps).T])
+        )
+        forward, back = np.split(scores[1:], 2)
+        return np.asarray(steps**-2.0 @ (2 * scores[0] - forward - back))
+
+
+_STEP = 5e-3  # of an index; the errors of truncation and of rounding are then both about a millionth
+
+
+def weighted_products(exog: Array, basis: Array, weights: Array) -> Array:
+    """``Z.T @ diag(weights) @ Z`` for ``Z = exog @ basis``. Rotating first keeps nearly collinear designs accurate."""
+    total = np.zeros((basis.shape[1],) * 2)
+    for rows in row_blocks(exog):
+        rotated = exog[rows] @ basis
+        total += (rotated.T * weights[rows]) @ rotated
+    return total
+
+
+def squared_lengths(exog: Array, basis: Array) -> Array:
+    """Those of the rows of ``exog @ basis``."""
+    blocks = (exog[rows] @ basis for rows in row_blocks(exog))
+    return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])

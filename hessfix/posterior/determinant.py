@@ -1,0 +1,76 @@
+"""log det(I) over the identified directions, as a penalty on a log-likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from hessfix.likelihood import Likelihood
+from hessfix.likelihood.information import Information
+from hessfix.search.starts import standardizer
+from hessfix.support.arrays import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Determinant:
+    """The determinant of one block of the information, in a `basis` of the directions that the design identifies.
+
+    The information about a distance grows as one over that distance, so the determinant is multiplied by each. What
+    is left is smooth down to zero.
+    """
+
+    information: Information
+    basis: Array
+
+    @classmethod
+    def of(cls, information: Information, likelihood: Likelihood, free: Mask) -> "Determinant":
+        """`free` marks the parameters of the model without its redundant columns."""
+        basis = standardizer(likelihood)
+        for predictor in likelihood.predictors:
+            kept = free[predictor.columns]
+            values, vectors = np.linalg.eigh(predictor.gram[np.ix_(kept, kept)])
+            own = predictor.columns[kept]
+            basis[:, own] = basis[:, own] @ (vectors / np.sqrt(np.maximum(values, 1e-15)))
+        return cls(information, basis[:, information.columns[free[information.columns]]])
+
+    def at(self, params: Array) -> tuple[float, Array]:
+        """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
+        try:
+            factor = linalg.cholesky(self.information.matrix(params, self.basis), lower=True)
+        except (linalg.LinAlgError, ValueError):
+            return -np.inf, np.full_like(self.basis, np.nan)
+        value = 2 * np.log(factor.diagonal()).sum() + params[self.information.logged].sum()
+        return float(value), linalg.solve_triangular(factor, self.basis.T, lower=True, check_finite=False).T
+
+    def slopes(self, params: Array, root: Array) -> Array:
+        """The gradient, by the distances themselves for the parameters that are their logs."""
+        slopes, logged = self.information.gradient(params, root), self.information.logged
+        slopes[logged] += np.exp(-params[logged])
+        return slopes
+
+
+class Penalty:
+    """``power * log det(I)``, as a part of a prior. It is dear, and meant for finding a maximum."""
+
+    cost = 0.0
+
+    def __init__(self, determinant: Determinant, power: float) -> None:
+        self.determinant, self.power = determinant, power
+        self._latest: tuple[bytes, float, Array] = (b"", np.nan, np.zeros(0))
+
+    def _at(self, params: Array) -> tuple[float, Array]:
+        if self._latest[0] != params.tobytes():  # a search asks for the value and both derivatives at one point
+            self._latest = (params.tobytes(), *self.determinant.at(params))
+        return self._latest[1:]
+
+    def log_density(self, params: Array) -> Array:
+        return self.power * np.array([self._at(point)[0] for point in params])
+
+    def gradient(self, params: Array) -> Array:
+        gradient = np.array([self.determinant.slopes(point, self._at(point)[1]) for point in params])
+        logged = self.determinant.information.logged
+        gradient[:, logged] *= np.exp(params[:, logged])
+        return self.power * gradient
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        return self.power * self.determinant.information.curvature(params, self._at(params)[1], basis)

@@ -1,0 +1,163 @@
+"""The parts of a prior that are made from a design, as plain data. Stored priors name this module.
+
+Each is a log density of a batch of parameters, with its gradient and, at one point, ``basis.T @ H @ basis``.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from hessfix.likelihood.information import weighted_products
+from hessfix.likelihood.weights import FisherWeight
+from hessfix.support.arrays import Array, Indices
+
+_CELLS_PER_BLOCK = 1 << 16
+_SECONDS_PER_CELL = 1e-8
+
+
+class Part(Protocol):
+    @property
+    def cost(self) -> float: ...
+
+    def log_density(self, params: Array) -> Array: ...
+
+    def gradient(self, params: Array) -> Array: ...
+
+    def hessian(self, params: Array, basis: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Linear in the parameters. Those in `logged` are the logs of distances, and it is a density of the distances."""
+
+    slopes: Array
+    logged: Indices
+    cost = 0.0
+
+    def log_density(self, params: Array) -> Array:
+        logs = params[:, self.logged]
+        return params @ self.slopes + (np.exp(logs) - logs) @ self.slopes[self.logged] + logs.sum(axis=1)
+
+    def gradient(self, params: Array) -> Array:
+        gradient = np.tile(self.slopes, (len(params), 1))
+        gradient[:, self.logged] = gradient[:, self.logged] * np.exp(params[:, self.logged]) + 1
+        return gradient
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        return (basis[self.logged].T * (self.slopes[self.logged] * np.exp(params[self.logged]))) @ basis[self.logged]
+
+
+@dataclass(frozen=True, eq=False)
+class _OnRows:
+    """A function of the indices ``design @ params[columns] + offset``."""
+
+    design: Any  # an array, or a sparse one
+    columns: Indices
+    offset: Array
+
+    @property
+    def cost(self) -> float:
+        return len(self.offset) * _SECONDS_PER_CELL + self.design.size * 1e-10
+
+    def _indices(self, params: Array) -> Iterator[tuple[slice, Array]]:
+        """Some draws at a time, with shape (rows, draws)."""
+        step = max(8, _CELLS_PER_BLOCK // len(self.offset))
+        for first in range(0, len(params), step):
+            draws = slice(first, first + step)
+            yield draws, self.design @ params[draws, self.columns].T + self.offset[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoRows(_OnRows):
+    """Each row adds `sizes` times one event at its index: a count of one, or else a success and a failure."""
+
+    sizes: Array
+    is_count: bool
+
+    def log_density(self, params: Array) -> Array:
+        values = np.empty(len(params))
+        for draws, index in self._indices(params):
+            size = np.abs(index)
+            values[draws] = self.sizes @ (
+                index - np.exp(index) if self.is_count else -size - 2 * np.log1p(np.exp(-size))
+            )
+        return values
+
+    def gradient(self, params: Array) -> Array:
+        gradient = np.zeros_like(params)
+        for draws, index in self._indices(params):
+            slopes = -np.expm1(index) if self.is_count else -np.tanh(index / 2)
+            gradient[draws, self.columns] = (slopes.T * self.sizes) @ self.design
+        return gradient
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        index = self.design @ params[self.columns] + self.offset
+        bends = np.exp(index) if self.is_count else 0.5 / np.cosh(index / 2) ** 2
+        return -weighted_products(self.design, basis[self.columns], self.sizes * bends)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSums(_OnRows):
+    """The sum over a factor's levels of the log of the Fisher information about each.
+
+    An estimated dispersion scales that information down, and would be pulled towards zero for it. So each level's is
+    taken relative to what a count with that level's mean would carry.
+    """
+
+    members: sparse.csr_array  # (levels, rows): the number of trials in each row of a level
+    weight: FisherWeight
+    dispersion: int | None = None
+    mean_counts: Array | None = None
+
+    def _alpha(self, params: Array) -> Array | None:
+        return None if self.dispersion is None else params[None, :, self.dispersion]
+
+    def _at(self, index: Array, alpha: Array | None) -> Array:
+        sums = self.members @ self.weight.value(index, alpha)
+        if alpha is not None and self.mean_counts is not None:
+            sums *= 1 + alpha * self.mean_counts[:, None] ** (self.weight.power - 1)
+        return np.asarray(np.log(sums).sum(axis=0))
+
+    @cached_property
+    def _to_rows(self) -> sparse.csr_array:
+        return self.members.T.tocsr()
+
+    def _shares(self, index: Array, alpha: Array | None) -> Array:
+        weights = self.weight.value(index, alpha)
+        return np.asarray(weights * (self._to_rows @ (1 / (self.members @ weights))))
+
+    def shares(self, params: Array) -> Array:
+        """Each row's share of the information about its level, at one point."""
+        return self._shares(next(self._indices(params[None]))[1], self._alpha(params[None]))[:, 0]
+
+    def log_density(self, params: Array) -> Array:
+        return np.concatenate([self._at(index, self._alpha(params[draws])) for draws, index in self._indices(params)])
+
+    def gradient(self, params: Array) -> Array:
+        gradient = np.zeros_like(params)
+        for draws, index in self._indices(params):
+            alpha = self._alpha(params[draws])
+            gradient[draws, self.columns] = (
+                self.design.T @ (self._shares(index, alpha) * self.weight.slope(index, alpha))
+            ).T
+            if alpha is not None:
+                change = self._at(index, alpha * (1 + 1e-5)) - self._at(index, alpha * (1 - 1e-5))
+                gradient[draws, self.dispersion] = change / (2e-5 * alpha[0])
+        return gradient
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        """At a fixed dispersion, on which it hardly depends."""
+        index, alpha = next(self._indices(params[None]))[1], self._alpha(params[None])
+        shares, slopes, rotated = (
+            self._shares(index, alpha),
+            self.weight.slope(index, alpha),
+            self.design @ basis[self.columns],
+        )
+        means = self.members.sign() @ (shares * slopes * rotated)
+        return np.asarray(
+            (shares * (self.weight.bend(index, alpha) + slopes**2) * rotated).T @ rotated - means.T @ means
+        )
