@@ -1,6 +1,8 @@
 """Fit a statsmodels model in its default way, and read what the fit itself reports."""
 
+import copy
 import inspect
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -16,6 +18,8 @@ _DATA = (
     *("endog", "exog", "offset", "exposure", "weights", "freq_weights", "var_weights", "sigma", "status", "entry"),
     *("exog_infl", "exog_precision", "exog_re", "exog_tvtp"),
 )
+# Each model's way of having no covariance.
+_NO_COVARIANCE = (ValueError, TypeError, AttributeError, NotImplementedError, np.linalg.LinAlgError)
 
 
 def fit_model(model: Any) -> tuple[Any, Likelihood, Exception | None]:
@@ -53,18 +57,57 @@ def _takes_disp(lineage: tuple[type, ...]) -> bool:
     return False
 
 
-def reported(result: Any, names: list[str]) -> Array:
-    """Rows of estimates, standard errors and the two ends of 95% intervals, for `names`. NaN where there are none."""
+def model_of(fit: Any) -> Any:
+    """The model behind a fitted result. Anything else is returned as it is."""
+    return fit.model if hasattr(type(fit), "conf_int") or hasattr(fit, "_results") else fit
+
+
+def private_copy(model: Any) -> Any:
+    """A copy that can be fitted or changed without touching the original."""
+    memo: dict[int, Any] = {}
+    try:
+        if hasattr(data := getattr(model, "data", None), "orig_endog"):
+            # statsmodels would copy a formula by evaluating it again, without the names that it needs.
+            spec = _formula_spec(model)
+            memo[id(spec)] = spec
+            memo[id(data)] = twin = object.__new__(type(data))
+            vars(twin).update(copy.deepcopy(vars(data), memo))
+        return copy.deepcopy(model, memo)
+    except Exception:  # some models hold closures or handles
+        return copy.copy(model)
+
+
+def has_converged(result: Any) -> bool:
+    """False only if the result says so."""
+    returned = getattr(result, "mle_retvals", None)
+    said = returned.get("converged", True) if isinstance(returned, dict) else getattr(result, "converged", True)
+    return bool(np.all(said))
+
+
+def parameter_names(result: Any) -> list[str]:
+    """The names that a result's own model gives its parameters; none if it has no model."""
+    model = getattr(result, "model", None)
+    names = getattr(model, "param_names", None) or getattr(getattr(model, "data", None), "param_names", None)
+    return [str(name) for name in names or []]
+
+
+def reported_values(result: Any) -> Array:
+    """Rows of estimates, standard errors and the two ends of 95% intervals. NaN where there are none."""
     values = np.full((4, np.size(result.params)), np.nan)
     values[0] = np.ravel(result.params, "F")
-    try:
+    with suppress(*_NO_COVARIANCE):
         values[1] = np.ravel(result.bse, "F")
+    with suppress(*_NO_COVARIANCE):
         values[2:] = np.reshape(np.asarray(result.conf_int()), (-1, 2)).T
-    except (ValueError, TypeError, AttributeError, np.linalg.LinAlgError):  # each model's way of having no covariance
-        pass
+    return values
+
+
+def reported(result: Any, names: list[str]) -> Array:
+    """The `reported_values` of the parameters with these names."""
+    values = reported_values(result)
     if values.shape[1] == len(names):
         return values
-    every = [str(name) for name in getattr(result.model, "param_names", None) or result.model.data.param_names]
+    every = parameter_names(result)
     return values[:, [every.index(name) for name in names]]
 
 
@@ -91,8 +134,12 @@ def reference_levels(model: Any, names: list[str]) -> dict[str, str]:
     return references
 
 
+def _formula_spec(model: Any) -> Any:
+    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+
+
 def _factor_levels(model: Any) -> dict[str, Any]:
-    spec: Any = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    spec = _formula_spec(model)
     if hasattr(spec, "factor_infos"):  # patsy
         return {factor.name(): info.categories for factor, info in spec.factor_infos.items() if info.categories}
     states = getattr(spec, "encoder_state", {})  # formulaic

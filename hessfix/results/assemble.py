@@ -34,7 +34,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         sampler=sample.description,
         problems=[*map(str, sample.faults), *_next_step(posterior, inference, options)],
         notes=likelihood.notes + inference.notes + _labelling(posterior, inference),
-        fixed_sign=fixed_signs(posterior),
+        fixed_sign=fixed_signs(posterior, sample.mean),
         large_factors=large_factors(likelihood),
     )
     return RescueResults(

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from hessfix.likelihood import Likelihood, prepare
+from hessfix.diagnosis.examine import Examination
+from hessfix.likelihood import Domain, Likelihood, prepare
 from hessfix.likelihood.bounds import distinct_names
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.fitting import fit_model, reference_levels, reported
+from hessfix.results import RescueResults
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.outcome import VALUES, Outcome, describe_error
 from hessfix.studies.settings import Settings
@@ -30,27 +33,37 @@ class Analysis:
     error: Exception | None = None
 
 
-def analyse(
-    make: Callable[[], Any], settings: Settings, rng: np.random.Generator, fit_only: bool = False, status: str = ""
-) -> Analysis:
-    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept.
+class Stage(IntEnum):
+    """How far to take a model."""
 
-    A stored `status` decides whether to rescue, in place of a diagnosis that may have changed since.
-    """
+    FIT = 1
+    DIAGNOSIS = 2
+    ESTIMATE = 3  # the fit's own, or the posterior's if it needs a rescue
+    POSTERIOR = 4
+
+
+def analyse(
+    make: Callable[[], Any], settings: Settings, rng: np.random.Generator, stage: Stage = Stage.ESTIMATE
+) -> Analysis:
+    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept."""
     outcome = Outcome()
     with quiet(), one_blas_thread():
         try:
-            fit, likelihood, own = _fit(_made(make), settings, outcome)
-            if fit_only or status == "ordinary":
-                return Analysis(outcome, fit)
-            settings = replace(settings, always=True) if status == "rescued" else settings
-            return Analysis(outcome, _conclude(fit, likelihood, own, settings, rng, outcome))
+            fit, likelihood, own = _fit(made_by(make), settings, outcome)
+            if stage > Stage.FIT:
+                domain, examination = _diagnose(likelihood, own, settings, outcome)
+                is_wanted = stage == Stage.POSTERIOR or (stage == Stage.ESTIMATE and (outcome.kinds or settings.always))
+                if is_wanted:
+                    prior, options = settings.prior_for(outcome.names), replace(settings.options, rng=rng)
+                    return _rescued(run(likelihood, domain, fit, prior, options, examination), outcome)
+            outcome.status, outcome.values[:-1] = "ordinary", own
+            return Analysis(outcome, fit)
         except Exception as error:
             outcome.fail(error)
             return Analysis(outcome, error=error)
 
 
-def _made(make: Callable[[], Any]) -> Any:
+def made_by(make: Callable[[], Any]) -> Any:
     try:
         return make()
     except np.linalg.LinAlgError as error:
@@ -78,9 +91,7 @@ def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihoo
     return fit, likelihood, own
 
 
-def _conclude(
-    fit: Any, likelihood: Likelihood, own: Array, settings: Settings, rng: np.random.Generator, outcome: Outcome
-) -> Any:
+def _diagnose(likelihood: Likelihood, own: Array, settings: Settings, outcome: Outcome) -> tuple[Domain, Examination]:
     domain = prepare(likelihood, settings.bounds_for(outcome.names))
     examination = investigate(likelihood, domain, Progress())
     diagnosis = examination.diagnosis
@@ -88,15 +99,13 @@ def _conclude(
     outcome.unidentified = diagnosis.unidentified if outcome.kinds else []
     if not outcome.kinds and not (np.isfinite(own).all() and (own[1] > 0).all()):
         outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
-    if not (outcome.kinds or settings.always):
-        outcome.status, outcome.values[:-1] = "ordinary", own
-        return fit
-    result = run(
-        likelihood, domain, fit, settings.prior_for(outcome.names), replace(settings.options, rng=rng), examination
-    )
+    return domain, examination
+
+
+def _rescued(result: RescueResults, outcome: Outcome) -> Analysis:
     posterior = np.vstack([result.params, result.bse, result.conf_int().to_numpy().T])
     if not np.isfinite(posterior).all():
         raise FloatingPointError(" ".join(["The posterior's moments are not finite.", *result.problems]))
     outcome.status, outcome.values[:-1], outcome.problems = "rescued", posterior, result.problems
     outcome.one_signed = result._record.fixed_sign
-    return result
+    return Analysis(outcome, result)

@@ -49,7 +49,7 @@ class GroupResults(Mapping[Any, Any]):
         A group that failed before it had a model has one row, with no parameter. A grouping column whose name is
         taken, such as ``status``, becomes ``status_group``.
         """
-        rows = tidy(self._outcomes, pooled=False)
+        rows = tidy(self._outcomes)
         keys = self._keys.iloc[rows.index].rename(columns={name: f"{name}_group" for name in rows.columns})
         return pd.concat([keys.reset_index(drop=True), rows.reset_index(drop=True)], axis=1)
 

@@ -28,6 +28,7 @@ class Outcome:
     references: dict[str, str] = field(default_factory=dict)
     model_name: str = ""
     fingerprint: list[float] = field(default_factory=list)
+    by_function: bool = False  # from an estimator of the user's, and not from the rescue
     # Not stored:
     traceback: str = ""
     unsupported: bool = False
@@ -54,7 +55,7 @@ class Outcome:
             "references": self.references,
             "model": self.model_name,
             "fingerprint": self.fingerprint,
-        }
+        } | ({"by_function": True} if self.by_function else {})
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Outcome":
@@ -69,7 +70,11 @@ class Outcome:
         _texts([*references, *references.values()])
         outcome = cls(record["status"], names, values, error=error, references=references, **lists)
         outcome.model_name, outcome.fingerprint = model_name, [float(value) for value in record["fingerprint"]]
+        outcome.by_function = record.get("by_function") is True
         return outcome
+
+
+Ledger = dict[tuple[str, str], dict[int, Outcome]]  # by cell and estimator, then by replicate
 
 
 def describe_error(error: Exception) -> str:

@@ -10,8 +10,12 @@ _UNKNOWN = (np.nan, np.nan)
 
 
 def measure(estimate: Array, se: Array, lower: Array, upper: Array, truth: float) -> dict[str, float]:
-    """Each of MEASURES, and ``<measure>_mcse``. Those that need the truth are NaN if it is."""
-    known = not np.isnan(truth)
+    """Each of MEASURES, and ``<measure>_mcse``. Those that need the truth are NaN if it is.
+
+    Standard errors and intervals count where there are any.
+    """
+    known, has_interval = not np.isnan(truth), ~(np.isnan(lower) | np.isnan(upper))
+    se, lower, upper = se[~np.isnan(se)], lower[has_interval], upper[has_interval]
     figures = {
         "mean": _mean(estimate),
         "bias": _mean(estimate - truth),

@@ -1,37 +1,38 @@
-"""`monte_carlo`: run the replicates that are not yet done."""
+"""`monte_carlo`: read the arguments, run what is not yet done, and gather it."""
 
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from hessfix.errors import HessfixWarning, InputError
 from hessfix.options import read_progress
-from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
-from hessfix.studies.guard import Guard
-from hessfix.studies.outcome import Outcome
+from hessfix.studies.arms import Arm
+from hessfix.studies.design import Cell, cell_key, read_design
+from hessfix.studies.engine import check_n_jobs
+from hessfix.studies.estimators import Estimators, read_estimators
+from hessfix.studies.guard import names_by_cell
 from hessfix.studies.replicate import Recipe
+from hessfix.studies.running import refuse_another_study, run_replicates
 from hessfix.studies.settings import read_settings
-from hessfix.studies.storage.checkpoint import Checkpoint, open_checkpoint
-from hessfix.studies.storage.fingerprint import difference
+from hessfix.studies.storage.checkpoint import open_checkpoint
 from hessfix.studies.storage.first_release import KEEPS_ITS_PRIOR
 from hessfix.studies.streams import read_seed
 from hessfix.studies.study import Study
-from hessfix.studies.truth import Truth, read_truth, truth_by_name
+from hessfix.studies.truth import read_truth, truth_by_name
 
-MOST_REPLICATES = 10_000_000
-# A small change in a discrete model can leave one replicate's data as they were.
-_REPLICATES_COMPARED = 5
+MOST_REPLICATES = 10_000_000  # in all the cells together
 _TO_CHOOSE = "Pass prior='minimal' to resume without this warning, or start a new checkpoint for today's default."
 
 
 def monte_carlo(
-    simulate: Callable[[np.random.Generator], Any],
+    simulate: Callable[..., Any],
     *,
     replicates: int,
+    design: Any = None,
+    estimators: Any = None,
     truth: Any = None,
     when: str = "needed",
     rng: Any = None,
@@ -49,10 +50,19 @@ def monte_carlo(
     simulate : callable
         Takes a NumPy Generator, draws only from that, and returns a statsmodels model or its fitted result.
         Prefer the unfitted model: it is fitted with statsmodels' defaults, and can be rescued if that raises.
+        With a `design`, it also takes each factor by name.
     replicates : int
-        How many to run, at most 10,000,000.
-    truth : dict, Series or sequence, optional
-        The true values, by name or in the order of the parameters. Bias, RMSE and coverage need them.
+        How many to run in each cell, at most 10,000,000 in all.
+    design : dict or DataFrame, optional
+        The levels of each factor, such as ``{"n": [20, 80]}``, which are crossed; or a row for each cell. Levels that
+        have no short name, such as distributions, go in a dict from labels to values.
+    estimators : dict, optional
+        By name, ``"rescue"`` or a function of the model, such as `firth`. All see the same data sets. A function
+        returns a result with ``params``, ``bse`` and ``conf_int()``, or just estimates by name. If it has an argument
+        ``rng``, it gets a stream of its own. `when` and the rescue's options apply to ``"rescue"``.
+    truth : dict, Series, sequence or callable, optional
+        The true values, by name or in the order of the parameters. Bias, RMSE and coverage need them. A value may be
+        the name of a factor, or a function may take factors by name and return a cell's values.
     when : {"needed", "always"}
         ``"always"`` rescues healthy fits too, so that every estimate is a posterior mean.
     rng : int or numpy.random.Generator, optional
@@ -76,7 +86,7 @@ def monte_carlo(
     ------
     InputError
         If an option cannot be used, the first eight replicates all raise, or the checkpoint is not this study's.
-        Any other error in a replicate is recorded in the table.
+        Any other error in a replicate or an estimator is recorded in the table.
 
     Examples
     --------
@@ -90,66 +100,43 @@ def monte_carlo(
     """
     if not callable(simulate):
         raise InputError(f"`simulate` must be a function that takes `rng` and returns a model; not {simulate!r}.")
-    total, values, show = _read_count(replicates), read_truth(truth), read_progress(progress)
+    cells = {cell_key(cell.labels): cell for cell in read_design(design, simulate)}
+    total, functions, show = _read_count(replicates, len(cells)), read_estimators(estimators), read_progress(progress)
+    truths = {key: read_truth(truth, cell.arguments) for key, cell in cells.items()}
     check_n_jobs(n_jobs)
     settings, seed = read_settings(when, rescue_options), read_seed(rng)
     with open_checkpoint(checkpoint) as file:
-        if file is not None and rng is None and file.seed is not None:
-            seed = file.seed
-        recipe = Recipe(simulate, settings if file is None else settings.begun_in(file.version), seed)
+        asked = settings.prior
         if file is not None:
-            file.adopt(seed, recipe.settings.describe())
-            _refuse_another_simulation(file, recipe, n_jobs)
-            if settings.prior == "auto" and recipe.settings.prior == "minimal":
-                message = f"The checkpoint was begun with hessfix 0.1. {KEEPS_ITS_PRIOR} {_TO_CHOOSE}"
-                warnings.warn(message, HessfixWarning, stacklevel=2)
-        outcomes = _run(recipe, total, values, file, n_jobs, show)
-    return Study(outcomes, truth_by_name(values, (outcome.names for outcome in outcomes)), recipe)
+            seed = file.seed if rng is None and file.seed is not None else seed
+            settings = settings.begun_in(file.version)
+            file.adopt(seed, settings.describe() | _describe_crossing(cells, functions))
+        recipes = {
+            key: Recipe(partial(simulate, **cell.arguments), settings, seed, key, functions)
+            for key, cell in cells.items()
+        }
+        if file is not None:
+            refuse_another_study(file, recipes, functions, n_jobs)
+        if (asked, settings.prior) == ("auto", "minimal"):
+            message = f"The checkpoint was begun with hessfix 0.1. {KEEPS_ITS_PRIOR} {_TO_CHOOSE}"
+            warnings.warn(message, HessfixWarning, stacklevel=2)
+        ledger = run_replicates(recipes, functions, total, truths, file, n_jobs, show)
+    named = {key: truth_by_name(truths[key], seen) for key, seen in names_by_cell(ledger, total).items()}
+    arms = [
+        Arm(cells[key].labels, name, functions[name] is None, named[key], [done[index] for index in range(total)])
+        for (key, name), done in ledger.items()
+    ]
+    return Study(arms, recipes)
 
 
-def _read_count(replicates: Any) -> int:
-    is_number = isinstance(replicates, Real) and not isinstance(replicates, bool)
-    if not (is_number and 1 <= replicates <= MOST_REPLICATES and replicates == int(replicates)):
-        raise InputError(f"`replicates` must be a whole number from 1 to {MOST_REPLICATES:,}; not {replicates!r}.")
+def _read_count(replicates: Any, cells: int) -> int:
+    is_number, most = isinstance(replicates, Real) and not isinstance(replicates, bool), MOST_REPLICATES // cells
+    if not (is_number and 1 <= replicates <= most and replicates == int(replicates)):
+        raise InputError(f"`replicates` must be a whole number from 1 to {most:,}; not {replicates!r}.")
     return int(replicates)
 
 
-def _refuse_another_simulation(file: Checkpoint, recipe: Recipe, n_jobs: int | None) -> None:
-    sample = sorted(index for index, outcome in file.outcomes.items() if outcome.names)[:_REPLICATES_COMPARED]
-    if not sample:
-        return
-    with finishing((recipe.job(index, fit_only=True) for index in sample), n_jobs) as results:
-        again = dict(results)
-    for index in sample:
-        if change := difference(file.outcomes[index], again[index]):
-            raise file.refusal(
-                f"is from a different study: replicate {index} was simulated again, and {change}",
-                "If `simulate` has changed, give `checkpoint=` another path. If not, make it draw only from the `rng` "
-                "that it is given.",
-            )
-
-
-def _run(
-    recipe: Recipe, total: int, truth: Truth, file: Checkpoint | None, n_jobs: int | None, show: bool | str
-) -> list[Outcome]:
-    outcomes = {} if file is None else {index: stored for index, stored in file.outcomes.items() if index < total}
-    guard = Guard(outcomes, total, recipe.settings.named, truth)
-    guard.check()
-    missing = [index for index in range(total) if index not in outcomes]
-    held: list[int] = []
-    if missing:
-        with (
-            progress_bar(show, total, len(outcomes), "replicates") as advance,
-            finishing(map(recipe.job, missing), n_jobs) as results,
-        ):
-            for index, outcome in results:
-                outcomes[index] = outcome
-                guard.check()
-                if file is not None:
-                    # Failures wait for a success, so that a faulty `simulate` leaves nothing to spoil the next try.
-                    held.append(index)
-                    while held and (guard.has_success or outcomes[held[-1]].status != "failed"):
-                        latest = held.pop()
-                        file.append(latest, outcomes[latest])
-                advance()
-    return [outcomes[index] for index in range(total)]
+def _describe_crossing(cells: dict[str, Cell], estimators: Estimators) -> dict[str, str]:
+    """What a checkpoint holds a study to. Cells and estimators may be added or left out."""
+    factors = ", ".join(sorted(next(iter(cells.values())).labels))
+    return {"design": f"over {factors}" if factors else "None", "estimators": "None" if "" in estimators else "given"}

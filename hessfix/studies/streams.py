@@ -1,6 +1,7 @@
 """A random stream for each replicate or group, which depends on the seed and on nothing else that is run."""
 
 import hashlib
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -15,12 +16,17 @@ def read_seed(rng: Any) -> int:
     return int(rng) if isinstance(rng, Integral) else int.from_bytes(generator.bytes(16), "big")
 
 
-def replicate_stream(seed: int, index: int) -> np.random.Generator:
-    """The same as ``default_rng(seed).spawn(index + 1)[index]``."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+def replicate_stream(seed: int, index: int, *labels: str) -> np.random.Generator:
+    """The same as ``default_rng(seed).spawn(index + 1)[index]``, unless it is for a named cell or estimator."""
+    key = (index, _number(labels)) if any(labels) else (index,)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def group_stream(seed: int, key: tuple[Any, ...]) -> np.random.Generator:
     """Keyed by the group's labels, so that adding or removing other groups changes nothing."""
-    digest = hashlib.sha256(ascii([str(label) for label in key]).encode()).digest()
-    return replicate_stream(seed, int.from_bytes(digest[:16], "big"))
+    return replicate_stream(seed, _number(key))
+
+
+def _number(labels: Iterable[Any]) -> int:
+    digest = hashlib.sha256(ascii([str(label) for label in labels]).encode()).digest()
+    return int.from_bytes(digest[:16], "big")

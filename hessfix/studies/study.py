@@ -4,38 +4,47 @@ import warnings
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError, UnreliableWarning
+from hessfix.studies.analysis import Stage
+from hessfix.studies.arms import Arm, select, stacked, tabulate
 from hessfix.studies.outcome import Outcome
-from hessfix.studies.plot import interval_plot
 from hessfix.studies.replicate import Recipe
-from hessfix.studies.settings import VERSION
+from hessfix.studies.reporting.choice import plot_arms
+from hessfix.studies.settings import VERSION, Settings
 from hessfix.studies.storage import first_release
 from hessfix.studies.storage.fingerprint import difference
 from hessfix.studies.storage.optional_pickle import OptionalPickle, check_format
-from hessfix.studies.summary import StudySummary
-from hessfix.studies.table import count_statuses, every_name, tidy
-from hessfix.support.prose import unknown_name
+from hessfix.studies.summary import StudySummary, scope
+from hessfix.studies.table import count_statuses
+from hessfix.support.prose import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 24
+# A replay goes as far as the stored replicate went, whatever the diagnosis of this release would say.
+_STAGES = {"ordinary": Stage.FIT, "rescued": Stage.POSTERIOR, "failed": Stage.ESTIMATE}
 
 
 class Study:
     """Every replicate of a Monte Carlo study, including those whose Hessian failed.
 
-    Made by `monte_carlo`. It can be pickled; `replay` then works if ``simulate`` can be pickled too.
+    Made by `monte_carlo`. It can be pickled; `replay` then works if ``simulate`` and the estimators can be too.
     """
 
-    def __init__(self, outcomes: list[Outcome], truth: dict[str, float], recipe: Recipe) -> None:
-        self._outcomes, self._truth, self._recipe = outcomes, truth, OptionalPickle(recipe)
-        self._seed, self._always = recipe.seed, recipe.settings.always
-        self._origin = _origin(recipe) if recipe.settings.version == 1 else ""
+    def __init__(self, arms: list[Arm], recipes: dict[str, Recipe]) -> None:
+        first = recipes[arms[0].cell]
+        self._arms, self._recipes = arms, OptionalPickle(recipes)
+        self._seed, self._always, self._origin = first.seed, first.settings.always, ""
         self._table: pd.DataFrame | None = None
+        if first.settings.version == 1:
+            self._adopt_first_release(first.settings)
+
+    def _adopt_first_release(self, settings: Settings | None) -> None:
+        self._origin = first_release.origin(None if settings is None else settings.describe()["prior"])
+        if settings is not None:
+            first_release.mark_signs_fixed_by_prior(self._arms[0].outcomes, settings.prior_for)
 
     @property
     def seed(self) -> int:
@@ -44,16 +53,18 @@ class Study:
 
     @property
     def replicates(self) -> pd.DataFrame:
-        """A row for each replicate and parameter.
+        """A row for each replicate and parameter, in each cell and by each estimator.
 
+        The factors of the design, ``estimator``
+            If the study has them. A factor whose name is taken, such as ``mean``, becomes ``mean_design``.
         ``replicate``, ``parameter``
             Replicates are numbered from 0.
         ``status``
-            ``"ordinary"`` (the fit's own numbers), ``"rescued"`` (the posterior's) or ``"failed"`` (none).
+            ``"ordinary"`` (the estimator's own numbers), ``"rescued"`` (the posterior's) or ``"failed"`` (none).
         ``estimate``, ``se``, ``lower``, ``upper``
             The interval is at 95%. NaN if the replicate failed or lacks the parameter.
         ``kinds``
-            The diagnosis, joined by commas; empty for a healthy fit.
+            The diagnosis of the data set, joined by commas; empty for a healthy fit.
         ``identified``
             Whether the data alone determine the parameter.
         ``reliable``, ``problems``
@@ -64,7 +75,7 @@ class Study:
             What a failed replicate raised, or what ``fit()`` raised in a rescued one.
         """
         if self._table is None:
-            self._table = tidy(self._outcomes, pooled=True).reset_index(names="replicate")
+            self._table = stacked(self._arms, tabulate(self._arms))
         return self._table.copy()
 
     def summary(self) -> StudySummary:
@@ -77,56 +88,67 @@ class Study:
         StudySummary
             Print it, or take the DataFrames ``table`` and ``causes``.
         """
-        return StudySummary(self.replicates, self._outcomes, self._truth, self._always, self._origin)
+        return StudySummary(self._arms, self._always, self._origin)
 
-    def plot(self, parameters: str | list[str] | None = None) -> "Figure":
-        """Draw each replicate's interval, in order of the estimates. Needs matplotlib.
+    def plot(
+        self,
+        parameters: str | list[str] | None = None,
+        *,
+        measures: str | list[str] | None = None,
+        ax: Any = None,
+        **where: Any,
+    ) -> "Figure":
+        """Draw the performance measures across cells and estimators; or, for one of each, every replicate's interval.
+
+        Needs matplotlib.
 
         Parameters
         ----------
         parameters : str or list of str, optional
-            One panel for each, at most 24. By default all.
+            By default all; across cells and estimators, those whose truth is known. There are at most 24 panels.
+        measures : str or list of str, optional
+            Columns of the summary's table, for "keep all". By default bias, RMSE and coverage.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; or one for each panel.
+        **where
+            The cells and estimators to show, as in ``n=20, estimator=["firth", "ml"]``.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        known = every_name(self._outcomes)
-        names = known if parameters is None else list(parameters) if np.ndim(parameters) else [str(parameters)]
-        for name in names:
-            if name not in known:
-                raise InputError(unknown_name(name, "parameters", known))
-        if not 1 <= len(names) <= _MOST_PANELS:
-            raise InputError(f"A plot has 1 to {_MOST_PANELS} panels, not {len(names)}. Choose with `parameters=`.")
-        return interval_plot(self.replicates, names, self._truth)
+        return plot_arms(select(self._arms, where), parameters, measures, ax)
 
-    def replay(self, replicate: int) -> Any:
+    def replay(self, replicate: int, **where: Any) -> Any:
         """Run one replicate again, here, and return its full result. A failed replicate raises its error.
 
         Parameters
         ----------
         replicate : int
             Its number in `replicates`.
+        **where
+            Its cell and estimator, if there are several, as in ``n=20, estimator="firth"``.
 
         Returns
         -------
         RescueResults or statsmodels result
-            The latter for an ordinary replicate.
+            The latter for an ordinary replicate. For an estimator of your own, whatever that returns.
         """
-        count = len(self._outcomes)
+        arm = self._one_arm(where)
+        count = len(arm.outcomes)
         if not isinstance(replicate, Integral) or isinstance(replicate, bool) or not 0 <= replicate < count:
             raise InputError(f"`replicate` must be a whole number from 0 to {count - 1}; not {replicate!r}.")
-        recipe = self._recipe.open()
-        if recipe is None:
+        stored, functions = arm.outcomes[replicate], "`simulate`" + " or an estimator" * bool(arm.estimator)
+        if (recipes := self._recipes.open()) is None:
             again = f"Run `monte_carlo` again with rng={self.seed}. {self._origin}"
-            raise InputError(f"`simulate` could not be stored with this study. {again}".strip())
-        stored = self._outcomes[replicate]
-        analysis = recipe.analyse(int(replicate), status=stored.status)
+            raise InputError(f"{functions} could not be stored with this study. {again}".strip())
+        recipe = recipes if isinstance(recipes, Recipe) else recipes[arm.cell]  # format 1 stored a single one
+        analysis = recipe.analyse(int(replicate), [arm.estimator], _STAGES[stored.status])[arm.estimator]
         if analysis.error is not None:
             raise analysis.error
         if change := difference(stored, analysis.outcome) if stored.names else "it no longer raises an error":
             raise InputError(
-                f"Replicate {replicate} cannot be replayed: {change}. `simulate` must draw only from the `rng` that "
+                f"Replicate {replicate} cannot be replayed: {change}. {functions} must draw only from the `rng` that "
                 "it is given, and what it refers to must not change."
             )
         if analysis.outcome.problems:
@@ -136,28 +158,35 @@ class Study:
             analysis.result._record.notes.append(self._origin)
         return analysis.result
 
+    def _one_arm(self, where: dict[str, Any]) -> Arm:
+        first, *others = select(self._arms, where)
+        if others:
+            open_keys = [name for name, label in first.keys.items() if any(arm.keys[name] != label for arm in others)]
+            example = ", ".join(f"{name}={label!r}" for name, label in first.keys.items())
+            raise InputError(f"Choose one {listing(open_keys)}, as in `replay(0, {example})`.")
+        return first
+
     def __repr__(self) -> str:
-        origin = f". {self._origin}" if self._origin else ""
-        return f"<Study of {len(self._outcomes):,} replicates: {count_statuses(self._outcomes)}{origin}>"
+        statuses = count_statuses([outcome for arm in self._arms for outcome in arm.outcomes])
+        return f"<Study of {scope(self._arms)}: {statuses}{'. ' * bool(self._origin)}{self._origin}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": VERSION,
-            "origin": self._origin,
-            "outcomes": [outcome.to_record() for outcome in self._outcomes],
-            "truth": self._truth,
+            "arms": [arm.to_record() for arm in self._arms],
             "seed": self._seed,
             "always": self._always,
-            "recipe": self._recipe.packed(),
+            "origin": self._origin,
+            "recipe": self._recipes.packed(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
-        self._outcomes = [Outcome.from_record(record) for record in state["outcomes"]]
-        self._truth, self._seed, self._always = state["truth"], state["seed"], state["always"]
-        self._recipe, self._table = OptionalPickle(packed=state["recipe"]), None
-        self._origin = _origin(self._recipe.open()) if state["format"] == 1 else state["origin"]
-
-
-def _origin(recipe: Recipe | None) -> str:
-    return first_release.origin(None if recipe is None else recipe.settings.describe()["prior"])
+        self._seed, self._always = state["seed"], state["always"]
+        self._recipes, self._table = OptionalPickle(packed=state["recipe"]), None
+        if state["format"] > 1:
+            self._arms, self._origin = [Arm.from_record(record) for record in state["arms"]], state["origin"]
+        else:
+            outcomes = [Outcome.from_record(record) for record in state["outcomes"]]
+            self._arms = [Arm({}, "", True, state["truth"], outcomes)]
+            self._adopt_first_release(first_release.settings_in(state["recipe"]))

@@ -16,23 +16,22 @@ COLUMNS = (
 ABSENT = "The parameter is absent from this model."
 
 
-def tidy(outcomes: Sequence[Outcome], *, pooled: bool) -> pd.DataFrame:
+def tidy(outcomes: Sequence[Outcome], pooled: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each outcome and parameter, indexed by the outcome's position.
 
-    `pooled` outcomes are meant to estimate the same things, so each gets a row for every name, and one with
+    Outcomes that are meant to estimate the same `pooled` parameters each get a row for all of them, and one with
     another reference level is not reliable.
     """
-    names = every_name(outcomes)
     blocks, rows, positions = [], [], []
     for position, (outcome, changes) in enumerate(zip(outcomes, reference_changes(outcomes), strict=True)):
-        wanted: Sequence[Any] = names if pooled else outcome.names or (None,)
+        wanted: Sequence[Any] = pooled or outcome.names or (None,)
         sound = not (outcome.problems or (pooled and changes))
         columns = {name: j for j, name in enumerate(outcome.names)}
         padded = np.column_stack([outcome.values, np.full(len(VALUES), np.nan)])
         blocks.append(padded[:, [columns.get(name, -1) for name in wanted]])
         kinds, text, failed = ", ".join(outcome.kinds), " ".join(outcome.problems + changes), outcome.status == "failed"
         for name in wanted:
-            present = name in columns and not failed
+            present = name in columns and not (failed or np.isnan(outcome.values[0, columns[name]]))
             identified, reliable = present and name not in outcome.unidentified, present and sound
             remark = text if present or failed else ABSENT
             rows.append((name, outcome.status, kinds, identified, reliable, remark, outcome.error))

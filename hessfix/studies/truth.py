@@ -1,5 +1,6 @@
 """The true values of a study's parameters."""
 
+import inspect
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -13,8 +14,9 @@ from hessfix.support.prose import listing
 Truth = dict[str, float] | list[float]
 
 
-def read_truth(truth: Any) -> Truth:
-    """Values by name, or a list in the order of the parameters."""
+def read_truth(truth: Any, conditions: dict[str, Any]) -> Truth:
+    """A cell's values by name, or a list in the order of the parameters."""
+    truth = _in_cell(truth, conditions)
     if truth is None:
         return {}
     if isinstance(truth, pd.Series) and isinstance(truth.index, pd.RangeIndex):
@@ -22,13 +24,33 @@ def read_truth(truth: Any) -> Truth:
     named = hasattr(truth, "keys")
     listed = isinstance(truth, list | tuple) or (isinstance(truth, np.ndarray) and truth.ndim == 1)
     values = [truth[name] for name in truth.keys()] if named else list(truth) if listed else [truth]  # noqa: SIM118
+    values = [
+        conditions.get(value, value) if isinstance(value, str) else _in_cell(value, conditions) for value in values
+    ]
     if not all(isinstance(value, Real) and not np.isinf(float(value)) for value in values):
         raise InputError(
             "`truth` must be a dict from parameter names to numbers, or a flat list with a number for each parameter "
             f"(NaN where it is unknown); not {truth!r}."
+            + " A value may also be the name of a numeric factor of `design`."
+            * bool(conditions)
         )
     numbers = [float(value) for value in values]
     return dict(zip(map(str, truth.keys()), numbers, strict=True)) if named else numbers
+
+
+def _in_cell(truth: Any, conditions: dict[str, Any]) -> Any:
+    """A function gets those of the conditions that it names."""
+    if not callable(truth):
+        return truth
+    signature = inspect.signature(truth)
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
+    given = {name: value for name, value in conditions.items() if takes_all or name in signature.parameters}
+    try:
+        signature.bind(**given)
+    except TypeError as error:
+        factors = f"which are {listing(conditions)}" if conditions else "and there are none"
+        raise InputError(f"A `truth` function takes factors of `design` by name, {factors}: {error}.") from None
+    return truth(**given)
 
 
 def truth_by_name(truth: Truth, name_lists: Iterable[list[str]]) -> dict[str, float]:
@@ -40,7 +62,9 @@ def truth_by_name(truth: Truth, name_lists: Iterable[list[str]]) -> dict[str, fl
         if len(candidate) == len(truth):
             return dict(zip(candidate, truth, strict=True))
         names = max(names, candidate, key=len)
-    raise wrong_length(truth, names)
+    if names:
+        raise wrong_length(truth, names)
+    return {}
 
 
 def wrong_length(truth: Truth, names: list[str]) -> InputError:

@@ -2,11 +2,13 @@
 
 import importlib
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import hessfix
 from hessfix.diagnosis import Diagnosis
@@ -103,3 +105,24 @@ def test_a_pickled_study_replays_under_its_own_prior_and_says_so():
 def test_pickled_groups_say_which_prior_was_the_default():
     groups = pickle.loads((RELEASE / "groups.pickle").read_bytes())
     assert "'minimal'" in repr(groups) and "'minimal'" in repr(pickle.loads(pickle.dumps(groups)))
+
+
+def withheld(study):
+    power = study.summary().table["power"].xs("keep all", level="analysis")
+    return power.index[power.isna()].tolist()
+
+
+def test_power_is_withheld_where_a_stored_prior_fixes_the_sign(simulate, path):
+    """The release gave a power of 1 for x1 in each of these."""
+    for study in pickle.loads((RELEASE / "positive_priors.pkl").read_bytes()).values():
+        assert withheld(study) == withheld(pickle.loads(pickle.dumps(study))) == ["x1"]
+    path.write_text((RELEASE / "positive_prior.jsonl").read_text())
+    options = {"when": "always", "ess": 200, "draws": 200, "prior": {"const": 2, "x1": stats.halfnorm(0, 2)}}
+    assert withheld(hessfix.monte_carlo(simulate, replicates=3, checkpoint=path, **options)) == ["x1"]
+
+
+def test_the_stored_prior_is_read_without_importing_the_users_script(simulate, monkeypatch):
+    monkeypatch.delitem(sys.modules, "stored_study")
+    assert withheld(pickle.loads((RELEASE / "positive_priors.pkl").read_bytes())["distribution"]) == ["x1"]
+    assert "keeps prior='minimal'" in repr(pickle.loads((RELEASE / "study.pickle").read_bytes()))
+    assert "stored_study" not in sys.modules

@@ -64,6 +64,18 @@ def assert_same(study, table):
     pd.testing.assert_frame_equal(study.replicates, table, check_exact=True)
 
 
+def assert_a_crossed_study_is_the_same(**options):
+    def simulate(rng, rows):
+        x = rng.normal(size=rows)
+        return smf.logit("y ~ x", pd.DataFrame({"x": x, "y": 1 * (2 * x + rng.logistic(size=rows) > 0)}))
+
+    estimators = {"posterior": "rescue", "ml": lambda model: model.fit(disp=0), "noise": lambda _, rng: rng.random(2)}
+    crossed = OPTIONS | {"replicates": 3, "design": {"rows": [8, 30]}, "estimators": estimators}
+    with joblib.parallel_config("sequential"):
+        expected = monte_carlo(simulate, **crossed).replicates
+    assert_same(monte_carlo(simulate, **crossed, **options), expected)
+
+
 def assert_groups_come_back(**options):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"g": np.repeat([*"abc"], 400), "x": rng.normal(size=1200)})
@@ -91,6 +103,7 @@ def test_workers_give_the_serial_table(serial, from_notebook, tmp_path, backend)
         monte_carlo(from_notebook, **OPTIONS | {"replicates": 10}, n_jobs=2, checkpoint=path)
         assert_same(monte_carlo(from_notebook, **OPTIONS, n_jobs=2, checkpoint=path), serial)
         assert_groups_come_back(n_jobs=2)
+        assert_a_crossed_study_is_the_same(n_jobs=2)
 
 
 def test_replicates_run_in_other_processes_with_one_blas_thread(normal_mean):
@@ -123,6 +136,7 @@ def test_dask_gives_the_serial_table(dask, serial, small_logit, from_notebook, t
     monte_carlo(lambda rng: small_logit(rng), **OPTIONS | {"replicates": 10}, checkpoint=path)
     assert_same(monte_carlo(from_notebook, **OPTIONS, checkpoint=path), serial)
     assert_groups_come_back()
+    assert_a_crossed_study_is_the_same()
 
 
 def test_dask_shows_the_traceback_from_its_worker(dask):

@@ -65,6 +65,16 @@ def test_a_model_is_fitted_silently_with_its_defaults(name, capfd):
     np.testing.assert_allclose(rows[["estimate", "se", "lower", "upper"]], expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "name", ["NegativeBinomial", "HurdleCountModel", "OrderedModel", "PHReg", "MixedLM", "MNLogit"]
+)
+def test_an_estimator_of_the_same_model_gets_the_same_names(name):
+    build = MODELS.get(name, lambda: sm.MNLogit(CLASS, X))
+    estimators = {"own": "rescue", "again": lambda model: model.fit()}
+    rows = monte_carlo(lambda rng: build(), replicates=1, estimators=estimators).replicates.set_index("estimator")
+    pd.testing.assert_frame_equal(*(rows.loc[[key]].reset_index(drop=True) for key in estimators))
+
+
 def test_multinomial_rows_carry_their_class():
     rows, fit = one_replicate(lambda: sm.MNLogit(CLASS, X)), sm.MNLogit(CLASS, X).fit(disp=0)
     for label in (1, 2):

@@ -1,4 +1,5 @@
 import io
+import math
 
 import numpy as np
 import pytest
@@ -104,6 +105,28 @@ def test_no_power_is_claimed_for_a_parameter_that_cannot_be_negative():
     assert set(study.replicates["status"]) == {"ordinary", "rescued"}
     assert power.isna().to_dict() == {key: key == ("alpha", "keep all") for key in power.index}
     assert "No power is given for alpha" in str(study.summary())
+
+
+@pytest.mark.parametrize(
+    ("options", "withheld"),
+    [
+        ({"prior": {"x1": stats.halfnorm()}}, ["x1"]),
+        ({"bounds": {"x1": (None, 0)}}, ["x1"]),
+        ({"prior": lambda p: -p["x1"] if p["x1"] > 0 else -np.inf}, ["x1"]),
+        ({"prior": lambda p: math.log(p["x1"]) if p["x1"] > 0 else -1e10}, ["x1"]),
+        ({"prior": lambda p: 0.0 if 0 <= p["const"] <= p["x1"] else -np.inf}, ["const", "x1"]),
+        ({"prior": lambda p: 0.0 if p["const"] <= p["x1"] else -np.inf}, []),
+        ({"prior": lambda p: -(p @ p)}, []),
+    ],
+)
+def test_power_is_withheld_just_where_the_sign_is_fixed(options, withheld):
+    def simulate(rng):
+        x = rng.normal(size=30)
+        return sm.OLS(1 + 2 * x + rng.normal(size=30), sm.add_constant(x))
+
+    table = monte_carlo(simulate, replicates=1, when="always", rng=0, ess=100, **options).summary().table
+    power = table["power"].xs("keep all", level="analysis")
+    assert power.index[power.isna()].tolist() == withheld
 
 
 def test_the_plot_draws_every_interval(study):

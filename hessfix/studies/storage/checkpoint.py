@@ -1,16 +1,17 @@
-"""A JSON Lines file of finished replicates: a header, then one line for each, in the order they finished."""
+"""A JSON Lines file of finished replicates: a header, then a line for each outcome, in the order they finished."""
 
 import json
 import os
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from hessfix.errors import HessfixError, HessfixWarning, InputError
-from hessfix.studies.outcome import Outcome
+from hessfix.studies.outcome import Ledger, Outcome
 from hessfix.studies.settings import VERSION
 from hessfix.studies.storage.locking import try_lock, unlock
 
@@ -21,13 +22,15 @@ _SECONDS_BETWEEN_SYNCS = 2.0
 
 
 class Checkpoint:
-    """Reads the file when it is made, and changes nothing in it before the first `append`."""
+    """Reads the file when it is made, and changes nothing in it before the first `add`."""
 
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._file, self._path = file, path
         self.seed: int | None = None
         self.version = VERSION  # a file stays in the version that it began in
-        self.outcomes: dict[int, Outcome] = {}
+        self.outcomes: Ledger = defaultdict(dict)  # as they were read
+        self._held: Ledger = defaultdict(dict)
+        self._working: set[tuple[str, str]] = set()  # the cells and estimators that have had a success
         self._settings: dict[str, Any] = {}
         self._intact = 0  # the length of the file without a torn last line
         self._appending, self._synced = False, time.monotonic()
@@ -67,7 +70,9 @@ class Checkpoint:
             try:
                 if record is None or not isinstance(record["replicate"], int) or record["replicate"] < 0:
                     raise ValueError("not a replicate")
-                self.outcomes.setdefault(record["replicate"], Outcome.from_record(record))
+                arm, outcome = (record.get("cell", ""), record.get("estimator", "")), Outcome.from_record(record)
+                self.outcomes[arm].setdefault(record["replicate"], outcome)
+                self._working.add(arm)
             except (KeyError, TypeError, ValueError):
                 raise self.refusal(f"is damaged at line {number}", "Delete that line and resume.") from None
             self._intact += len(line)
@@ -79,14 +84,26 @@ class Checkpoint:
                 advice = "Pass rng=None to resume with its own seed, or give `checkpoint=` another path."
                 raise self.refusal(f"was made with a different seed, rng={self.seed}", advice)
             for name, value in settings.items():
-                if self._settings.get(name) != value:
+                if (stored := self._settings.get(name, "None")) != value:
                     raise self.refusal(
-                        f"was made with different settings: `{name}` was {self._settings.get(name)} and is now {value}",
+                        f"was made with different settings: `{name}` was {stored} and is now {value}",
                         "Resume with the same settings, or give `checkpoint=` another path.",
                     )
         self.seed, self._settings = seed, settings
 
-    def append(self, index: int, outcome: Outcome) -> None:
+    def add(self, cell: str, index: int, outcomes: dict[str, Outcome]) -> None:
+        """Failures wait for a success, so that a faulty function leaves nothing to spoil the next try."""
+        for name, outcome in outcomes.items():
+            held = self._held[cell, name]
+            held[index] = outcome
+            if outcome.status != "failed":
+                self._working.add((cell, name))
+            labels = {key: label for key, label in (("cell", cell), ("estimator", name)) if label}
+            while held and (cell, name) in self._working:
+                number, waiting = held.popitem()
+                self._append({"replicate": number, **labels, **waiting.to_record()})
+
+    def _append(self, record: dict[str, Any]) -> None:
         try:
             if not self._appending:
                 self._file.truncate(self._intact)
@@ -96,7 +113,7 @@ class Checkpoint:
                     self._write(
                         {"format": FORMAT, "version": self.version, "seed": str(self.seed), "settings": self._settings}
                     )
-            self._write({"replicate": index, **outcome.to_record()})
+            self._write(record)
             if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
                 self.sync()
         except OSError as error:

@@ -5,20 +5,22 @@ from typing import Any
 import numpy as np
 
 from hessfix.models.fitting import data_arrays
-from hessfix.posterior.density import NamedVector
 from hessfix.posterior.prior import Prior
+from hessfix.posterior.signs import probe
 from hessfix.studies.outcome import Outcome
-from hessfix.support.arrays import Array
 
 # Multiples of the golden ratio, which fall evenly on every column of a large array. Checkpoints depend on them.
 _SPREAD = np.arange(1000) * 0.6180339887498949 % 1
+# Allowances, in standard errors: optimizers change between versions, and draws between machines.
+_OPTIMIZER, _SAMPLER = 0.01, 0.5
 
 
 def take_fingerprint(model: Any, names: list[str], prior: Prior | str) -> list[float]:
     """Sums that change with the data or a prior function. Unlike a hash, they survive another machine's rounding."""
     arrays = data_arrays(model)
     if isinstance(prior, Prior) and prior.function is not None:
-        arrays.append(_probe(prior.function, names))
+        points = np.array([np.linspace(reach / 3, reach, len(names)) for reach in (0.3, 0.9, 3.0)])
+        arrays.append(probe(prior.function, names, points))
     samples = [array if len(array) <= len(_SPREAD) else array[(_SPREAD * len(array)).astype(int)] for array in arrays]
     data = np.concatenate([np.empty(0), *samples])
     data = data[np.isfinite(data)]
@@ -27,28 +29,33 @@ def take_fingerprint(model: Any, names: list[str], prior: Prior | str) -> list[f
     return [float(sizes @ weights), float(sizes @ (weights * (data < 0)))]
 
 
-def _probe(function: Any, names: list[str]) -> Array:
-    values = []
-    for reach in (0.3, 0.9, 3.0):
-        point = np.linspace(reach / 3, reach, len(names)).view(NamedVector)
-        point.positions = {name: j for j, name in enumerate(names)}
-        try:
-            values.append(np.asarray(function(point), dtype=float).item())
-        except Exception:  # the point may be invalid; a true fault will show when the prior is used
-            values.append(np.nan)
-    return np.array(values)
-
-
 def difference(stored: Outcome, again: Outcome) -> str:
     """How a replicate that was fitted again differs from the stored one; empty if it does not."""
     if not again.names:
         return f"it now raises {again.error}"
     if (stored.model_name, stored.names) != (again.model_name, again.names):
         return "its model or its parameters are different"
-    if len(stored.fingerprint) != 2 or not np.allclose(stored.fingerprint, again.fingerprint, rtol=1e-11, atol=0):
+    if len(stored.fingerprint) != len(again.fingerprint) or not np.allclose(
+        stored.fingerprint, again.fingerprint, rtol=1e-11, atol=0
+    ):
         return "its data, or the prior function, are different"
-    # Only a healthy fit is reproducible. The allowance is for optimizers, which change between versions.
-    healthy = stored.status != "failed" and not stored.kinds
-    if healthy and not (np.abs(again.values[-1] - stored.values[-1]) <= 0.01 * stored.values[1]).all():
+    if stored.by_function != again.by_function or (stored.by_function and not _same_estimator(stored, again)):
+        return "its estimator gives different numbers"
+    # Only a healthy fit is reproducible.
+    is_healthy = stored.status != "failed" and not (stored.kinds or stored.by_function)
+    if is_healthy and not (np.abs(again.values[-1] - stored.values[-1]) <= _OPTIMIZER * stored.values[1]).all():
         return "its fit gives different estimates"
     return ""
+
+
+def _same_estimator(stored: Outcome, again: Outcome) -> bool:
+    if stored.problems:
+        return True
+    estimate, se = stored.values[:2]
+    # Where an optimizer ran off, its standard errors and intervals are rounding noise, and so may its estimates be.
+    rows = 1 if stored.unidentified else 4
+    columns = ~(np.isin(stored.names, stored.unidentified) & np.isnan(se))
+    scale = np.where(np.isnan(se), np.abs(estimate), se)
+    allowance = (_SAMPLER if stored.status == "rescued" else _OPTIMIZER) * scale
+    before, now = stored.values[:rows], again.values[:rows]
+    return bool(((np.abs(now - before) <= allowance) | (np.isnan(now) & np.isnan(before)))[:, columns].all())

@@ -1,9 +1,18 @@
 """The rules of hessfix 0.1, by which a study that it began goes on, so that one table never mixes two estimators."""
 
+import io
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from hessfix.errors import UnsupportedModelError
 from hessfix.models.settings import read_fit_settings
+from hessfix.posterior.prior import Prior
+from hessfix.posterior.signs import fixed_by_prior
+from hessfix.studies.outcome import Outcome
+from hessfix.support.quiet import quiet
 
 KINDS = ("collinearity", "near_collinearity", "separation", "boundary", "flat", "saddle", "not_at_maximum")
 KEEPS_ITS_PRIOR = "It keeps prior='minimal', which was then the default and was called 'auto'."
@@ -25,3 +34,39 @@ def origin(prior: str | None) -> str:
     if prior is None:
         return f"{begun} Unless it was given another, its prior is 'minimal', which was then the default."
     return f"{begun} {KEEPS_ITS_PRIOR}" if prior == "minimal" else begun
+
+
+def mark_signs_fixed_by_prior(outcomes: list[Outcome], prior_for: Callable[[list[str]], Prior | str]) -> None:
+    """That release stored only the signs that the model's range or the bounds fix."""
+    fixed: dict[tuple[str, ...], list[str]] = {}
+    for outcome in outcomes:
+        if outcome.status == "rescued":
+            if (names := tuple(outcome.names)) not in fixed:
+                prior = prior_for(outcome.names)
+                with quiet():
+                    fixed[names] = [] if isinstance(prior, str) else fixed_by_prior(prior, names, outcome.values[0])
+            outcome.one_signed = list(dict.fromkeys(outcome.one_signed + fixed[names]))
+
+
+def settings_in(recipe: bytes | None) -> Any:
+    """The `Settings` of a pickled recipe, or None. They can be read where its `simulate` cannot."""
+    try:
+        with quiet():
+            return _WithoutImports(io.BytesIO(recipe or b"")).load().settings
+    except Exception:  # there is none, or it holds an object that a stand-in cannot replace
+        return None
+
+
+class _StandIn:
+    def __init__(self, *arguments: Any) -> None:
+        pass
+
+
+class _WithoutImports(pickle.Unpickler):
+    """Opening a study must not import the user's script, which might run the study again."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module in sys.modules or module.partition(".")[0] in ("hessfix", "numpy", "scipy"):
+            with suppress(AttributeError):
+                return super().find_class(module, name)
+        return _StandIn

@@ -10,16 +10,16 @@ from hessfix.support.figures import panels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = {"healthy": "#8296a8", "rescued": "#e69f00", "unreliable": "#b0307f"}
+_COLOURS = {"healthy": "#8296a8", "rescued": "#e69f00", "not healthy": "#e69f00", "unreliable": "#b0307f"}
 _PANELS_ACROSS = 3
 
 
-def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float]) -> "Figure":
+def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float], ax: Any) -> "Figure":
     """A panel for each name."""
     across = min(len(names), _PANELS_ACROSS)
     down = -(-len(names) // across)
     size = (max(6.5, 3.8 * across), 3.8 * down + 0.5)
-    drawn = panels(None, *size, len(names), across)
+    drawn = panels(ax, *size, len(names), across)
     for position, (axes, name) in enumerate(zip(drawn.axes, names, strict=True)):
         _panel(axes, rows[(rows["parameter"] == name) & rows["estimate"].notna()], name, truth.get(name, np.nan))
         axes.set_ylabel("" if position % across else "Replicates, in order of estimate")
@@ -32,7 +32,11 @@ def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float])
 def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:
     rows = rows.sort_values("estimate", kind="stable")
     rank, lower, upper = np.arange(1, len(rows) + 1), rows["lower"].to_numpy(), rows["upper"].to_numpy()
-    group = np.where(rows["reliable"], np.where(rows["kinds"] == "", "healthy", "rescued"), "unreliable")
+    group = np.select(
+        [~rows["reliable"], rows["kinds"].isin(["", "not_diagnosed"]), rows["status"] == "rescued"],
+        ["unreliable", "healthy", "rescued"],
+        "not healthy",
+    )
     width = float(np.clip(200 / max(len(rows), 1), 0.3, 2))
     for label, colour in _COLOURS.items():
         if (own := group == label).any():
@@ -40,13 +44,16 @@ def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:
     axes.plot(rows["estimate"], rank, ".", color="0.15", markersize=1.5 + width, label="estimate")
     title = name
     if not np.isnan(truth) and len(rows):
-        missed = (lower > truth) | (upper < truth)
+        missed, count = (lower > truth) | (upper < truth), (lower <= upper).sum()
         axes.axvline(truth, color="black", linewidth=1, linestyle="--", label="truth")
         if missed.any():
             axes.plot(rows["estimate"][missed], rank[missed], "x", color="#c1121f", markersize=4, label="misses")
-        title += f"\n{1 - missed.mean():.1%} of {len(rows):,} intervals cover {truth:.4g}"
-    if len(rows) >= 20:  # one enormous interval must not flatten the others
-        left, right = np.quantile(lower, 0.02), np.quantile(upper, 0.98)
+        if count:
+            title += f"\n{1 - missed.sum() / count:.1%} of {count:,} intervals cover {truth:.4g}"
+    sound = rows[rows["reliable"] & (rows["identified"] | (rows["status"] == "rescued"))]
+    if len(rows) >= 20 and len(sound) > 1:  # enormous intervals must not flatten the others
+        left = np.quantile(np.fmin(sound["lower"], sound["estimate"]), 0.02)
+        right = np.quantile(np.fmax(sound["upper"], sound["estimate"]), 0.98)
         left, right = np.nanmin([left, truth]), np.nanmax([right, truth])
         shown = axes.get_xlim()
         axes.set_xlim(max(shown[0], left - (right - left) / 2), min(shown[1], right + (right - left) / 2))

@@ -1,0 +1,1 @@
+"""The words and the figures in which a study is reported."""
