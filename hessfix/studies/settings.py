@@ -120,6 +120,7 @@ def _read_bounds(bounds: Any) -> dict[str, Pair] | list[Pair] | None:
 
 def _describe_prior(prior: Prior) -> str:
     parts = ["jeffreys"] * prior.jeffreys + ["a function"] * (prior.function is not None)
+    parts += [f"auto, {_numbers(prior.width)} times as wide"] * prior.is_automatic
     for term in prior.terms:
         form = " + ".join(f"{_numbers(weight)}*{name}" for name, weight in sorted(term.weights.items()))
         family = "root " * term.on_square_root + "half-" * term.positive + "t"
