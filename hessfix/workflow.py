@@ -1,16 +1,22 @@
 """`rescue` and `diagnose`: the steps in order."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnreliableWarning
+from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled
 from hessfix.inference.methods import METHODS
+from hessfix.inference.sandwich.estimate import find_sandwich
+from hessfix.inference.sandwich.findings import sandwich_findings
+from hessfix.inference.sandwich.run import sample_robustly
 from hessfix.likelihood import Domain, Likelihood, likelihood_from_function, prepare
 from hessfix.models import likelihood_from_fit
+from hessfix.models.build import at_scale
+from hessfix.models.covariance import check_covariance
 from hessfix.options import Options, read_options
 from hessfix.posterior.build import build_posterior
 from hessfix.posterior.given import read_prior
@@ -25,6 +31,8 @@ def rescue(
     fit: Any,
     *,
     prior: Any = "auto",
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
     method: str = "auto",
     proposal: str = "t",
     df: float | None = None,
@@ -45,6 +53,12 @@ def rescue(
         names to the standard deviation of a zero-mean normal or to a frozen SciPy distribution, and leaves the rest
         flat. A function takes the parameters, indexed by position or name, and returns the log prior. An earlier
         ``result.prior`` can be passed back.
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
+        The covariance that the draws are to carry, and with them every interval, test and prediction. By default,
+        the fit's own.
+    cov_kwds : dict, optional
+        As in statsmodels, such as ``{"groups": firm}`` or ``{"maxlags": 4}``. ``groups`` may also name columns of a
+        formula's data.
     method : {"auto", "adaptive", "mcmc", "sir"}
         ``"auto"`` is adaptive importance sampling, then MCMC if its checks fail. ``"sir"`` is Gill and King's
         method as printed, which seldom works on a failed fit.
@@ -71,7 +85,7 @@ def rescue(
     Raises
     ------
     UnsupportedModelError
-        If the model has no likelihood, or the fit is penalized, constrained or has a robust covariance.
+        If the model has no likelihood, or the fit is penalized, constrained or has another kind of covariance.
     ImproperPosteriorError
         If the posterior has no mean under the given prior.
     InputError
@@ -91,8 +105,9 @@ def rescue(
     (['separation'], True)
     """
     options = read_options(method, proposal, df, ess, draws, rng, progress)
+    check_covariance(cov_type, cov_kwds)
     with quiet():
-        likelihood = likelihood_from_fit(fit)
+        likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
         result = run(likelihood, prepare(likelihood, bounds), fit, prior, options)
     return _warn_if_unreliable(result)
 
@@ -146,14 +161,16 @@ def rescue_loglike(
     return _warn_if_unreliable(result)
 
 
-def diagnose(fit: Any, *, bounds: Any = None) -> Diagnosis:
+def diagnose(
+    fit: Any, *, cov_type: str | None = None, cov_kwds: Mapping[str, Any] | None = None, bounds: Any = None
+) -> Diagnosis:
     """Say why a fit's Hessian failed, without sampling.
 
     Parameters
     ----------
     fit : statsmodels result or model
         An unfitted model serves where ``fit()`` raises. Neither is changed.
-    bounds : dict or sequence, optional
+    cov_type, cov_kwds, bounds
         As for `rescue`.
 
     Returns
@@ -166,15 +183,19 @@ def diagnose(fit: Any, *, bounds: Any = None) -> Diagnosis:
     >>> diagnose(sm.Logit([0, 1, 0, 1], [[1, 1, 0], [1, 1, 0], [1, 0, 1], [1, 0, 1]])).findings[0].message
     'const = x1 + x2 in every row.'
     """
+    check_covariance(cov_type, cov_kwds)
     with quiet(), closing(Progress("auto")) as progress:
-        likelihood = likelihood_from_fit(fit)
+        likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
         return investigate(likelihood, prepare(likelihood, bounds), progress).diagnosis
 
 
 def investigate(likelihood: Likelihood, domain: Domain, progress: Progress) -> Examination:
     """The first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
-    return examine(likelihood.criterion(), domain, Budget(progress))
+    examination = examine(likelihood.criterion(), domain, Budget(progress))
+    examination.findings += sandwich_findings(find_sandwich(examination))
+    examination.remarks += likelihood.remarks + dispersion_remarks(examination)
+    return examination
 
 
 def run(
@@ -191,9 +212,23 @@ def run(
     with closing(Progress(options.progress)) as progress:
         examination = examination or investigate(likelihood, domain, progress)
         progress.stage("sampling")
+        likelihood, examination = _at_final_scale(likelihood, examination, original)
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
-        inference = METHODS[options.method](posterior, options.goal, options.rng)
+        if likelihood.covariance is None:
+            inference = METHODS[options.method](posterior, options.goal, options.rng)
+        else:
+            posterior, inference = sample_robustly(posterior, given, METHODS[options.method], options.goal, options.rng)
     return assemble(posterior, inference, original, options)
+
+
+def _at_final_scale(likelihood: Likelihood, examination: Examination, fit: Any) -> tuple[Likelihood, Examination]:
+    """The scale of a quasi-likelihood is known only once the maximum is."""
+    if likelihood.dispersion is None:
+        return likelihood, examination
+    scale, notes = final_scale(examination)
+    scaled = at_scale(likelihood, fit, scale)
+    scaled.notes = scaled.notes + notes
+    return scaled, rescaled(examination, scaled, likelihood.dispersion.scale / scale)
 
 
 def _warn_if_unreliable(result: RescueResults) -> RescueResults:

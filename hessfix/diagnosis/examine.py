@@ -40,6 +40,7 @@ class Examination:
     short_ridges: list[Mask] = field(default_factory=list)
     unbounded: bool = False
     unfinished: bool = False
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -65,9 +66,9 @@ class Examination:
     @property
     def diagnosis(self) -> Diagnosis:
         if not self.findings:
-            return Diagnosis([], [])
+            return Diagnosis([], [], remarks=tuple(self.remarks))
         names = [self.likelihood.names[j] for j in np.flatnonzero(support(self.undetermined))]
-        return Diagnosis(list(self.findings), names)
+        return Diagnosis(list(self.findings), names, remarks=tuple(self.remarks))
 
 
 def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenings: int = 3) -> Examination:

@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 from hessfix.support.prose import listing, paragraph
 
-KINDS = ("collinearity", "near_collinearity", "separation", "boundary", "flat", "saddle", "not_at_maximum")
+KINDS = (
+    "collinearity",
+    "near_collinearity",
+    "separation",
+    "boundary",
+    "flat",
+    "saddle",
+    "not_at_maximum",
+    "robust_covariance",
+)
 _MOST_SHOWN_PER_KIND = 8
 
 
@@ -44,14 +53,17 @@ class Diagnosis:
     unidentified : list of str
         The parameters that the data alone cannot determine.
     kinds : list of str
-        Which of ``collinearity``, ``near_collinearity``, ``separation``, ``boundary``, ``flat``, ``saddle`` and
-        ``not_at_maximum`` were found.
+        Which of ``collinearity``, ``near_collinearity``, ``separation``, ``boundary``, ``flat``, ``saddle``,
+        ``not_at_maximum`` and ``robust_covariance`` were found.
+    remarks : tuple of str
+        What is worth knowing of the fit though it is no failure, such as a dispersion that the family does not fit.
     ok : bool
         Whether nothing was found.
     """
 
     findings: list[Finding]
     unidentified: list[str]
+    remarks: tuple[str, ...] = ()
 
     @property
     def kinds(self) -> list[str]:
@@ -73,7 +85,7 @@ class Diagnosis:
 def paragraphs(diagnosis: Diagnosis) -> list[str]:
     """The diagnosis as unwrapped paragraphs."""
     if diagnosis.ok:
-        return ["No problem found: the likelihood has a well-defined maximum."]
+        return ["No problem found: the likelihood has a well-defined maximum.", *diagnosis.remarks]
     texts: list[str] = []
     for kind in diagnosis.kinds:
         found = [finding for finding in diagnosis.findings if finding.kind == kind]
@@ -82,4 +94,4 @@ def paragraphs(diagnosis: Diagnosis) -> list[str]:
             texts.append(f"{kind}: {len(found) - _MOST_SHOWN_PER_KIND} more like these are in `findings`.")
     if diagnosis.unidentified:
         texts.append(f"Not determined by the data: {listing(diagnosis.unidentified)}.")
-    return texts
+    return [*texts, *diagnosis.remarks]

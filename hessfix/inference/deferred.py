@@ -1,5 +1,6 @@
 """Parts of a result that cost extra likelihood evaluations, and are computed when first asked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ class Deferred:
     sample: Sample
     found_modes: list[Mode]
     seed: int
+    adjust: Callable[[Sample], Sample] = replace  # gives a sample of this posterior any robust covariance
 
     def pseudo_variance(self) -> Array:
         return pseudo_variance_at_estimate(self.posterior)
@@ -44,6 +46,7 @@ class Deferred:
             if sample.faults:
                 goal = Goal(min(self.sample.ess, 1000), 1)
                 sample = sample_posterior(self.posterior.widened(), goal, np.random.default_rng(self.seed)).sample
+        sample = self.adjust(sample)
         moments = np.array([sample.mean, np.sqrt(sample.covariance.diagonal())])
         return np.full_like(moments, np.nan) if sample.faults else moments
 

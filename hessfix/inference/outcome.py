@@ -1,6 +1,7 @@
 """What every method of inference gives."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Sample
@@ -13,3 +14,5 @@ class Inference:
     sample: Sample
     modes: list[Mode]
     notes: list[str] = field(default_factory=list)
+    covariance: str = ""  # the robust covariance in a few words, if there is one
+    adjust: Callable[[Sample], Sample] = replace  # gives this or a like sample that covariance

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hessfix.likelihood.covariance import Dispersion, RobustCovariance
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
 from hessfix.likelihood.information import Information
@@ -52,9 +53,15 @@ class Likelihood:
         The model's own log-likelihood of one vector, against which a kernel is checked up to a constant.
     notes : list of str
         Sentences for the summary on what was done with the model, such as a scale that was integrated out.
+    remarks : list of str
+        Sentences for the diagnosis on what the user should know of the fit, though it is no cause of failure.
+    covariance, dispersion : optional
+        The robust covariance that the draws must carry, and how a GLM's outcome scatters.
     """
 
     has_derivatives = False
+    has_row_scores = False
+    variance_inflation = 1.0  # the model-based covariance over the inverse of minus the Hessian
     has_barrier = False  # whether fitted values have a limit that the box does not describe
     tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
 
@@ -84,6 +91,9 @@ class Likelihood:
         self.cost = 1e-4
         self.reference: Callable[[Array], float] | None = None
         self.notes: list[str] = []
+        self.remarks: list[str] = []
+        self.covariance: RobustCovariance | None = None
+        self.dispersion: Dispersion | None = None
 
     @property
     def size(self) -> int:
@@ -141,6 +151,14 @@ class Likelihood:
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         """The gradient g and ``basis.T @ H @ basis`` at one point. Needed only if `has_derivatives`."""
         raise NotImplementedError
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        """The gradient along `basis` of each of the model's `count` rows. Needed only if `has_row_scores`."""
+        raise NotImplementedError
+
+    def scale_at(self, params: Array) -> float:
+        """The scale that these parameters imply, in a family that has one of its own."""
+        return 1.0
 
     def with_barrier(self, weight: float) -> "Likelihood":
         """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""

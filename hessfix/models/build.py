@@ -1,6 +1,7 @@
 """From whatever the user passed to a checked `Likelihood`."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
-from hessfix.likelihood.function import FunctionLikelihood
+from hessfix.models.covariance import no_row_scores, read_covariance
+from hessfix.models.dispersion import first_scale
 from hessfix.models.inputs import has_benign_points, overrides, unsupported
 from hessfix.models.observations import read_observations, read_optimizer_run
+from hessfix.models.own import OwnLikelihood
 from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter, is_from_statsmodels
@@ -30,11 +33,15 @@ def split_fit(fit: Any) -> tuple[Any, Any]:
     return fit, None
 
 
-def likelihood_from_fit(fit: Any) -> Likelihood:
-    """The likelihood of a statsmodels result or model, neither of which is changed."""
+def likelihood_from_fit(fit: Any, cov_type: str | None = None, cov_kwds: Any = None) -> Likelihood:
+    """The likelihood of a statsmodels result or model, neither of which is changed.
+
+    `cov_type` and `cov_kwds` take the place of the fit's own.
+    """
     model, result = split_fit(fit)
     refuse_unusable_model(model)
-    refuse_settings(read_fit_settings(result))
+    settings = read_fit_settings(result, cov_type, cov_kwds)
+    refuse_settings(settings)
     adapter = find_adapter(model)
     if adapter is None:
         raise unsupported(type(model).__name__, "You can write out its log-likelihood for `hessfix.rescue_loglike`.")
@@ -43,6 +50,27 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
     likelihood = adapter.build(model, result)
     if not adapter.open_ended and (_overrides_likelihood(model) or _contradicts_model(likelihood, model)):
         likelihood = _own_likelihood(model, result, adapter.build)
+    _describe(likelihood, model, result)
+    if settings.is_robust and not likelihood.has_row_scores:
+        raise no_row_scores(model, settings.cov_type)
+    likelihood.covariance = read_covariance(model, settings)
+    return at_scale(likelihood, fit, first_scale(likelihood))
+
+
+def at_scale(likelihood: Likelihood, fit: Any, scale: float) -> Likelihood:
+    """The quasi-likelihood of the same fit, with its row weights divided by another scale."""
+    dispersion = likelihood.dispersion
+    if dispersion is None or dispersion.build is None or scale == dispersion.scale:
+        return likelihood
+    scaled: Likelihood = dispersion.build(scale)
+    _describe(scaled, *split_fit(fit))
+    scaled.names, scaled.notes, scaled.remarks = likelihood.names, likelihood.notes, likelihood.remarks
+    scaled.covariance, scaled.dispersion = likelihood.covariance, replace(dispersion, scale=scale)
+    return scaled
+
+
+def _describe(likelihood: Likelihood, model: Any, result: Any) -> None:
+    """Add what is read in the same way for every model."""
     if result is not None and likelihood.estimate is None:
         likelihood.estimate = np.array(result.params, dtype=float).ravel("F")
     if likelihood.estimate is not None and len(likelihood.estimate) != likelihood.size:
@@ -58,7 +86,6 @@ def likelihood_from_fit(fit: Any) -> Likelihood:
     likelihood.outcome_name = likelihood.outcome_name or (
         outcome if isinstance(outcome, str) else ", ".join(map(str, outcome))
     )
-    return likelihood
 
 
 def _overrides_likelihood(model: Any) -> bool:
@@ -102,9 +129,12 @@ def _own_likelihood(model: Any, result: Any, build: Any) -> Likelihood:
     except Exception:  # some models hold closures or handles
         private = copy.copy(model)
     parent = build(private, result)
-    own = FunctionLikelihood(
-        parent.reference or private.loglike, parent.names, parent.starts, parent.nobs, failures=(np.linalg.LinAlgError,)
-    )
+    if parent.dispersion is not None and parent.dispersion.rule != "family":
+        raise unsupported(
+            f"a quasi-likelihood for {type(model).__name__}, which has its own `loglike`",
+            "Divide that by the scale, and pass it to `hessfix.rescue_loglike`.",
+        )
+    own = OwnLikelihood(private, parent.reference or private.loglike, parent.names, parent.starts, parent.nobs)
     own.lower, own.upper, own.chart, own.estimate = parent.lower, parent.upper, parent.chart, parent.estimate
     own.presumed_predictors = parent.predictors
     own.cost = max(own.cost, 10 * parent.cost)

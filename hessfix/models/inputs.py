@@ -10,6 +10,8 @@ from hessfix.likelihood.design import Predictor
 from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 
+_ROUNDING = (1e-6, 1e-2)  # of a count: the least that single precision needs, and the most that is ever allowed
+
 
 @dataclass(frozen=True, eq=False)
 class RegressionData:
@@ -150,8 +152,9 @@ def require_range(endog: Array, valid: Mask, expected: str) -> None:
 
 
 def is_whole(values: Array) -> Mask:
-    """Whether each value is an integer, up to the rounding of a division."""
-    return np.abs(values - np.round(values)) <= 1e-6 * np.maximum(1, np.abs(values) * 1e-3)
+    """Whether each value is an integer, up to the rounding of a division. A tiny amount is not zero."""
+    nearest = np.round(values)
+    return np.abs(values - nearest) <= np.where(nearest == 0, 0, np.clip(1e-9 * np.abs(values), *_ROUNDING))
 
 
 def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:
@@ -160,8 +163,7 @@ def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:
     require_range(
         endog,
         is_whole(endog) | is_whole(endog * multiplier),
-        "a whole number (other values make this a quasi-likelihood, which has no posterior; for a rate, "
-        "model the count with `exposure=`)",
+        "a whole number (for a rate, model the count with `exposure=`; for an amount, use Poisson)",
     )
 
 

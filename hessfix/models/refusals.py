@@ -44,12 +44,6 @@ def refuse_settings(settings: FitSettings) -> None:
             "This fit has constrained or fixed parameters, and the posterior would ignore that. Write the constraint "
             "into the model (a fixed coefficient is an offset), or pass `result.model` to drop it."
         )
-    if settings.is_robust:
-        raise UnsupportedModelError(
-            f"This fit has cov_type={settings.cov_type!r}. The posterior comes from the likelihood alone and would "
-            "silently ignore that correction. Model the dependence or overdispersion, or pass `result.model` to "
-            "accept model-based uncertainty."
-        )
 
 
 def _penalized(subject: str) -> UnsupportedModelError:

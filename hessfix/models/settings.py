@@ -1,6 +1,7 @@
 """How a model was fitted, read once from its result."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,20 @@ class FitSettings:
     cov_type: str = "nonrobust"
     is_penalized: bool = False
     is_constrained: bool = False
+    cov_kwds: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def is_robust(self) -> bool:
         return self.cov_type.lower() not in _MODEL_BASED_COVARIANCES
 
 
-def read_fit_settings(result: Any) -> FitSettings:
-    """`result` is unwrapped, or None."""
+def read_fit_settings(result: Any, cov_type: str | None = None, cov_kwds: Any = None) -> FitSettings:
+    """`result` is unwrapped, or None. A `cov_type` takes the place of the fit's own."""
+    own_type, own_kwds = _own_covariance(result)
+    cov_type = cov_type or own_type
     return FitSettings(
-        cov_type=str(getattr(result, "cov_type", "nonrobust")),
+        cov_type=cov_type,
+        cov_kwds=cov_kwds or (own_kwds if cov_type.lower() == own_type.lower() else {}),
         is_penalized="Regularized" in type(result).__name__
         or hasattr(result, "nnz_params")
         or bool(getattr(result, "regularized", False)),
@@ -33,3 +38,11 @@ def read_fit_settings(result: Any) -> FitSettings:
         or hasattr(result, "results_constrained")
         or bool(np.size(getattr(result, "fixed_params", None) or [])),
     )
+
+
+def _own_covariance(result: Any) -> tuple[str, Mapping[str, Any]]:
+    if type(result).__name__ == "PHRegResults":
+        # Before statsmodels 0.15, only the model records the groups of its latest fit.
+        groups = getattr(result, "groups", result.model.groups)
+        return ("nonrobust", {}) if groups is None else ("cluster", {"groups": groups, "use_correction": False})
+    return str(getattr(result, "cov_type", "nonrobust")), getattr(result, "cov_kwds", None) or {}

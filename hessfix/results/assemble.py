@@ -14,7 +14,7 @@ from hessfix.support.faults import FaultKind
 
 
 def assemble(posterior: Posterior, inference: Inference, original: Any, options: Options) -> RescueResults:
-    likelihood, sample = posterior.likelihood, inference.sample
+    likelihood, sample = posterior.likelihood, inference.adjust(inference.sample)
     record = Record(
         names=list(likelihood.names),
         model_name=likelihood.model_name,
@@ -36,9 +36,11 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         notes=likelihood.notes + inference.notes + _labelling(posterior, inference),
         fixed_sign=fixed_signs(posterior, sample.mean),
         large_factors=large_factors(likelihood),
+        covariance=inference.covariance,
     )
+    seed = int(options.rng.integers(1 << 62))
     return RescueResults(
-        record, original, Deferred(posterior, sample, inference.modes, int(options.rng.integers(1 << 62)))
+        record, original, Deferred(posterior, inference.sample, inference.modes, seed, inference.adjust)
     )
 
 

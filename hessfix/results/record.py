@@ -48,6 +48,7 @@ class Record:
     notes: list[str] = field(default_factory=list)
     fixed_sign: list[str] = field(default_factory=list)  # parameters, such as variances, that cannot cross zero
     large_factors: tuple[LargeFactor, ...] = ()
+    covariance: str = ""  # the robust one that the draws carry, as "HC1" or "30 clusters"; empty for the model's own
 
     @property
     def unfolded(self) -> Indices:

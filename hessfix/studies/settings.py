@@ -20,7 +20,7 @@ from hessfix.workflow import rescue
 _DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(rescue).parameters.items()
-    if name not in ("fit", "rng", "progress")
+    if name not in ("fit", "rng", "progress", "cov_type", "cov_kwds")
 }
 Pair = tuple[float, float]
 VERSION = 2  # of checkpoints and pickles, and of the rules for what is rescued and how

@@ -80,19 +80,6 @@ UNSUPPORTED = {
     "constrained_glm": (lambda: sm.GLM(COUNTS, X, families.Poisson()).fit_constrained("x = z"), "constrained.*offset"),
     "constrained_poisson": (lambda: sm.Poisson(COUNTS, X).fit_constrained("x = z", disp=0), "constrained"),
     "constrained_logit": (lambda: sm.Logit(BINARY, X).fit_constrained("x = z"), "constrained"),
-    "robust": (lambda: sm.Logit(BINARY, X).fit(cov_type="HC0", disp=0), "cov_type='HC0'.*result.model"),
-    "robust_afterwards": (lambda: sm.OLS(POSITIVE, X).fit().get_robustcov_results("HC3"), "cov_type='HC3'"),
-    "robust_inflated": (lambda: sm.ZeroInflatedPoisson(COUNTS, X).fit(cov_type="HC0", disp=0), "cov_type='HC0'"),
-    "robust_truncated": (lambda: TruncatedLFPoisson(COUNTS, X).fit(cov_type="HC0", disp=0), "cov_type='HC0'"),
-    "robust_dispersed": (lambda: sm.NegativeBinomial(COUNTS**2, X).fit(cov_type="HC0", disp=0), "cov_type='HC0'"),
-    "robust_ordered": (lambda: OrderedModel(COUNTS % 3, SLOPES).fit(cov_type="HC0", disp=0), "cov_type='HC0'"),
-    "robust_beta": (lambda: BetaModel(POSITIVE / 20, X).fit(cov_type="HC0"), "cov_type='HC0'"),
-    "clustered": (lambda: sm.OLS(POSITIVE, X).fit(cov_type="cluster", cov_kwds={"groups": GROUPS}), "'cluster'"),
-    "clustered_cox": (lambda: sm.PHReg(POSITIVE, SLOPES).fit(groups=GROUPS), "clustered.*result.model"),
-    "quasi_poisson": (lambda: sm.GLM(COUNTS, X, families.Poisson()).fit(scale="X2"), "quasi.*NegativeBinomial"),
-    "quasi_binomial": (lambda: sm.GLM(BINARY, X, families.Binomial()).fit(scale=2.0), "quasi-likelihood"),
-    "tweedie_eql": (lambda: sm.GLM(COUNTS, X, families.Tweedie(var_power=1.5, eql=True)), "Leave `eql` out"),
-    "tweedie_1": (lambda: sm.GLM(COUNTS, X, families.Tweedie()), "var_power=1,.*Poisson"),
     "tweedie_2.5": (lambda: sm.GLM(POSITIVE, X, families.Tweedie(var_power=2.5)), "var_power=2.5"),
     "own_link": (lambda: sm.GLM(BINARY, X, families.Binomial(OwnLink())), "custom link OwnLink"),
     "own_family": (lambda: sm.GLM(COUNTS, X, OwnFamily()), "custom GLM family OwnFamily"),
@@ -119,12 +106,10 @@ BAD_DATA = {
     "infinite_offset": (lambda: sm.Poisson(COUNTS, X, offset=spoiled(X.x, np.inf)), "the offset"),
     "zero_exposure": (lambda: sm.Poisson(COUNTS, X, exposure=spoiled(POSITIVE, 0)), "the log exposure"),
     "negative_weight": (lambda: sm.GLM(POSITIVE, X, freq_weights=spoiled(POSITIVE, -1)), "zero or positive"),
-    "fractional_logit": (lambda: sm.Logit(spoiled(BINARY, 0.5), X), "0 or 1.*0.5 at position 7"),
-    "fractional_binomial": (lambda: sm.GLM(spoiled(BINARY, 0.37), X, families.Binomial()), "quasi.*BetaModel"),
     "binomial_above_1": (lambda: sm.GLM(spoiled(BINARY, 2), X, families.Binomial()), "between 0 and 1"),
     "negative_failures": (lambda: sm.GLM(np.c_[COUNTS, 3 - COUNTS], X, families.Binomial()), "successes and failures"),
     "negative_count": (lambda: sm.NegativeBinomial(spoiled(COUNTS, -1), X), "a count.*-1 at position 7"),
-    "fractional_count": (lambda: sm.Poisson(POSITIVE, X), "whole number.*exposure="),
+    "fractional_count": (lambda: sm.NegativeBinomial(POSITIVE, X), "whole number.*exposure="),
     "fractional_inflated": (lambda: sm.ZeroInflatedPoisson(POSITIVE, X), "whole number"),
     "gamma_zero": (lambda: sm.GLM(COUNTS, X, families.Gamma()), "above zero"),
     "tweedie_negative": (lambda: sm.GLM(X.x, X, families.Tweedie(var_power=1.5)), "zero or more"),
@@ -166,10 +151,9 @@ def test_nonsensical_options(options, message):
         hessfix.rescue(sm.Logit(BINARY, X), **options)
 
 
-@pytest.mark.parametrize("name", ["robust", "clustered_cox", "quasi_poisson", "constrained_glm"])
-def test_the_advice_to_pass_the_model_works(name):
+def test_the_advice_to_pass_the_model_works():
     with quiet():
-        fit = UNSUPPORTED[name][0]()
+        fit = UNSUPPORTED["constrained_glm"][0]()
     assert hessfix.rescue(fit.model, rng=0).reliable
 
 

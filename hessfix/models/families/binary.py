@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from statsmodels.genmod import families
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
 from hessfix.likelihood.information import RowInformation
 from hessfix.likelihood.weights import FisherWeight
+from hessfix.models.dispersion import quasi_likelihood
 from hessfix.models.inputs import RegressionData, read_regression, require_range
 from hessfix.models.kernels.family import Data, Family
 from hessfix.models.kernels.index import IndexLikelihood, RowBlock
@@ -120,13 +122,11 @@ def _one_outcome_per_row(rows: RegressionData) -> RegressionData:
 
 def _adapt(model: Any, link_name: str) -> Likelihood:
     rows = read_regression(model)
-    require_range(
-        rows.endog,
-        (rows.endog == 0) | (rows.endog == 1),
-        "0 or 1 (for proportions, use a binomial GLM with the counts of successes and failures)",
-    )
-    likelihood = BinomialLikelihood(rows, link_name)
-    likelihood.reference = model.loglike
+    require_range(rows.endog, (rows.endog >= 0) & (rows.endog <= 1), "between 0 and 1")
+    family = families.Binomial(families.links.Probit() if link_name == "probit" else None)
+    likelihood = quasi_likelihood(model, None, rows, family, partial(BinomialLikelihood, link_name=link_name))
+    # For a fraction, Logit's score and so its estimates are the binomial's, but its `loglike` is not.
+    likelihood.reference = model.loglike if np.isin(rows.endog, (0, 1)).all() else None
     return likelihood
 
 

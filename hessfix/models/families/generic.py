@@ -8,8 +8,8 @@ import numpy as np
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Predictor
-from hessfix.likelihood.function import FunctionLikelihood
 from hessfix.models.inputs import require_finite
+from hessfix.models.own import OwnLikelihood
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
 
@@ -27,9 +27,7 @@ def adapt_generic(model: Any, result: Any) -> Likelihood:
     starts = _starts(private, result, len(names))
     size = len(starts[0])
     names = (names + [f"par{j}" for j in range(size - len(names))])[:size]
-    likelihood = FunctionLikelihood(
-        private.loglike, names, starts, len(private.endog), failures=(np.linalg.LinAlgError,)
-    )
+    likelihood = OwnLikelihood(private, private.loglike, names, starts, len(private.endog))
     if exog is not None and exog.shape[1] <= size:
         likelihood.presumed_predictors = [Predictor(exog, np.arange(exog.shape[1]), names[: exog.shape[1]])]
         # statsmodels' default of 0.1 for everything is hopeless for a column with large values.

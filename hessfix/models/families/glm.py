@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.errors import UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
+from hessfix.models.dispersion import Kernel, given_scale, quasi_likelihood
 from hessfix.models.families.binary import BinomialLikelihood
 from hessfix.models.families.continuous.glm import VARIANCE_POWERS, adapt_continuous_glm
 from hessfix.models.families.counts.base import CountLikelihood
 from hessfix.models.families.counts.distributions import NegativeBinomial, Poisson
 from hessfix.models.inputs import (
-    is_whole,
+    RegressionData,
     link_name,
     link_power,
     read_regression,
@@ -26,6 +26,7 @@ from hessfix.models.kernels.links import BINARY_LINKS
 from hessfix.models.prediction.equations import Design, PredictionModel
 from hessfix.models.prediction.single_index import single_index
 from hessfix.models.registry import adapts, is_from_statsmodels
+from hessfix.support.arrays import Array
 
 _WRITE_IT_OUT = "You can write out the log-likelihood for `hessfix.rescue_loglike`."
 
@@ -40,25 +41,30 @@ def adapt_glm(model: Any, result: Any) -> Likelihood:
     family = type(model.family).__name__
     if not is_from_statsmodels(type(model.family)):
         raise unsupported(f"the custom GLM family {family}", _WRITE_IT_OUT)
-    if family in VARIANCE_POWERS or family == "Tweedie":
+    is_poisson = family == "Tweedie" and model.family.var_power == 1  # with a scale
+    if family in (*VARIANCE_POWERS, "Tweedie") and not is_poisson:
         return adapt_continuous_glm(model, result)
-    if family not in ("Binomial", "Poisson", "NegativeBinomial"):
+    if family not in ("Binomial", "Poisson", "NegativeBinomial", "Tweedie"):
         raise unsupported(f"the GLM family {family}", _WRITE_IT_OUT)
-    # `scaletype` follows the model's latest fit, so a result's own scale decides.
-    if result is not None and result.scale != 1 and not (np.isnan(result.scale) and model.scaletype is None):
-        raise UnsupportedModelError(
-            f"This {family} fit has a scale of {result.scale:.3g}, which makes it a quasi-likelihood; the posterior "
-            "would silently ignore the scale. Model the overdispersion (NegativeBinomial, for counts), or refit "
-            "without `scale=`."
-        )
     private = copy.copy(model)
     private.family = copy.copy(model.family)
-    likelihood = _binomial(private) if family == "Binomial" else _count(private, family)
-    likelihood.reference = partial(private.loglike, scale=1.0)
+    rows, kernel = _binomial(private) if family == "Binomial" else _count(private, family)
+    likelihood = quasi_likelihood(private, result, rows, private.family, kernel)
+    if not is_poisson:
+        likelihood.reference = partial(_own_loglike, private, given_scale(result) or 1.0)
+    if likelihood.dispersion and likelihood.dispersion.rule == "Pearson" and np.any(model.n_trials > 1):
+        likelihood.remarks.append(
+            "With successes and failures in two columns, statsmodels leaves the numbers of trials out of scale='X2', "
+            "which makes its standard errors too small. `rescue` uses Pearson's statistic in full."
+        )
     return likelihood
 
 
-def _binomial(model: Any) -> Likelihood:
+def _own_loglike(model: Any, scale: float, params: Array) -> float:
+    return float(model.loglike(params, scale=1.0) / scale)
+
+
+def _binomial(model: Any) -> tuple[RegressionData, Kernel]:
     link = link_name(model.family.link)
     if link not in (*BINARY_LINKS, "logc"):
         raise unsupported(f"the {type(model.family.link).__name__} link for a binomial outcome", _WRITE_IT_OUT)
@@ -69,22 +75,19 @@ def _binomial(model: Any) -> Likelihood:
         require_range(outcome.min(axis=1), ~(outcome.min(axis=1) < 0), "counts of successes and failures")
         model.endog = np.where(trials == 0, 0.0, model.endog)  # a row with no trials says nothing
     rows = read_regression(model, model.freq_weights * model.var_weights * trials)
-    share = rows.endog
-    require_range(share, (share >= 0) & (share <= 1), "between 0 and 1")
-    require_range(
-        share,
-        is_whole(share) | is_whole(share * (1 if rows.weights is None else rows.weights)),
-        "0 or 1, or a proportion with its number of trials as `var_weights` (other fractions make this a "
-        "quasi-likelihood, which has no posterior; BetaModel is a likelihood for them)",
-    )
-    if link == "logc":  # the log link for the other outcome
-        return BinomialLikelihood(replace(rows, endog=1 - share), "log")
-    return BinomialLikelihood(rows, link)
+    require_range(rows.endog, (rows.endog >= 0) & (rows.endog <= 1), "between 0 and 1")
+    return rows, _log_of_failure if link == "logc" else partial(BinomialLikelihood, link_name=link)
 
 
-def _count(model: Any, family: str) -> Likelihood:
+def _log_of_failure(rows: RegressionData) -> Likelihood:
+    return BinomialLikelihood(replace(rows, endog=1 - rows.endog), "log")
+
+
+def _count(model: Any, family: str) -> tuple[RegressionData, Kernel]:
     power = link_power(model.family.link, "a count outcome")
     rows = read_regression(model, model.freq_weights * model.var_weights)
-    require_counts(rows.endog, 1.0 if rows.weights is None else rows.weights)
-    kernel = Poisson() if family == "Poisson" else NegativeBinomial(2, alpha=model.family.alpha)
-    return CountLikelihood(rows, kernel, power)
+    if family == "NegativeBinomial":
+        require_counts(rows.endog, 1.0 if rows.weights is None else rows.weights)
+        return rows, partial(CountLikelihood, family=NegativeBinomial(2, alpha=model.family.alpha), link_power=power)
+    require_range(rows.endog, rows.endog >= 0, "a count or an amount, zero or more")
+    return rows, partial(CountLikelihood, family=Poisson(), link_power=power)

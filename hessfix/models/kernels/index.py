@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor, row_blocks
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.threads import map_in_threads
@@ -61,7 +63,7 @@ class IndexLikelihood(Likelihood):
     The row weights are those of the first predictor.
     """
 
-    has_derivatives = True
+    has_derivatives = has_row_scores = True
 
     def __init__(
         self, names: Sequence[str], starts: Sequence[Array], family: Family, data: Data, predictors: Sequence[Predictor]
@@ -137,6 +139,14 @@ class IndexLikelihood(Likelihood):
             else:
                 weighted = slope if block.weights is None else slope * block.weights[:, None]
                 result[:, columns] += weighted.T @ block.exogs[k]
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        rows, point = self._all_rows, params[None, :]
+        slopes = self.family.slopes(rows.data, self._indices(rows, point), self._units(point))
+        moves = (exog @ basis[columns] for exog, columns in zip(rows.exogs, self._columns, strict=False))
+        scores = sum(slope * move for slope, move in zip(slopes, chain(moves, basis[self._scalars]), strict=True))
+        weighted = scores if rows.weights is None else scores * rows.weights[:, None]
+        return totals(np.asarray(weighted), self.predictors[0].source, count)
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         point = params[None, :]

@@ -31,6 +31,7 @@ class IndependentParts(Likelihood):
             self.notes += part.notes
         self.concave = all(part.concave for part in parts)
         self.may_have_modes = any(part.may_have_modes for part in parts)
+        self.has_row_scores = all(part.has_row_scores for part in parts)
         self.cost = sum(part.cost for part in parts)
 
     def _loglike(self, params: Array) -> Array:
@@ -38,6 +39,9 @@ class IndependentParts(Likelihood):
 
     def gradient(self, params: Array) -> Array:
         return np.hstack([part.gradient(params[:, own]) for part, own in self._parts])
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        return np.sum([part.row_scores(params[own], basis[own], count) for part, own in self._parts], axis=0)
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         gradients, hessians = zip(

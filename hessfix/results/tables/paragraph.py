@@ -17,6 +17,7 @@ _CAUSES = {
     "flat": "a flat likelihood",
     "saddle": "a saddle point",
     "not_at_maximum": "an optimizer that stopped short of the maximum",
+    "robust_covariance": "a robust covariance that cannot be estimated well",
 }
 
 
@@ -29,6 +30,8 @@ def methods_paragraph(result: Estimates) -> str:
         *_cause(result),
         f"We report posterior means, standard deviations and equal-tailed intervals, computed with hessfix "
         f"{hessfix.__version__} by {record.sampler}.",
+        f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance})."
+        * bool(record.covariance),
         f"The prior was {prior[0].lower()}{prior[1:]}"
         if record.prior.is_flat
         else f"The prior was as follows. {prior}",

@@ -54,6 +54,7 @@ def _facts(record: Record) -> list[tuple[str, str]]:
         ("Model", record.model_name),
         ("No. Observations", f"{record.nobs:,}" if record.nobs else ""),
         ("Diagnosis", ", ".join(kinds) if len(kinds) < 3 else f"{len(kinds)} kinds of problem"),
+        ("Robust Covariance", record.covariance),
         ("Method", record.method),
         ("Effective Sample Size", f"{record.ess:,.0f}"),
         sampler_check(record),

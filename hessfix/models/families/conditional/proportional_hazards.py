@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.comparisons import RowPairs
 from hessfix.likelihood.design import Margins
@@ -27,13 +27,6 @@ def hazard_ratios(model: Any, design: Design) -> PredictionModel:
 
 @adapts("PHReg", predictions=hazard_ratios)
 def adapt_proportional_hazards(model: Any, result: Any) -> Likelihood:
-    # Before statsmodels 0.15, only the model records the groups of its latest fit.
-    if result is not None and getattr(result, "groups", model.groups) is not None:
-        raise UnsupportedModelError(
-            "This fit has clustered standard errors (`groups=`). The posterior comes from the partial likelihood alone "
-            "and would silently ignore that correction. Stratify by the groups, or pass `result.model` to accept "
-            "model-based uncertainty."
-        )
     rows = read_regression(model)
     spells, at_risk = _read_spells(model, rows.endog)
     rows = rows.subset(at_risk)

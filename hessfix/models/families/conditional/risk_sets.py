@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor
-from hessfix.models.kernels.grouped import PLAIN, Arithmetic, GroupedLikelihood
+from hessfix.models.kernels.grouped import LOGARITHMIC, PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
 
 
@@ -36,8 +37,10 @@ class Spells:
 class PartialLikelihood(GroupedLikelihood):
     """Ties follow Efron if `efron`, else Breslow."""
 
+    has_row_scores = True
+
     def __init__(self, predictor: Predictor, spells: Spells, *, efron: bool) -> None:
-        self._failed = spells.failed.astype(float)
+        self._failed, self._last = spells.failed.astype(float), spells.last
         self._steps, self._repeats = _summation(spells, efron)
         self._steps_back = [step.T.tocsr() for step in reversed(self._steps)]
         super().__init__(predictor, len(spells.last))
@@ -57,6 +60,22 @@ class PartialLikelihood(GroupedLikelihood):
         )
         expected = np.exp(index + arithmetic.to_log(hazards))
         return np.where(np.isfinite(log_denominators).all(axis=0), self._failed[:, None] - expected, np.nan)
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        """Lin and Wei's score residuals: a row's distance from each risk set's mean, times its martingale's step."""
+        index, moves = self._index(params[None, :]), self.predictors[0].exog @ basis
+        moves = moves - moves.min(axis=0) + 1  # positive, so that the sums can be taken as logs
+        log_denominators = self._log_denominators(index, LOGARITHMIC)
+        log_means = _apply(self._steps, index + np.log(moves), LOGARITHMIC) - log_denominators
+        log_hazards = np.log(self._repeats)[:, None] - log_denominators
+        expected = np.exp(index + _apply(self._steps_back, log_hazards, LOGARITHMIC))
+        expected_means = np.exp(index + _apply(self._steps_back, log_hazards + log_means, LOGARITHMIC))
+        # Under Efron's rule a time has a denominator for each of its failures, and they share the mean of those.
+        ties = np.bincount(self._last, self._failed)
+        times = np.searchsorted(ties.cumsum(), self._repeats.cumsum())
+        means = totals(np.exp(log_means) * self._repeats[:, None], times, len(ties)) / ties[:, None]
+        scores = self._failed[:, None] * (moves - means[self._last]) - expected * moves + expected_means
+        return totals(scores, self.predictors[0].source, count)
 
 
 def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic) -> Array:

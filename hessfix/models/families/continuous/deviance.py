@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor, row_blocks
 from hessfix.models.kernels.family import Data, Family
 from hessfix.models.kernels.index import IndexLikelihood
@@ -110,7 +111,7 @@ class LeastSquares:
     """
 
     def __init__(self, exog: Array, endog: Array, predictor: Predictor) -> None:
-        self._standardizer = predictor.standardizer
+        self.exog, self.endog, self._standardizer = exog, endog, predictor.standardizer
         self.solution = np.zeros(exog.shape[1])
         for _ in range(2):  # the second pass removes the rounding that a large mean leaves in the first
             self._factor(exog, endog - exog @ self.solution)
@@ -131,7 +132,7 @@ class LeastSquares:
 class SumOfSquares(Likelihood):
     """Minus half the sum of squared residuals, at a cost that does not depend on the number of rows."""
 
-    has_derivatives = True
+    has_derivatives = has_row_scores = True
 
     def __init__(self, problem: LeastSquares, predictor: Predictor) -> None:
         super().__init__(predictor.labels, [problem.solution], len(predictor.exog))
@@ -147,6 +148,10 @@ class SumOfSquares(Likelihood):
 
     def gradient(self, params: Array) -> Array:
         return self._residuals(params) @ self._problem.rows
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        exog, endog = self._problem.exog, self._problem.endog
+        return totals((endog - exog @ params)[:, None] * (exog @ basis), self.predictors[0].source, count)
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         rotated = self._problem.rows @ basis

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.covariance import Dispersion
 from hessfix.likelihood.design import Margins, Predictor
+from hessfix.models.dispersion import ROBUST_ERRORS, RowTerms, frequencies_of, given_scale, quasi_likelihood
 from hessfix.models.families.continuous.deviance import Deviance, Gaussian, LeastSquares, PowerVariance
 from hessfix.models.families.continuous.linear import linear_likelihood
 from hessfix.models.families.continuous.scale_integral import ChiSquareScale, Curve, KnownScale, TabulatedScale
@@ -38,15 +40,19 @@ def adapt_continuous_glm(model: Any, result: Any) -> Likelihood:
         require_range(rows.endog, rows.endog >= 0, "zero or more")
         if not rows.endog.any():
             raise InputError("The outcome is zero in every row, so there is nothing to model. Check the outcome.")
+    if getattr(model.family, "eql", False) and power:
+        _refuse_perfect_fit(rows, link, power)
+        rough_scale = float(np.average(rows.endog, weights=rows.weights)) ** (2 - power)
+        return quasi_likelihood(
+            model, result, rows, model.family, partial(_deviance, power=power, link=link), rough_scale
+        )
     informative = (rows.endog > 0) | (power == 0)
     counts, var_weights = (
         np.asarray(weights, dtype=float)[rows.used][informative] for weights in (model.freq_weights, model.var_weights)
     )
     curve: Curve
-    if isinstance(getattr(result, "scale", None), np.ndarray):  # statsmodels wraps only a scale that it was given
-        curve = KnownScale(float(result.scale))
-        if not 0 < curve.scale < np.inf:
-            raise InputError(f"The fit has scale={curve.scale:g}. Refit with a positive scale, or with none.")
+    if (scale := given_scale(result)) is not None:
+        curve = KnownScale(scale)
     elif power in (0, 3):
         curve = ChiSquareScale(counts.sum())
     else:
@@ -57,6 +63,12 @@ def adapt_continuous_glm(model: Any, result: Any) -> Likelihood:
         if not isinstance(curve, KnownScale):
             _refuse_perfect_fit(rows, link, power)
         likelihood = ScaledLikelihood(_deviance(rows, power, link), curve, counts.sum())
+    if power and scale is None:
+        terms, advice = (
+            RowTerms(rows, model.family, len(model.endog)),
+            f"For errors that do not rest on the family's shape, {ROBUST_ERRORS}.",
+        )
+        likelihood.dispersion = Dispersion("family", terms, frequencies_of(model, rows), advice)
     # statsmodels has no Tweedie likelihood at the other powers, and clips a tiny ratio of outcome to mean.
     if (name != "Tweedie" or 1 < power <= 2) and (power != 2 or rows.endog.min() > 1e-12 * rows.endog.max()):
         likelihood.reference = partial(_from_own_deviance, model, curve)
@@ -65,15 +77,10 @@ def adapt_continuous_glm(model: Any, result: Any) -> Likelihood:
 
 def _tweedie_power(family: Any) -> float:
     power = float(family.var_power)
-    if not (power in VARIANCE_POWERS.values() or 1.01 <= power < 2):
+    if not (power in VARIANCE_POWERS.values() or 1.01 <= power < (np.inf if family.eql else 2)):
         raise unsupported(
             f"a Tweedie family with var_power={power:g}, for which statsmodels has no usable likelihood",
-            "Use a power from 1.01 to 2, or the Poisson, Gaussian or InverseGaussian family.",
-        )
-    if family.eql:
-        raise UnsupportedModelError(
-            "This Tweedie family has eql=True, which makes it a quasi-likelihood, with no posterior. "
-            "Leave `eql` out; the estimates do not change."
+            "Use a power of 0, 1 or 3, or one from 1.01 to 2. With eql=True, any higher one serves too.",
         )
     return power
 
@@ -107,10 +114,10 @@ def _deviance(rows: RegressionData, power: float, link: float) -> Likelihood:
     deviance = Deviance(rows.labels, starts, family, [rows.endog], [predictor])
     deviance.set_regular(concave=link == 0 and 1 < power <= 2)
     # The deviance stays finite as the mean falls to 0 (Gaussian, or a zero outcome) or grows (inverse Gaussian).
-    finite_at_zero, finite_at_infinity = power == 0 or not rows.endog.all(), power == 3
+    finite_at_zero, finite_at_infinity = power == 0 or not rows.endog.all(), power > 2
     deviance.has_barrier = (link > 0 and finite_at_zero) or (link < 0 and finite_at_infinity)
     # A gamma's likelihood falls only like a power of its mean, which may be too slowly for a variance.
-    deviance.may_plateau[:] = (link <= 0 and power == 0) or (link >= 0 and power == 3) or (link > 0 and power == 2)
+    deviance.may_plateau[:] = (link <= 0 and power == 0) or (link >= 0 and power > 2) or (link > 0 and power == 2)
     if link <= 0 and power < 2 and (power, link) != (0, -1) and (rows.endog <= 0).any():
         pull = np.where(rows.endog <= 0, 1.0 if link else -1.0, 0.0)
         what = "have an outcome of zero or less that is fitted ever better as its mean falls to zero"

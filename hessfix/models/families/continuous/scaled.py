@@ -17,7 +17,7 @@ class ScaledLikelihood(Likelihood):
     `count` is the number of observations that inform the scale.
     """
 
-    has_derivatives = True
+    has_derivatives = has_row_scores = True
 
     def __init__(self, unscaled: Likelihood, curve: Curve, count: float) -> None:
         super().__init__(unscaled.names, unscaled.starts, unscaled.nobs)
@@ -35,6 +35,7 @@ class ScaledLikelihood(Likelihood):
         """The posterior is like a Student t with the residual degrees of freedom, which needs three for a variance."""
         predictor = self.predictors[0]
         spare = count - predictor.rank
+        self.variance_inflation = count / max(spare, 1)
         if spare > 2:
             return
         reason = f"the fit has only {max(spare, 0):g} residual degree{'' if spare == 1 else 's'} of freedom"
@@ -55,6 +56,12 @@ class ScaledLikelihood(Likelihood):
 
     def gradient(self, params: Array) -> Array:
         return -2 * self._curve(self._deviance(params), 1)[:, None] * self._unscaled.gradient(params)
+
+    def scale_at(self, params: Array) -> float:
+        return self.variance_inflation / float(-2 * self._curve(self._deviance(params[None, :]), 1)[0])
+
+    def row_scores(self, params: Array, basis: Array, count: int) -> Array:
+        return self._unscaled.row_scores(params, basis, count) * (self.variance_inflation / self.scale_at(params))
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         deviance = self._deviance(params[None, :])

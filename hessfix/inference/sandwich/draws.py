@@ -1,0 +1,77 @@
+"""A linear map that makes draws carry a robust covariance: Shaby's open-faced sandwich."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from hessfix.sampling.target import Sample
+from hessfix.support.arrays import Array, Mask
+from hessfix.support.faults import Fault, FaultKind
+
+# The log rate of rows with no event has a log-exponential posterior, whose 97.5% point is this far above its mean.
+_NEAR_END = 1.88
+_SHARED_END = 1.5  # the same for each side of a contrast, where both are separated; a probit needs about as much
+# Where a standard deviation shrinks to less than this share, the mean's distance from the maximum shrinks too: it
+# comes from the prior, skewness and Monte Carlo error, which are small only beside the model-based variance.
+_MUCH_NARROWER = 0.5
+_LEAST_KEPT = 0.25  # of the draws' weight; the effective sample size falls in proportion
+
+
+def separated_widening(dispersion: float, design_effects: Array) -> Array:
+    """The factor that moves the finite end of a separated term's interval as far as having that many times fewer rows.
+
+    The evidence in rows with no event grows with the log of their number, and not with its square root.
+    """
+    return np.asarray(1 + np.log(dispersion) / _NEAR_END + np.log(design_effects) / _SHARED_END)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Multiplies the standard deviation along each column of `directions` by its factor.
+
+    ``coordinates @ directions`` is the identity. The first `determined` directions are those that the data determine.
+    """
+
+    maximum: Array
+    directions: Array
+    coordinates: Array
+    factors: Array
+    determined: int
+    df: float = np.inf  # of a t, if the determined directions are to follow one
+
+    def apply(self, params: Array, weights: Array, rng: np.random.Generator) -> Array:
+        """The mapped draws. Their mean stays, except in directions that become much narrower."""
+        mean, own = weights @ params, slice(self.determined)
+        before = (params - mean) @ self.coordinates.T
+        after = before * self.factors
+        if np.isfinite(self.df):
+            shares = (rng.permutation(len(params)) + 0.5) / len(params)
+            after[:, own] *= np.sqrt(self.df / stats.chi2.ppf(shares, self.df))[:, None]
+            after -= weights @ after
+        after -= self.coordinates @ (mean - self.maximum) * np.maximum(1 - self.factors / _MUCH_NARROWER, 0)
+        return np.asarray(params + (after - before) @ self.directions.T)
+
+    def undetermined_only(self) -> "Stretch":
+        """For draws whose determined directions already have the robust covariance."""
+        return replace(self, factors=np.where(np.arange(len(self.factors)) < self.determined, 1.0, self.factors))
+
+
+def stretched(sample: Sample, stretch: Stretch, is_valid: Callable[[Array], Mask], seed: int) -> Sample:
+    """The mapped sample, without the draws that have left the parameters' range."""
+    params = stretch.apply(sample.params, sample.weights, np.random.default_rng(seed))
+    valid = is_valid(params)
+    kept = float(sample.weights[valid].sum())
+    if kept < _LEAST_KEPT:
+        text = f"The robust covariance takes {1 - kept:.0%} of the draws out of range, so these numbers ignore it."
+        return replace(sample, faults=[*sample.faults, Fault(FaultKind.LOW_ESS, text, advice="Try fewer `bounds`.")])
+    mapped = replace(sample, params=params[valid], weights=sample.weights[valid] / kept, ess=sample.ess * kept)
+    ratios = _spread(mapped) / _spread(sample)
+    # A mean that is left in place keeps its error, unless draws were dropped around it.
+    errors = np.minimum(ratios / _MUCH_NARROWER, 1) if valid.all() else ratios / np.sqrt(kept)
+    return replace(mapped, mcse=sample.mcse * errors)
+
+
+def _spread(sample: Sample) -> Array:
+    return np.asarray(np.sqrt(sample.weights @ (sample.params - sample.mean) ** 2))
