@@ -48,8 +48,9 @@ def rescue(
     ----------
     fit : statsmodels result or model
         An unfitted model serves where ``fit()`` raises. Neither is changed.
-    prior : {"auto", "flat", "jeffreys"}, dict, callable or Prior
-        ``"auto"`` is flat wherever that gives a mean and a variance, and weakly informative elsewhere. A dict maps
+    prior : {"auto", "minimal", "flat", "jeffreys"}, dict, callable or Prior
+        ``"auto"`` aims at the determinant of the Fisher information, under which the posterior mean is near Firth's
+        estimate. ``"minimal"`` is flat wherever that gives a mean and a variance, and weak elsewhere. A dict maps
         names to the standard deviation of a zero-mean normal or to a frozen SciPy distribution, and leaves the rest
         flat. A function takes the parameters, indexed by position or name, and returns the log prior. An earlier
         ``result.prior`` can be passed back.
