@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
-from hessfix.models.build import likelihood_from_fit
+from hessfix.likelihood.covariance import RobustCovariance
+from hessfix.models.build import likelihood_from_fit, split_fit
 from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.settings import read_fit_settings
 from hessfix.support.arrays import Array
 
 _DATA = (
@@ -22,7 +24,9 @@ _DATA = (
 _NO_COVARIANCE = (ValueError, TypeError, AttributeError, NotImplementedError, np.linalg.LinAlgError)
 
 
-def fit_model(model: Any) -> tuple[Any, Likelihood, Exception | None]:
+def fit_model(
+    model: Any, cov_type: str | None = None, cov_kwds: Any = None
+) -> tuple[Any, Likelihood, Exception | None]:
     """The result of ``model.fit()`` and its likelihood; or, if that raises, the model, its likelihood and the error."""
     refuse_unusable_model(model)
     # A hurdle model renames its columns as it is fitted, but only if the fit gets that far.
@@ -31,19 +35,44 @@ def fit_model(model: Any) -> tuple[Any, Likelihood, Exception | None]:
         fit, error = _fit_silently(model), None
     except Exception as raised:
         fit, error = model, raised.with_traceback(None)
-    likelihood = likelihood_from_fit(fit)
+    likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
     likelihood.names = names or likelihood.names
     return fit, likelihood, error
 
 
-def _fit_silently(model: Any) -> Any:
+def with_covariance(fit: Any, cov_type: str, cov_kwds: Any, asked: RobustCovariance | None) -> Any:
+    """The same fit with statsmodels' own errors of this type; None if it has none, as for a model that ignores it."""
+    model, result = split_fit(fit)
+    if asked is None and not read_fit_settings(result).is_robust:
+        return fit
+    options: dict[str, Any] = {"cov_type": cov_type}
+    if asked is not None:
+        keywords = dict(read_fit_settings(result, cov_type, cov_kwds).cov_kwds)
+        options = {"cov_type": asked.cov_type, "use_t": bool(keywords.pop("use_t", False)), "cov_kwds": keywords}
+        keywords.pop("description", None)
+        if asked.clusters:  # numbered, and without the rows that the model dropped
+            keywords["groups"] = np.column_stack(asked.clusters).squeeze()
+            keywords.setdefault("df_correction", keywords.pop("adjust_df", None))
+    known = inspect.signature(model.fit).parameters
+    own = {"start_params": np.ravel(result.params, "F"), "scale": getattr(model, "scaletype", None)}
+    try:
+        again = _fit_silently(private_copy(model), **options, **{name: own[name] for name in own if name in known})
+    except Exception:  # each model's way of not knowing the option
+        return None
+    got = read_fit_settings(split_fit(again)[1])
+    factor = 1.0 if asked is None else asked.factor
+    is_honoured = got.cov_type.lower() == cov_type.lower() and (got.cov_kwds.get("scaling_factor") or 1.0) == factor
+    return again if is_honoured else None
+
+
+def _fit_silently(model: Any, **options: Any) -> Any:
     if _takes_disp(type(model).__mro__):
         try:
-            return model.fit(disp=0)
+            return model.fit(disp=0, **options)
         except TypeError as error:
             if "disp" not in str(error):  # a subclass may pass its own
                 raise
-    return model.fit()
+    return model.fit(**options)
 
 
 @cache

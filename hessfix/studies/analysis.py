@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from hessfix.diagnosis.examine import Examination
-from hessfix.likelihood import Domain, Likelihood, prepare
+from hessfix.inference.dispersion import final_scale
+from hessfix.likelihood import Likelihood, prepare
 from hessfix.likelihood.bounds import distinct_names
 from hessfix.models import likelihood_from_fit, split_fit
-from hessfix.models.fitting import fit_model, reference_levels, reported
+from hessfix.models.covariance import check_covariance
+from hessfix.models.fitting import fit_model, reference_levels, reported, with_covariance
 from hessfix.results import RescueResults
 from hessfix.studies.blas import one_blas_thread
+from hessfix.studies.covariance import unpack
 from hessfix.studies.outcome import VALUES, Outcome, describe_error
 from hessfix.studies.settings import Settings
 from hessfix.studies.storage import first_release
@@ -24,6 +27,7 @@ from hessfix.support.quiet import quiet
 from hessfix.workflow import investigate, run
 
 _RETURN_THE_MODEL = "Return the unfitted model, and it will be rescued when its fit raises."
+_SAME_SCALE = 0.01  # relative; standard errors then agree to half a percent
 
 
 @dataclass(frozen=True)
@@ -49,15 +53,11 @@ def analyse(
     outcome = Outcome()
     with quiet(), one_blas_thread():
         try:
-            fit, likelihood, own = _fit(made_by(make), settings, outcome)
-            if stage > Stage.FIT:
-                domain, examination = _diagnose(likelihood, own, settings, outcome)
-                is_wanted = stage == Stage.POSTERIOR or (stage == Stage.ESTIMATE and (outcome.kinds or settings.always))
-                if is_wanted:
-                    prior, options = settings.prior_for(outcome.names), replace(settings.options, rng=rng)
-                    return _rescued(run(likelihood, domain, fit, prior, options, examination), outcome)
-            outcome.status, outcome.values[:-1] = "ordinary", own
-            return Analysis(outcome, fit)
+            fit, own_keywords = unpack(made_by(make))
+            if own_keywords:
+                settings = replace(settings, cov_kwds={**(settings.cov_kwds or {}), **own_keywords})
+                check_covariance(settings.cov_type, settings.cov_kwds)
+            return _see_through(fit, settings, rng, stage, outcome)
         except Exception as error:
             outcome.fail(error)
             return Analysis(outcome, error=error)
@@ -71,35 +71,69 @@ def made_by(make: Callable[[], Any]) -> Any:
         raise
 
 
+def _see_through(fit: Any, settings: Settings, rng: np.random.Generator, stage: Stage, outcome: Outcome) -> Analysis:
+    fit, likelihood, own = _fit(fit, settings, outcome)
+    if stage == Stage.FIT:
+        return _ordinary(*_with_errors_asked_for(fit, likelihood, own, settings), outcome)
+    domain = prepare(likelihood, settings.bounds_for(outcome.names))
+    examination = investigate(likelihood, domain, Progress())
+    diagnosis, ordinary = examination.diagnosis, fit
+    outcome.kinds = settings.failures(diagnosis.kinds)
+    if outcome.kinds:
+        outcome.unidentified = diagnosis.unidentified
+    else:
+        ordinary, own = _with_errors_asked_for(fit, likelihood, own, settings)
+        if not (np.isfinite(own).all() and (own[1] > 0).all() and _has_our_scale(ordinary, examination)):
+            outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
+    if stage == Stage.POSTERIOR or (stage == Stage.ESTIMATE and (outcome.kinds or settings.always)):
+        prior, options = settings.prior_for(outcome.names), replace(settings.options, rng=rng)
+        return _rescued(run(likelihood, domain, fit, prior, options, examination), outcome)
+    return _ordinary(ordinary, own, outcome)
+
+
 def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihood, Array]:
     """The fit (the model, if fitting raises), its likelihood, and the numbers that it reports itself."""
     if split_fit(fit)[1] is None:
-        fit, likelihood, error = fit_model(fit)
+        fit, likelihood, error = fit_model(fit, settings.cov_type, settings.cov_kwds)
         outcome.error = "" if error is None else f"fit() raised {describe_error(error)}"
     else:
-        likelihood = likelihood_from_fit(fit)
+        likelihood = likelihood_from_fit(fit, settings.cov_type, settings.cov_kwds)
     model, result = split_fit(fit)
     if settings.version == 1:
-        first_release.refuse_what_it_refused(result)
-    own = np.full((4, likelihood.size), np.nan) if result is None else reported(result, likelihood.names)
-    own[~np.isfinite(own)] = np.nan
-    names = distinct_names(likelihood.names)
+        first_release.refuse_what_it_refused(likelihood, model)
+    own, names = _own_numbers(result, likelihood), distinct_names(likelihood.names)
     outcome.names, outcome.values = names, np.full((len(VALUES), len(names)), np.nan)
     outcome.values[-1] = own[0]
     outcome.model_name, outcome.references = likelihood.model_name, reference_levels(model, names)
-    outcome.fingerprint = take_fingerprint(model, names, settings.prior)
+    outcome.covariance = "" if likelihood.covariance is None else likelihood.covariance.cov_type
+    outcome.fingerprint = take_fingerprint(model, names, settings.prior, likelihood)
     return fit, likelihood, own
 
 
-def _diagnose(likelihood: Likelihood, own: Array, settings: Settings, outcome: Outcome) -> tuple[Domain, Examination]:
-    domain = prepare(likelihood, settings.bounds_for(outcome.names))
-    examination = investigate(likelihood, domain, Progress())
-    diagnosis = examination.diagnosis
-    outcome.kinds = settings.failures(diagnosis.kinds)
-    outcome.unidentified = diagnosis.unidentified if outcome.kinds else []
-    if not outcome.kinds and not (np.isfinite(own).all() and (own[1] > 0).all()):
-        outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
-    return domain, examination
+def _own_numbers(result: Any, likelihood: Likelihood) -> Array:
+    own = np.full((4, likelihood.size), np.nan) if result is None else reported(result, likelihood.names)
+    own[~np.isfinite(own)] = np.nan
+    return own
+
+
+def _with_errors_asked_for(fit: Any, likelihood: Likelihood, own: Array, settings: Settings) -> tuple[Any, Array]:
+    if settings.cov_type is None or split_fit(fit)[1] is None:
+        return fit, own
+    fit = with_covariance(fit, settings.cov_type, settings.cov_kwds, likelihood.covariance)
+    return fit, _own_numbers(fit, likelihood)
+
+
+def _has_our_scale(fit: Any, examination: Examination) -> bool:
+    """A plain Poisson fit of amounts has a scale of 1, and its errors cannot stand beside those of a rescue."""
+    dispersion = examination.likelihood.dispersion
+    if dispersion is None or dispersion.rule == "family" or examination.likelihood.covariance is not None:
+        return True
+    return bool(np.isclose(fit.scale, final_scale(examination)[0], rtol=_SAME_SCALE, atol=0))
+
+
+def _ordinary(fit: Any, own: Array, outcome: Outcome) -> Analysis:
+    outcome.status, outcome.values[:-1] = "ordinary", own
+    return Analysis(outcome, fit)
 
 
 def _rescued(result: RescueResults, outcome: Outcome) -> Analysis:

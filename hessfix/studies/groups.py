@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from hessfix.errors import InputError, UnreliableWarning
 from hessfix.options import read_progress
 from hessfix.studies.analysis import Analysis, analyse
+from hessfix.studies.covariance import clusters_as_columns, with_clusters
 from hessfix.studies.engine import check_n_jobs, finishing, progress_bar
 from hessfix.studies.group_results import GroupResults
 from hessfix.studies.guard import check_names
@@ -43,7 +45,7 @@ def rescue_groups(
         Takes a copy of one group's rows and returns a statsmodels model or its fitted result. Prefer the unfitted
         model: it is fitted with statsmodels' defaults, and can be rescued if that raises.
     when, n_jobs, progress, **rescue_options
-        As for `monte_carlo`.
+        As for `monte_carlo`. ``groups`` in `cov_kwds` names columns of `data`, or has a label for each of its rows.
     rng : int or numpy.random.Generator, optional
         A group's stream depends on the seed and its own label, not on which other groups there are.
 
@@ -75,9 +77,13 @@ def rescue_groups(
     check_n_jobs(n_jobs)
     settings, show, seed = read_settings(when, rescue_options), read_progress(progress), read_seed(rng)
     keys, tasks = [], []
-    for key, rows in data.groupby(labels, dropna=False, observed=True):
+    grouped, options = data.groupby(labels, dropna=False, observed=True), dict(settings.cov_kwds or {})
+    ways = clusters_as_columns(options.pop("groups"), data) if "groups" in options else []
+    settings, numbers = replace(settings, cov_kwds=options), grouped.ngroup().to_numpy()
+    for number, (key, rows) in enumerate(grouped):
+        own = [way if isinstance(way, str) else way[numbers == number] for way in ways]
         keys.append(key)
-        tasks.append(partial(_analyse_group, build, rows, key, settings, seed))
+        tasks.append(partial(_analyse_group, partial(_build, build, rows, own), key, settings, seed))
     finished = {}
     with (
         progress_bar(show, len(tasks), 0, "groups") as advance,
@@ -110,10 +116,13 @@ def _read_by(data: Any, by: Any) -> list[Any]:
     return labels
 
 
-def _analyse_group(
-    build: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, key: tuple[Any, ...], settings: Settings, seed: int
-) -> Analysis:
-    return analyse(lambda: build(rows.copy()), settings, group_stream(seed, key))
+def _build(build: Callable[[pd.DataFrame], Any], rows: pd.DataFrame, clusters: list[pd.Series | str]) -> Any:
+    made = build(rows.copy())
+    return with_clusters(made, clusters, rows) if clusters else made
+
+
+def _analyse_group(make: Callable[[], Any], key: tuple[Any, ...], settings: Settings, seed: int) -> Analysis:
+    return analyse(make, settings, group_stream(seed, key))
 
 
 def _run_group(position: int, task: Callable[[], Analysis]) -> tuple[int, Outcome, OptionalPickle]:

@@ -28,6 +28,7 @@ class Outcome:
     references: dict[str, str] = field(default_factory=dict)
     model_name: str = ""
     fingerprint: list[float] = field(default_factory=list)
+    covariance: str = ""  # the robust `cov_type`, if there is one
     by_function: bool = False  # from an estimator of the user's, and not from the rescue
     # Not stored:
     traceback: str = ""
@@ -55,7 +56,8 @@ class Outcome:
             "references": self.references,
             "model": self.model_name,
             "fingerprint": self.fingerprint,
-        } | ({"by_function": True} if self.by_function else {})
+            **{name: value for name in ("covariance", "by_function") if (value := getattr(self, name))},
+        }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Outcome":
@@ -65,10 +67,12 @@ class Outcome:
         if record["status"] not in STATUSES or values.shape != (len(VALUES), len(names)):
             raise ValueError("not a replicate")
         lists: dict[str, Any] = {name: _texts(record[name]) for name in _LISTS}
-        error, model_name = _texts([record["error"], record["model"]])
+        error, model_name, covariance = _texts([record["error"], record["model"], record.get("covariance", "")])
         references = dict(record["references"])
         _texts([*references, *references.values()])
-        outcome = cls(record["status"], names, values, error=error, references=references, **lists)
+        outcome = cls(
+            record["status"], names, values, error=error, references=references, covariance=covariance, **lists
+        )
         outcome.model_name, outcome.fingerprint = model_name, [float(value) for value in record["fingerprint"]]
         outcome.by_function = record.get("by_function") is True
         return outcome

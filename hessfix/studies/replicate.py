@@ -10,6 +10,7 @@ import numpy as np
 from hessfix.models.fitting import model_of
 from hessfix.studies.analysis import Analysis, Stage, analyse, made_by
 from hessfix.studies.blas import one_blas_thread
+from hessfix.studies.covariance import unpack
 from hessfix.studies.estimators import ONLY_THE_RESCUE, Attempt, Estimators
 from hessfix.studies.guard import FIRST_FAILURES
 from hessfix.studies.outcome import Outcome
@@ -42,7 +43,7 @@ class Recipe:
                 (outcome := Outcome()).fail(error)
                 return dict.fromkeys(names, Analysis(outcome, error=error))
             attempts = {
-                name: Attempt(function, model_of(made), replicate_stream(self.seed, index, self.cell, name))
+                name: Attempt(function, model_of(unpack(made)[0]), replicate_stream(self.seed, index, self.cell, name))
                 for name, function in functions.items()
             }
             stage = stage if len(functions) < len(names) else min(stage, Stage.DIAGNOSIS)

@@ -13,6 +13,7 @@ from hessfix.likelihood.bounds import within_bounds
 from hessfix.options import Options, read_options
 from hessfix.posterior.given import read_prior
 from hessfix.posterior.prior import Prior
+from hessfix.studies.covariance import read_covariance_options
 from hessfix.studies.storage import first_release
 from hessfix.support.prose import listing
 from hessfix.workflow import rescue
@@ -20,7 +21,7 @@ from hessfix.workflow import rescue
 _DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(rescue).parameters.items()
-    if name not in ("fit", "rng", "progress", "cov_type", "cov_kwds")
+    if name not in ("fit", "rng", "progress")
 }
 Pair = tuple[float, float]
 VERSION = 2  # of checkpoints and pickles, and of the rules for what is rescued and how
@@ -33,6 +34,8 @@ class Settings:
     prior: Prior | str
     bounds: dict[str, Pair] | list[Pair] | None
     version: int = 1  # that which the study began with
+    cov_type: str | None = None
+    cov_kwds: dict[str, Any] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -86,6 +89,7 @@ class Settings:
             "df": str(goal.df),
             "ess": _numbers(goal.ess),
             "draws": str(goal.draws),
+            "cov_type": "None" if self.cov_type is None else self.cov_type.lower(),  # fingerprints cover `cov_kwds`
         }
 
 
@@ -98,7 +102,9 @@ def read_settings(when: Any, given: dict[str, Any]) -> Settings:
             raise InputError(f"`{name}` is not an option. Those passed on to `rescue` are {listing(_DEFAULTS)}.")
     chosen = _DEFAULTS | given
     prior, bounds = read_prior(chosen.pop("prior"), None), _read_bounds(chosen.pop("bounds"))
-    return Settings(when == "always", read_options(**chosen, rng=0, progress=False), prior, bounds, VERSION)
+    covariance = read_covariance_options(chosen.pop("cov_type"), chosen.pop("cov_kwds"))
+    options = read_options(**chosen, rng=0, progress=False)
+    return Settings(when == "always", options, prior, bounds, VERSION, *covariance)
 
 
 def _read_bounds(bounds: Any) -> dict[str, Pair] | list[Pair] | None:

@@ -76,7 +76,9 @@ def monte_carlo(
     progress : bool or "auto"
         ``"auto"`` shows a bar for a long run on a terminal or in a notebook.
     **rescue_options
-        `prior`, `method`, `proposal`, `df`, `ess`, `draws` and `bounds`, as for `rescue`.
+        `prior`, `cov_type`, `cov_kwds`, `method`, `proposal`, `df`, `ess`, `draws` and `bounds`, as for `rescue`.
+        A covariance applies to healthy fits too. For clusters that differ by replicate, name a column of the formula's
+        data, or let `simulate` return the pair ``(model, {"groups": labels})``.
 
     Returns
     -------

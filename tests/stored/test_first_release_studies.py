@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 
 import hessfix
@@ -81,15 +82,22 @@ def test_a_later_kind_of_finding_rescues_nothing(simulate, path, released, monke
     assert_same_estimator(hessfix.monte_carlo(simulate, checkpoint=path, **MINIMAL).replicates, released)
 
 
-def test_a_robust_fit_still_fails(simulate, path):
-    def sometimes_robust(rng):
-        model = simulate(rng)
-        return (
-            model.fit(cov_type="HC0", method="bfgs", disp=0) if rng.bit_generator.seed_seq.spawn_key[0] > 5 else model
-        )
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [
+        (lambda model: model.fit(cov_type="HC0", method="bfgs", disp=0), "cov_type='HC0'"),
+        (lambda model: sm.GLM(model.endog, model.exog, sm.families.Poisson()).fit(scale="X2"), "quasi-likelihood"),
+        (lambda model: sm.Poisson(model.endog / 3, model.exog), "quasi-likelihood"),
+        (lambda model: sm.Logit(model.endog / 2, model.exog), "quasi-likelihood"),
+        (lambda model: sm.GLM(model.endog / 2, model.exog, sm.families.Binomial(), var_weights=np.full(12, 2)), ""),
+    ],
+)
+def test_what_was_refused_still_fails(simulate, path, change, error):
+    def changed_later(rng):
+        return change(simulate(rng)) if rng.bit_generator.seed_seq.spawn_key[0] > 5 else simulate(rng)
 
-    rows = hessfix.monte_carlo(sometimes_robust, checkpoint=path, **MINIMAL | {"replicates": 8}).replicates[12:]
-    assert set(rows.status) == {"failed"} and rows.error.str.contains("cov_type='HC0'").all()
+    last = hessfix.monte_carlo(changed_later, checkpoint=path, **MINIMAL | {"replicates": 7}).replicates.iloc[-1]
+    assert (last.status == "failed") == bool(error) and error in last.error
 
 
 @pytest.mark.usefixtures("simulate")

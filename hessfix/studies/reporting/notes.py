@@ -50,6 +50,8 @@ def _replicates(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _on_estimates(rows: pd.DataFrame, arms: list[Arm]) -> Iterator[str]:
+    if types := sorted({outcome.covariance for arm in arms for outcome in arm.outcomes} - {""}):
+        yield f"Standard errors and intervals are robust: cov_type={listing(map(repr, types))}."
     if rows["one_signed"].any():
         yield (
             f"No power is given for {listing(rows['parameter'][rows['one_signed']].unique())}: where the range, the "

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from hessfix.likelihood import Likelihood
 from hessfix.models.fitting import data_arrays
 from hessfix.posterior.prior import Prior
 from hessfix.posterior.signs import probe
 from hessfix.studies.outcome import Outcome
+from hessfix.support.arrays import Array
 
 # Multiples of the golden ratio, which fall evenly on every column of a large array. Checkpoints depend on them.
 _SPREAD = np.arange(1000) * 0.6180339887498949 % 1
@@ -15,9 +17,9 @@ _SPREAD = np.arange(1000) * 0.6180339887498949 % 1
 _OPTIMIZER, _SAMPLER = 0.01, 0.5
 
 
-def take_fingerprint(model: Any, names: list[str], prior: Prior | str) -> list[float]:
-    """Sums that change with the data or a prior function. Unlike a hash, they survive another machine's rounding."""
-    arrays = data_arrays(model)
+def take_fingerprint(model: Any, names: list[str], prior: Prior | str, likelihood: Likelihood) -> list[float]:
+    """Sums that change with the data, the errors or a prior function. Unlike a hash, they survive rounding."""
+    arrays = data_arrays(model) + _of_errors(likelihood)
     if isinstance(prior, Prior) and prior.function is not None:
         points = np.array([np.linspace(reach / 3, reach, len(names)) for reach in (0.3, 0.9, 3.0)])
         arrays.append(probe(prior.function, names, points))
@@ -29,16 +31,33 @@ def take_fingerprint(model: Any, names: list[str], prior: Prior | str) -> list[f
     return [float(sizes @ weights), float(sizes @ (weights * (data < 0)))]
 
 
+def _of_errors(likelihood: Likelihood) -> list[Array]:
+    """Nothing for a plain likelihood, which is all that version 1 had."""
+    robust, dispersion = likelihood.covariance, likelihood.dispersion
+    if robust is not None:
+        lags = [] if robust.lag_weights is None else [robust.lag_weights]
+        return [
+            *(codes * 1.0 for codes in robust.clusters),
+            *lags,
+            np.array([robust.corrected, robust.factor, robust.use_t]),
+        ]
+    if dispersion is None or dispersion.rule == "family":
+        return []
+    return [np.array([dispersion.rule == "Pearson", dispersion.rule == "deviance", dispersion.scale])]
+
+
 def difference(stored: Outcome, again: Outcome) -> str:
     """How a replicate that was fitted again differs from the stored one; empty if it does not."""
     if not again.names:
         return f"it now raises {again.error}"
     if (stored.model_name, stored.names) != (again.model_name, again.names):
         return "its model or its parameters are different"
+    if stored.covariance != again.covariance:
+        return f"its `cov_type` was {stored.covariance or 'nonrobust'} and is now {again.covariance or 'nonrobust'}"
     if len(stored.fingerprint) != len(again.fingerprint) or not np.allclose(
         stored.fingerprint, again.fingerprint, rtol=1e-11, atol=0
     ):
-        return "its data, or the prior function, are different"
+        return "its data, its `cov_kwds` or scale, or the prior function are different"
     if stored.by_function != again.by_function or (stored.by_function and not _same_estimator(stored, again)):
         return "its estimator gives different numbers"
     # Only a healthy fit is reproducible.

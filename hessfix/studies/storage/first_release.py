@@ -7,8 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from hessfix.errors import UnsupportedModelError
-from hessfix.models.settings import read_fit_settings
+from hessfix.likelihood import Likelihood
+from hessfix.models.inputs import is_whole
 from hessfix.posterior.prior import Prior
 from hessfix.posterior.signs import fixed_by_prior
 from hessfix.studies.outcome import Outcome
@@ -18,14 +21,23 @@ KINDS = ("collinearity", "near_collinearity", "separation", "boundary", "flat", 
 KEEPS_ITS_PRIOR = "It keeps prior='minimal', which was then the default and was called 'auto'."
 
 
-def refuse_what_it_refused(result: Any) -> None:
-    """Raise for a fit that was then recorded as failed. `result` is unwrapped, or None."""
-    settings = read_fit_settings(result)
-    if settings.is_robust:
-        raise UnsupportedModelError(
-            f"This fit has cov_type={settings.cov_type!r}, which hessfix 0.1 refused, and this study was begun with "
-            "that release. Start a new study to include such fits."
-        )
+def refuse_what_it_refused(likelihood: Likelihood, model: Any) -> None:
+    """Raise for a fit that was then recorded as failed."""
+    if likelihood.covariance is not None:
+        raise _refused(f"has cov_type={likelihood.covariance.cov_type!r}")
+    dispersion = likelihood.dispersion
+    if dispersion is not None:
+        events = dispersion.events
+        are_counts = events is None or (events.are_whole and is_whole(np.array(events.unit)))
+        if dispersion.rule != "family" or not (are_counts or is_whole(model.endog).all()):
+            raise _refused("is a quasi-likelihood")
+
+
+def _refused(what: str) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"This fit {what}, which hessfix 0.1 refused, and this study was begun with that release. Start a new study to "
+        "include such fits."
+    )
 
 
 def origin(prior: str | None) -> str:
