@@ -15,7 +15,7 @@ import pandas as pd
 from statsmodels.stats.correlation_tools import corr_nearest
 from threadpoolctl import threadpool_limits
 
-from hessfix import corr_se, pool_cov, repair_corr
+from hessfix import corr_se, pool_cov, repair_corr, repair_cov
 
 
 def mirrored(matrix):
@@ -53,7 +53,7 @@ def best_time(function, budget=1.0):
         start = time.process_time()
         result = function()
         times.append(time.process_time() - start)
-    return min(times), result
+    return min(filter(None, times)), result  # The clock can miss a very short run.
 
 
 def measure(name, matrix, target, **options):
@@ -90,6 +90,14 @@ def measure_pooling_and_errors():
     print(f"corr_se, 22 variables, 10,000 draws: {small:.3f} s at df = 50, {large / small:.2f} times that at 5,000,000")
 
 
+def measure_mixed_units(n):
+    """Variances that span 1e15 and are fixed, which ADMM hands on to the interior point method."""
+    sd = np.logspace(0, 7.5, n)
+    seconds, result = best_time(partial(repair_cov, uniform(n) * np.outer(sd, sd), fixed=np.eye(n)))
+    print(f"repair_cov, {n} fixed variances that span 1e15: {seconds:.2f} s, {result.iterations} steps")
+    return result.converged
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true")
@@ -109,6 +117,7 @@ def main():
     if full:
         met.append(measure("nearest, factor", factor(3250), None))
     measure_pooling_and_errors()
+    met += map(measure_mixed_units, (20, 40) if full else (20,))
     return 0 if all(met) else 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
-from hessfix.support.spreadsheet import spreadsheet_safe
+from hessfix.support.spreadsheet import csv_cell, spreadsheet_safe
 
 
 def check_destination(output: str | None, inputs: list[str]) -> None:
@@ -72,15 +72,9 @@ def _replace(path: Path, matrix: Any) -> None:
 
 
 def _lines(matrix: Any) -> Iterator[bytes]:
-    labels = [_field(label) for label in matrix.index] if isinstance(matrix, pd.DataFrame) else []
+    labels = [csv_cell(spreadsheet_safe(label)) for label in matrix.index] if isinstance(matrix, pd.DataFrame) else []
     if labels:
         yield (",".join(["", *labels]) + "\n").encode()
     for position, row in enumerate(np.asarray(matrix)):
         # Every digit is kept: rounding would make the matrix indefinite again.
         yield (",".join([*labels[position : position + 1], *map(repr, row.tolist())]) + "\n").encode()
-
-
-def _field(label: object) -> str:
-    text = spreadsheet_safe(label)
-    # A spreadsheet may split at a semicolon or tab too, and would then see the start of a new cell.
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t|"\r\n') else text

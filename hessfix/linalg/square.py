@@ -18,6 +18,7 @@ class Square:
     argument: str
     index: pd.Index | None = None
     columns: pd.Index | None = None
+    single: bool = False  # whether the caller's numbers had less than double precision
 
     def __len__(self) -> int:
         return len(self.values)
@@ -72,26 +73,39 @@ class Square:
 
 
 def as_square(matrix: Any, argument: str, *, allow_nan: bool = False) -> Square:
-    """Copy an array or DataFrame, and check that it is square, real and finite."""
+    """Copy an array, DataFrame or `Repair`, and check that it is square, real and finite."""
+    matrix = unwrapped(matrix)
     values = _as_floats(matrix, argument)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or values.size == 0:
         raise InputError(
             f"`{argument}` must be a square matrix with at least one row, but its shape is {values.shape}. "
             "If these are observations, compute their correlations or covariances first."
         )
-    square = Square(values, argument)
+    square = Square(values, argument, single=_is_single(matrix))
     if isinstance(matrix, pd.DataFrame):
         order = _column_order(matrix.index, matrix.columns, argument)
-        square = Square(np.ascontiguousarray(values[:, order]), argument, matrix.index, matrix.columns[order])
+        square = replace(
+            square, values=np.ascontiguousarray(values[:, order]), index=matrix.index, columns=matrix.columns[order]
+        )
     square.reject(np.isinf(square.values), "Every entry must be finite; check how that one was computed.")
     if not allow_nan:
         square.reject(np.isnan(square.values), "Every entry must be a number; check how that one was computed.")
     return square
 
 
+def unwrapped(matrix: Any) -> Any:
+    """The matrix of a `Repair`, whose class this package cannot import. Anything else comes back as it is."""
+    return matrix.matrix if hasattr(type(matrix), "eigenvalues_after") else matrix
+
+
 def is_positional(labels: pd.Index) -> bool:
     """Whether these are just the labels that pandas gives by default."""
     return bool(labels.equals(pd.RangeIndex(len(labels))))
+
+
+def _is_single(matrix: Any) -> bool:
+    kinds = set(matrix.dtypes) if isinstance(matrix, pd.DataFrame) else {getattr(matrix, "dtype", None)}
+    return any(getattr(kind, "kind", "") == "f" and getattr(kind, "itemsize", 8) < 8 for kind in kinds)
 
 
 def _as_floats(matrix: Any, argument: str) -> Array:

@@ -6,13 +6,16 @@ import numpy as np
 
 from hessfix.linalg.square import as_square
 
+# The computed inverse of an ill-conditioned Hessian is symmetric only to this, on the scale of a correlation.
+_ASYMMETRY = 1e-2
+
 
 def standardized_corr(cov: Any) -> Any:
     """Show a covariance matrix as correlations, with the standard deviations on the diagonal.
 
     Parameters
     ----------
-    cov : array_like, DataFrame or fitted result
+    cov : array_like, DataFrame, Repair or fitted result
         A covariance matrix, or anything with a ``cov_params()`` method that returns one.
 
     Returns
@@ -33,8 +36,7 @@ def standardized_corr(cov: Any) -> Any:
         np.diag(np.diag(square.values) < 0),
         "A variance cannot be negative. If it comes from a fit, run `hessfix.diagnose` on that fit.",
     )
-    # The computed inverse of an ill-conditioned Hessian is only roughly symmetric.
-    values = square.symmetrized(1e-2).values
+    values = square.symmetrized(_ASYMMETRY).values
     sd = np.sqrt(np.diag(values))
     divisor = np.where(sd > 0, sd, np.nan)
     result = values / np.outer(divisor, divisor)

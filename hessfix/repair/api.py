@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError
+from hessfix.repair.fixed import find_anchor
 from hessfix.repair.inputs import ROUNDING, build_problem
 from hessfix.repair.methods import METHODS, Method
 from hessfix.repair.options import checked_option
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.result import Repair, warn_unless_converged
-from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise, eigenvalues, plus_diagonal, rescaled, to_correlation
+from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, exceeds, noise, plus_diagonal, rescaled, to_correlation
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
@@ -51,9 +52,10 @@ def repair_corr(
     fixed : array_like or DataFrame of bool, shape (n, n), optional
         True where an entry must not change; marking one triangle is enough. Aligned by label.
     min_eigenvalue : float, optional
-        The smallest eigenvalue that the result may have. By default a repair aims at 1e-8, enough for a Cholesky
-        factor. 0 gives the papers' semidefinite answers. ``"eigenvalue"`` applies it before rescaling, as
-        published, and so ends a little lower.
+        The smallest eigenvalue that the result may have. By default a repair aims at the larger of 1e-8 and
+        ``4e-10 * n``, which NumPy and SciPy take as definite, or higher if `matrix` is in single precision. 0 gives
+        the papers' semidefinite answers. ``"eigenvalue"`` applies it before rescaling, as published, and so ends a
+        little lower.
     **options
         See `method`. An option that the method does not use is an error.
 
@@ -103,12 +105,13 @@ def repair_cov(
     Parameters
     ----------
     matrix : array_like or DataFrame, shape (n, n)
-        The covariances. Every variance must be positive.
+        The covariances. A small negative variance, as REML can give, is repaired by the methods that change
+        variances (see Notes).
     method, weights, fixed, **options
         As in `repair_corr`. ``"nearest"`` with weights is Henshall and Meyer's FLBEND.
     min_eigenvalue : float, optional
-        The smallest eigenvalue that the result may have, in the units of `matrix`. The default is 1e-8 on the
-        scale of the correlations, so it suits any units.
+        The smallest eigenvalue that the result may have, in the units of `matrix`. The default is enough for a
+        Cholesky factor in any units, and for SciPy's distributions unless the variances are over 1e7 apart.
 
     Returns
     -------
@@ -137,7 +140,7 @@ def pdforce(matrix: Any, *, rule: str = "prose") -> Any:
     Parameters
     ----------
     matrix : array_like or DataFrame, shape (n, n)
-        A symmetric matrix with a positive diagonal.
+        A symmetric matrix.
     rule : {"prose", "listing"}
         The paper's text and its R listing differ. The text gives the paper's printed numbers.
 
@@ -166,12 +169,12 @@ def _repair(matrix: Any, name: str, correlation: bool, min_eigenvalue: Any, opti
         min_eigenvalue=min_eigenvalue,
     )
     options = {option: checked_option(option, value, problem) for option, value in options.items()}
-    if problem.accepts(problem.values):
+    if _is_valid(problem):
         solution = Solution(problem.values)
     else:
         if correlation or method.correlations_only or (name == "linear_shrink" and "target" not in options):
-            _check_room_for_floor(problem)
-        solution = _solve(method, problem, options)
+            _check_kept_variances(problem, name)
+        solution = _solve(method, _within_reach(problem), options)
     notes = (*_input_notes(problem), *solution.notes)
     return Repair(problem.square, replace(solution, notes=notes), name, correlation)
 
@@ -192,7 +195,36 @@ def _choose_method(name: Any, options: dict[str, Any]) -> Method:
     return method
 
 
-def _check_room_for_floor(problem: Problem) -> None:
+def _is_valid(problem: Problem) -> bool:
+    values, asked = problem.values, problem.rule.asked
+    if problem.accepts(values):
+        return True
+    if not asked or np.isnan(values).any():
+        return False
+    # A matrix can meet the floor exactly, as a diagonal one does, with nothing to spare for rounding.
+    variances = np.diag(values)
+    nearly = np.maximum(asked - problem.rule.allowance(variances), noise(len(values)) * variances)
+    return exceeds(values, nearly) and bool(np.linalg.eigvalsh(values)[0] >= asked)
+
+
+def _within_reach(problem: Problem) -> Problem:
+    """Give up the part of the default floor that is for SciPy's sake, if the fixed entries rule it out."""
+    if problem.fixed is None or not problem.automatic:
+        return problem
+    try:
+        find_anchor(problem, problem.fixed | (np.eye(len(problem), dtype=bool) & problem.correlation))
+    except InputError:
+        rule = replace(problem.rule, for_scipy=False)
+        return replace(problem, floor=rule.aim(problem.sd**2), rule=rule)
+    return problem
+
+
+def _check_kept_variances(problem: Problem, name: str) -> None:
+    problem.square.reject(
+        np.diag(np.diag(problem.values) < 0),
+        f"The method {name!r} keeps the variances. To raise a negative one, use 'nearest', 'bend', 'weighted_bend' "
+        "or 'pdforce'.",
+    )
     problem.square.reject(
         np.diag(np.diag(problem.values) <= problem.floor),
         "That entry is kept, and no eigenvalue floor can reach it. Lower `min_eigenvalue`.",
@@ -209,19 +241,24 @@ def _solve(method: Method, problem: Problem, options: dict[str, Any]) -> Solutio
     ends_lower_by_design = method is METHODS["eigenvalue"] and not problem.automatic and problem.floor.any()
     # Methods settle fixed entries themselves, since lifting the diagonal would move them.
     settled = problem.fixed is not None and (problem.correlation or np.diag(problem.fixed).any())
-    if not (ends_lower_by_design or settled or problem.accepts(matrix)):
+    if not (ends_lower_by_design or settled):
         matrix = _lift(matrix, problem)
     return replace(solution, matrix=np.clip(matrix, -1, 1) if problem.correlation else matrix)
 
 
 def _lift(matrix: Array, problem: Problem) -> Array:
     """Make up what rounding or rescaling took from the floor."""
-    variances = np.diag(matrix)
-    floor = DEFAULT_FLOOR * variances if problem.automatic else above_noise(problem.floor, variances)
-    shortfall = -eigenvalues(rescaled(plus_diagonal(matrix, -floor), 1 / np.sqrt(variances)))[0]
+    # A negative variance can end at zero, which has no scale of its own.
+    variances = np.where(np.diag(matrix) > 0, np.diag(matrix), DEFAULT_FLOOR * problem.sd**2)
+    if exceeds(matrix, problem.rule.enough(variances)):
+        return matrix
+    floor = problem.rule.aim(variances)
+    # The default floor may be a far larger share of one variance than of another, and is raised in proportion.
+    unit = floor / (floor / variances).max() if problem.automatic else variances
+    lift = -eigenvalues(rescaled(plus_diagonal(matrix, -floor), 1 / np.sqrt(unit)))[0] * unit
     if problem.correlation:
-        return to_correlation(plus_diagonal(matrix, shortfall / (1 - floor)))
-    return plus_diagonal(matrix, shortfall * variances)
+        return to_correlation(plus_diagonal(matrix, lift / (1 - floor)))
+    return plus_diagonal(matrix, lift)
 
 
 def _input_notes(problem: Problem) -> list[str]:
@@ -235,4 +272,9 @@ def _input_notes(problem: Problem) -> list[str]:
         )
     if problem.correlation and np.abs(np.diag(square.values) - 1).max() > ROUNDING:
         notes.append("The diagonal was set to 1 without rescaling. If these are covariances, use `repair_cov`.")
+    if negative := np.flatnonzero(np.diag(square.values) < 0).tolist():
+        notes.append(
+            f"The variance was negative for {listing(map(square.name, negative))}. The data put such a variance near "
+            "zero, so its new value, and the correlations that rest on it, come from the repair and are not estimates."
+        )
     return notes

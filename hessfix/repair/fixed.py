@@ -12,6 +12,10 @@ from hessfix.support.prose import listing
 
 # How far below zero an eigenvalue may end when the fixed entries allow only singular matrices.
 _SINGULAR_SLACK = 1e-9
+# In a sum of projections, a smaller eigenvalue is rounding error and not a direction of any of them.
+_LEAST_IN_SPAN = 1e-8
+# A variable is named in a conflict if it has this share of the blame of the worst.
+_LEAST_BLAME = 0.02
 
 
 def find_anchor(problem: Problem, held: Mask) -> Array | None:
@@ -57,15 +61,18 @@ def forced_null_space(problem: Problem, held: Mask) -> Array:
             values, vectors = np.linalg.eigh(correlations[block])
             span[block] += compose(np.where(values < noise(len(members)), 1.0, 0.0), vectors)
     values, vectors = np.linalg.eigh(span)
-    return vectors[:, values > 1e-8]
+    return vectors[:, values > _LEAST_IN_SPAN]
 
 
 def settle(matrix: Array, anchor: Array | None, problem: Problem) -> Array:
     """Remove what an iteration left of the shortfall, without touching the held entries."""
+    variances = np.diag(matrix)
+    if problem.floor.all() and variances.min() > 0 and exceeds(matrix, problem.rule.enough(variances)):
+        return matrix
     if anchor is not None:
         return shrink_toward(matrix, anchor, problem.floor)[0]
-    if not exceeds(matrix, -_SINGULAR_SLACK * np.diag(problem.values)):
-        shortfall = np.diag(clip(matrix, problem.floor) - matrix) / np.diag(problem.values)
+    if not exceeds(matrix, -_SINGULAR_SLACK * problem.sd**2):
+        shortfall = np.diag(clip(matrix, problem.floor) - matrix) / problem.sd**2
         raise InputError(
             f"No valid matrix was found that keeps the fixed entries of {_names(problem, shortfall)}: they "
             "allow only singular ones, if any. Free some of them, or give them large weights instead."
@@ -97,4 +104,4 @@ def _conflict(problem: Problem, held: Mask, members: Indices, found: Completion)
 
 def _names(problem: Problem, shares: Array) -> str:
     order = np.argsort(-shares.round(9), kind="stable")
-    return listing(problem.square.name(i) for i in order if shares[i] >= 0.02 * shares.max())
+    return listing(problem.square.name(i) for i in order if shares[i] >= _LEAST_BLAME * shares.max())

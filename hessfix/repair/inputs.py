@@ -9,12 +9,17 @@ import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.linalg.square import Square, as_square, is_positional
+from hessfix.repair.floor import FloorRule
 from hessfix.repair.problem import Problem
-from hessfix.repair.spectrum import DEFAULT_FLOOR, above_noise
+from hessfix.repair.spectrum import scales
 from hessfix.support.arrays import Array, Mask
 
 # Entries that differ by less than this, on the scale of a correlation, differ by rounding alone.
 ROUNDING = 1e-6
+# Products of entries beyond this size, or of variances below its inverse, overflow or vanish.
+_EXTREME = 1e100
+# A diagonal further than this from 1 holds variances, and is no rough estimate of a correlation's.
+_ROUGH_DIAGONAL = 0.5
 
 
 def build_problem(
@@ -22,7 +27,7 @@ def build_problem(
 ) -> Problem:
     """Check a repair's arguments. A `lenient` method takes missing entries, asymmetry and a rough diagonal."""
     square = as_square(matrix, "matrix", allow_nan=True)
-    check_variances(square)
+    check_variances(square, allow_negative=not correlation)
     if correlation:
         _check_unit_diagonal(square, lenient)
     weight = None if weights is None else _as_weights(weights, square, correlation)
@@ -34,31 +39,43 @@ def build_problem(
         values = square.symmetrized(ROUNDING, 'Correct the wrong one, or use the method "nearest".').values.copy()
     if correlation:
         np.fill_diagonal(values, 1.0)
-    floor = as_floor(min_eigenvalue, np.diag(values))
+    variances = scales(values)
+    rule = as_floor_rule(min_eigenvalue, variances, square.single)
     if weight is not None:
         weight = weight / 2 + weight.T / 2
-    return Problem(square, values, correlation, floor, min_eigenvalue is None, weight, mask)
+    return Problem(square, values, correlation, rule.aim(variances), min_eigenvalue is None, weight, mask, rule)
 
 
-def check_variances(square: Square) -> None:
+def check_variances(square: Square, *, allow_negative: bool = False) -> None:
     variances = np.diag(square.values)
+    dead = np.isnan(variances) | (variances == 0)
+    if dead.sum() > 1:
+        names = ", ".join(map(square.name, np.flatnonzero(dead).tolist()))
+        raise InputError(
+            f"`{square.argument}` has a zero or missing variance for {dead.sum()} variables: {names}. Every variance "
+            "must be positive. Drop those that are constant or were never observed, or put estimates there."
+        )
     square.reject(
-        np.diag(~(variances > 0)),
+        np.diag(dead),
         "Every variance must be positive. Drop a variable that is constant or was never observed, "
         "or put an estimate of its variance there.",
     )
+    if not allow_negative:
+        square.reject(np.diag(variances < 0), "Every variance must be positive. `repair_cov` can raise a negative one.")
     square.reject(
-        (np.abs(square.values) > 1e100) | np.diag(variances < 1e-100),
+        np.diag(variances <= -max(variances.max(), 0.0)),
+        "A small negative variance can be repaired, but no positive one is larger than this. Check its sign and units.",
+    )
+    square.reject(
+        (np.abs(square.values) > _EXTREME) | np.diag(np.abs(variances) < 1 / _EXTREME),
         "That is too extreme to compute with; change the variable's units.",
     )
 
 
-def as_floor(min_eigenvalue: Any, variances: Array) -> Array:
-    if min_eigenvalue is None:
-        return DEFAULT_FLOOR * variances
-    if not is_number(min_eigenvalue) or min_eigenvalue < 0:
+def as_floor_rule(min_eigenvalue: Any, variances: Array, single: bool) -> FloorRule:
+    if min_eigenvalue is not None and (not is_number(min_eigenvalue) or min_eigenvalue < 0):
         raise InputError(f"`min_eigenvalue` must be a number that is zero or more, not {min_eigenvalue!r}.")
-    return above_noise(float(min_eigenvalue), variances)
+    return FloorRule.of(None if min_eigenvalue is None else float(min_eigenvalue), variances, single)
 
 
 def is_number(value: Any) -> bool:
@@ -98,7 +115,7 @@ def aligned(other: Any, argument: str, like: Square, *, allow_nan: bool = False)
 def _check_unit_diagonal(square: Square, lenient: bool) -> None:
     diagonal = np.diag(square.values)
     square.reject(
-        np.diag(np.abs(diagonal - 1) > (0.5 if lenient else ROUNDING)),
+        np.diag(np.abs(diagonal - 1) > (_ROUGH_DIAGONAL if lenient else ROUNDING)),
         "A correlation matrix has 1 on its diagonal. Set it to 1, or repair this as a covariance matrix "
         "(`repair_cov`).",
     )
@@ -136,6 +153,7 @@ def _as_mask(fixed: Any, square: Square, correlation: bool) -> Mask | None:
     mask = (given.values == 1) | (given.values.T == 1)
     values = square.values
     square.reject(mask & np.isnan(values) & np.isnan(values.T), "It is marked in `fixed`, so it needs a value.")
+    square.reject(mask & np.diag(np.diag(values) < 0), "It is marked in `fixed`, but a variance must be positive.")
     kept = replace(square, values=np.where(mask | np.eye(len(square), dtype=bool), values, 0.0))
     kept.symmetrized(ROUNDING, "It is marked in `fixed`, so the two must agree.")
     if correlation:

@@ -12,6 +12,9 @@ from hessfix.repair.problem import Problem
 from hessfix.repair.spectrum import exceeds, noise, plus_diagonal
 from hessfix.support.arrays import Array
 
+# A smaller step would take the nonlinear shrinking more than 100,000 factorizations.
+_LEAST_FRACTION = 1e-5
+
 
 def checked_option(name: str, value: Any, problem: Problem) -> Any:
     return _CHECKS[name](value, name, problem)
@@ -27,7 +30,7 @@ def _one_of(*choices: Any) -> Callable[[Any, str, Problem], Any]:
 
 
 def _fraction(value: Any, name: str, problem: Problem) -> float:
-    if not is_number(value) or not 1e-5 <= value < 1:
+    if not is_number(value) or not _LEAST_FRACTION <= value < 1:
         raise InputError(f"`{name}` must be a number that is at least 0.00001 and less than 1, not {value!r}.")
     return float(value)
 

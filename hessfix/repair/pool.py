@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
-from hessfix.linalg.square import Square, as_square, is_positional
-from hessfix.repair.inputs import ROUNDING, as_count, as_floor, check_variances, is_number
+from hessfix.linalg.square import Square, as_square, is_positional, unwrapped
+from hessfix.repair.inputs import ROUNDING, as_count, as_floor_rule, check_variances, is_number
 from hessfix.repair.problem import Solution
 from hessfix.repair.result import Repair, warn_unless_converged
 from hessfix.repair.solvers.completion import maximize_determinant
@@ -17,6 +17,9 @@ from hessfix.repair.solvers.wishart import Part, maximize_likelihood
 from hessfix.repair.spectrum import eigenvalues, exceeds, noise, rescaled, to_correlation
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import listing
+
+# On the scale of correlations: an eigenvalue that the completion can work with, and one too small to invert safely.
+_INSIDE, _NEARLY_SINGULAR = 1e-9, 1e-6
 
 
 def pool_cov(parts: Any, *, weights: Any = None, min_eigenvalue: float | None = None, max_iter: int = 20_000) -> Repair:
@@ -64,7 +67,8 @@ def pool_cov(parts: Any, *, weights: Any = None, min_eigenvalue: float | None = 
     if np.isnan(variances).any():
         name = mean.name(int(np.isnan(variances).argmax()))
         raise InputError(f"The variable {name} is only in parts whose weight is 0. Drop them, or give one a weight.")
-    floor, sd = as_floor(min_eigenvalue, variances), np.sqrt(variances)
+    rule = as_floor_rule(min_eigenvalue, variances, any(square.single for square in squares.values()))
+    floor, sd = rule.aim(variances), np.sqrt(variances)
     standard = [replace(part, values=rescaled(part.values, 1 / sd[part.members])) for part in used]
     start = np.nan_to_num(to_correlation(mean.values))
     above, iterations, converged = maximize_likelihood(standard, start, floor / variances, max_iter)
@@ -72,8 +76,16 @@ def pool_cov(parts: Any, *, weights: Any = None, min_eigenvalue: float | None = 
     if not observed.all():
         above = _fill_unobserved(above, observed)
     matrix = rescaled(above, sd) + np.diag(floor)
+    # The floor follows the variances, which pooling has moved.
+    matrix += np.diag(np.maximum(rule.enough(np.diag(matrix)) - floor, 0.0))
     unobserved = [(labels[i], labels[j]) for i, j in np.argwhere(np.triu(~observed))]
-    solution = Solution(matrix, iterations, converged, {"unobserved": unobserved}, _notes(matrix, unobserved))
+    solution = Solution(
+        matrix,
+        iterations,
+        converged,
+        {"unobserved": unobserved},
+        _notes(rescaled(above, sd / np.sqrt(np.diag(matrix))), unobserved),
+    )
     return warn_unless_converged(Repair(mean, solution, "pool", correlation=False))
 
 
@@ -83,7 +95,7 @@ def _as_parts(parts: Any) -> dict[Any, Square]:
     squares = {}
     for key, part in parts.items() if isinstance(parts, Mapping) else enumerate(parts):
         name = f"parts[{key!r}]"
-        if not isinstance(part, pd.DataFrame):
+        if not isinstance(unwrapped(part), pd.DataFrame):
             raise InputError(f"`{name}` must be a DataFrame, whose labels say which variables it covers.")
         square = as_square(part, name).symmetrized(ROUNDING)
         check_variances(square)
@@ -137,20 +149,20 @@ def _weighted_mean(parts: list[Part], n: int) -> Array:
 def _fill_unobserved(matrix: Array, observed: Mask) -> Array:
     """Replace what the solver's path happened to leave in the unobserved entries by a value that can be stated."""
     # Where the best fit is singular, a trace of the identity gives the search an inside to work in.
-    inside = matrix if exceeds(matrix, 1e-9) else matrix + 1e-9 * np.eye(len(matrix))
+    inside = matrix if exceeds(matrix, _INSIDE) else matrix + _INSIDE * np.eye(len(matrix))
     return maximize_determinant(inside, observed)
 
 
-def _notes(matrix: Array, unobserved: list[tuple[Any, Any]]) -> tuple[str, ...]:
+def _notes(above: Array, unobserved: list[tuple[Any, Any]]) -> tuple[str, ...]:
     notes = []
     if unobserved:
         notes.append(
             f"No part observed {listing(f'({a}, {b})' for a, b in unobserved)}. Such a covariance is not an "
             "estimate: it is the value that makes the pair independent given the other variables."
         )
-    if eigenvalues(to_correlation(matrix))[0] < 1e-6:
+    if eigenvalues(above)[0] < _NEARLY_SINGULAR:
         notes.append(
-            "The best fit is singular, or nearly: the parts contradict each other, or are singular themselves. "
-            "Set `min_eigenvalue` if the matrix is to be inverted."
+            "The best fit is singular, or as near to it as `min_eigenvalue` allows: the parts contradict each other, "
+            "or are nearly singular themselves. If the matrix is to be inverted, the result depends on that floor."
         )
     return tuple(notes)

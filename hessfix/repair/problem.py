@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from hessfix.linalg.square import Square
-from hessfix.repair.spectrum import exceeds, noise, rescaled, to_correlation
+from hessfix.repair.floor import FloorRule
+from hessfix.repair.spectrum import exceeds, rescaled, scales, to_correlation
 from hessfix.support.arrays import Array, Mask
 
 
@@ -19,7 +20,7 @@ class Problem:
     square : Square
         The caller's matrix, for its labels.
     values : ndarray
-        Symmetric, with a positive diagonal, and NaN where an entry is missing.
+        Symmetric, with NaN where an entry is missing. Only a covariance matrix can have a negative variance.
     correlation : bool
         Whether the result must have a unit diagonal.
     floor : ndarray
@@ -28,6 +29,8 @@ class Problem:
         Whether the floor is the default, which any matrix that is safely definite already satisfies.
     weights, fixed : ndarray or None
         Symmetric.
+    rule : FloorRule
+        Where `floor` comes from.
     """
 
     square: Square
@@ -37,27 +40,25 @@ class Problem:
     automatic: bool
     weights: Array | None = None
     fixed: Mask | None = None
+    rule: FloorRule = FloorRule()  # noqa: RUF009 (it is frozen)
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
     def sd(self) -> Array:
-        return np.sqrt(np.diag(self.values))
-
-    def least(self, variances: Array) -> Array:
-        """The floor that a matrix with these variances must exceed to be left alone."""
-        rounding = noise(len(self)) * variances
-        if not self.floor.any():
-            return -rounding
-        return np.where(self.automatic | (self.floor < 5 * rounding), rounding, self.floor - rounding)
+        return np.sqrt(scales(self.values))
 
     def accepts(self, matrix: Array) -> bool:
-        return not np.isnan(matrix).any() and exceeds(matrix, self.least(np.diag(matrix)))
+        return not np.isnan(matrix).any() and exceeds(matrix, self.rule.least(np.diag(matrix)))
 
     def standardized(self) -> Self:
         """The same problem for the correlations. Weights keep their meaning only if the caller rescales them."""
-        return replace(self, values=to_correlation(self.values), correlation=True, floor=self.floor / self.sd**2)
+        variances = scales(self.values)
+        rule = replace(self.rule, units=self.rule.units * variances)
+        return replace(
+            self, values=to_correlation(self.values), correlation=True, floor=self.floor / variances, rule=rule
+        )
 
     def unstandardize(self, correlations: Array) -> Array:
         """Scale back, leaving every entry whose correlation did not move exactly as it was."""

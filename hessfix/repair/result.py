@@ -11,7 +11,7 @@ from hessfix.errors import UnreliableWarning
 from hessfix.linalg.square import Square
 from hessfix.repair.plot import heat_map
 from hessfix.repair.problem import Solution
-from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, noise, rescaled, to_correlation
+from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, noise, rescaled, scales, to_correlation
 from hessfix.repair.summary import summarize
 from hessfix.support.arrays import Array
 
@@ -19,10 +19,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CHANGES = 20
+# A smaller change, on the scale of a correlation, is rounding error.
+_LEAST_CHANGE = 1e-14
 
 
 class Repair:
     """A repaired matrix, and what it took.
+
+    Any function of hessfix that takes a matrix takes a `Repair` too.
 
     Attributes
     ----------
@@ -61,7 +65,7 @@ class Repair:
     @cached_property
     def changed(self) -> bool:
         """Whether any entry was filled in, or moved by more than rounding."""
-        return bool(np.isnan(self._before).any() or np.nanmax(np.abs(self._relative_change)) > 1e-14)
+        return bool(np.isnan(self._before).any() or np.nanmax(np.abs(self._relative_change)) > _LEAST_CHANGE)
 
     @cached_property
     def eigenvalues_before(self) -> Array:
@@ -77,7 +81,7 @@ class Repair:
     def largest_changes(self) -> pd.DataFrame:
         """Up to 20 entries that moved most, judged relative to the two variables' standard deviations."""
         size = np.triu(np.nan_to_num(np.abs(self._relative_change))).ravel()
-        moved = np.flatnonzero(size > 1e-14)
+        moved = np.flatnonzero(size > _LEAST_CHANGE)
         # Rounding keeps equal changes in the matrix's own order.
         largest = moved[np.argsort(-size[moved].astype(np.float32), kind="stable")[:_MOST_CHANGES]]
         rows, columns = np.divmod(largest, len(self._square))
@@ -138,7 +142,7 @@ class Repair:
     @property
     def _relative_change(self) -> Array:
         change = self._solution.matrix - self._before
-        return change if self._correlation else rescaled(change, 1 / np.sqrt(np.diag(self._before)))
+        return change if self._correlation else rescaled(change, 1 / np.sqrt(scales(self._before)))
 
 
 def warn_unless_converged(result: Repair) -> Repair:

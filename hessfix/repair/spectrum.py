@@ -10,8 +10,10 @@ import scipy.linalg
 from hessfix.support.arrays import Array
 
 EPS = float(np.finfo(float).eps)
-# The smallest eigenvalue of a repaired correlation matrix, unless the caller asks for another.
+# The least default floor, as a share of each variance: half the digits are left for a Cholesky factor.
 DEFAULT_FLOOR = 1e-8
+# Beyond the first ratio of variances the usual routine loses digits of the small eigenvalues; beyond the second, all.
+_GRADED, _STEEPLY_GRADED = 1e3, 1e8
 
 
 def noise(n: int) -> float:
@@ -19,19 +21,25 @@ def noise(n: int) -> float:
     return 8 * n * EPS
 
 
-def above_noise(floor: Array | float, variances: Array) -> Array:
-    """Raise a positive floor to where rounding cannot undo it, so that it guarantees a Cholesky factor."""
-    return np.where(np.greater(floor, 0), np.maximum(floor, 4 * noise(len(variances)) * variances), 0.0)
+def scales(matrix: Array) -> Array:
+    """The variances, with a positive stand-in of the right order of magnitude for any that is negative."""
+    variances = np.diag(matrix).copy()
+    negative = variances < 0
+    if negative.any():
+        # No valid matrix has less, unless the covariances change.
+        implied = np.nan_to_num(matrix[np.ix_(negative, ~negative)]) ** 2 / variances[~negative]
+        variances[negative] = np.maximum(-variances[negative], implied.max(axis=1))
+    return variances
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Return ascending eigenvalues and their vectors, the small ones as accurate as the large."""
     size = np.abs(np.diag(matrix))
-    if size.max() <= 1e3 * size.min():
+    if size.max() <= _GRADED * size.min():
         return np.linalg.eigh(matrix)
     # Reduction keeps small entries accurate if the large ones come first. Only QR iteration does so over any range.
     order = np.argsort(-size, kind="stable")
-    driver = "ev" if size.max() > 1e8 * size.min() else "evd"
+    driver = "ev" if size.max() > _STEEPLY_GRADED * size.min() else "evd"
     values, vectors = scipy.linalg.eigh(matrix[np.ix_(order, order)], driver=driver, check_finite=False)
     return values, vectors[np.argsort(order)]
 
@@ -41,7 +49,7 @@ def eigenvalues(matrix: Array) -> Array:
     size = np.abs(np.diag(matrix))
     order = np.argsort(-size, kind="stable")
     ordered = matrix[np.ix_(order, order)]
-    if size.max() > 1e3 * size.min() and exceeds(ordered, 0.0):
+    if size.max() > _GRADED * size.min() and exceeds(ordered, 0.0):
         # The factor's singular values span half as many digits, and their squares cannot come out negative.
         return scipy.linalg.svdvals(scipy.linalg.cholesky(ordered, lower=True))[::-1] ** 2
     return scipy.linalg.eigvalsh(ordered)
@@ -70,8 +78,9 @@ def rescaled(matrix: Array, scale: Array) -> Array:
 
 
 def to_correlation(matrix: Array) -> Array:
-    result = rescaled(matrix, 1 / np.sqrt(np.diag(matrix)))
-    np.fill_diagonal(result, 1.0)
+    variances = scales(matrix)
+    result = rescaled(matrix, 1 / np.sqrt(variances))
+    np.fill_diagonal(result, np.diag(matrix) / variances)
     return result
 
 

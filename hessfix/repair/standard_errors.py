@@ -22,7 +22,7 @@ def corr_se(
 
     Parameters
     ----------
-    cov : array_like or DataFrame, shape (n, n)
+    cov : array_like, DataFrame or Repair, shape (n, n)
         A positive definite covariance or correlation matrix.
     df : float
         The degrees of freedom behind the estimate, at least n. The cost does not depend on it.

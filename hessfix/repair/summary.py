@@ -4,11 +4,16 @@ from typing import Protocol
 
 import pandas as pd
 
+from hessfix.repair.floor import SCIPY_CUTOFF
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing, paragraph
 
 _WIDTH = 88
 _MOST_SHOWN = 5
+# A variable is named if it has this share of the blame of the worst.
+_LEAST_BLAME = 0.1
+# If those named have less of the blame than this, they are not the cause.
+_CONCENTRATED = 0.3
 
 
 class Figures(Protocol):
@@ -36,6 +41,12 @@ def summarize(result: Figures, correlation: bool, missing: int, notes: tuple[str
     before, after = result.eigenvalues_before, result.eigenvalues_after
     subject = f"{len(after)} by {len(after)} {'correlation' if correlation else 'covariance'} matrix"
     remarks = [paragraph(note, _WIDTH) for note in notes]
+    if after[0] <= SCIPY_CUTOFF * after[-1]:
+        warning = (
+            f"SciPy's distributions will call it singular, since its smallest eigenvalue is below {SCIPY_CUTOFF:.1e} "
+            "of its largest. If it is meant for them, raise `min_eigenvalue`"
+        )
+        remarks.append(paragraph(warning + ("." if correlation else ", or put the variables in like units."), _WIDTH))
     if result.method == "pool":
         lines = [f"Pooled a {subject}. 'Before' is the weighted mean of the parts."]
     elif result.changed:
@@ -69,6 +80,6 @@ def _plain(table: pd.DataFrame) -> bool:
 
 
 def _culprits(blame: pd.Series) -> str:
-    leading = blame[blame >= 0.1 * blame.iloc[0]].head(_MOST_SHOWN)
+    leading = blame[blame >= _LEAST_BLAME * blame.iloc[0]].head(_MOST_SHOWN)
     text = listing(f"{name} ({share:.{0 if share >= 0.01 else 2}%})" for name, share in leading.items())
-    return text if leading.sum() >= 0.3 else f"many variables, led by {text}"
+    return text if leading.sum() >= _CONCENTRATED else f"many variables, led by {text}"

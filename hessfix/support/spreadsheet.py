@@ -1,6 +1,19 @@
 """Labels that stay text when a table is opened in a spreadsheet."""
 
+from collections.abc import Iterable
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet may split at any of these, by its locale, and would then see the start of a new cell.
+_NEED_QUOTES = frozenset(',;\t|"\r\n')
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    """Join cells with commas, quoting any that a spreadsheet could split."""
+    return ",".join(map(csv_cell, cells)) + "\n"
+
+
+def csv_cell(text: str) -> str:
+    return text if _NEED_QUOTES.isdisjoint(text) else '"' + text.replace('"', '""') + '"'
 
 
 def spreadsheet_safe(label: object) -> str:

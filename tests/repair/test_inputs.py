@@ -89,6 +89,14 @@ def test_an_unusable_matrix_is_explained(matrix, options, message):
         repair_corr(matrix, **options)
 
 
+@pytest.mark.parametrize("statistic", [pd.DataFrame.cov, pd.DataFrame.corr])
+def test_every_constant_or_empty_variable_is_named(statistic):
+    dead = {f"dead{i}": [np.nan, 3.0][i % 2] for i in range(14)}
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((9, 2))).assign(**dead)
+    with pytest.raises(InputError, match="14 variables: " + ", ".join(map(repr, dead))):
+        repair_cov(statistic(data))
+
+
 def test_weights_and_masks_align_by_label(paper):
     weights, fixed = with_entry(ONES, 0, 1, 9), with_entry(0 * ONES, 1, 2, 1) > 0
     expected = repair_corr(paper.to_numpy(), weights=weights.to_numpy(), fixed=fixed.to_numpy()).matrix

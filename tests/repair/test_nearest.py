@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from statsmodels.stats.correlation_tools import corr_nearest
 
 from hessfix import InputError, UnreliableWarning, repair_corr, repair_cov
+from hessfix.repair.solvers.interior_point import interior_projection
 
 NAN = np.nan
 seeds = st.integers(0, 10_000)
@@ -57,15 +58,15 @@ def test_asymmetric_input_with_asymmetric_weights_matches_direct_minimization(pa
     assert_allclose(repair_corr(matrix, weights=weights).matrix, build(best.x), atol=1e-5)
 
 
-def barrier_method(matrix, weights, held):
-    """Follow the central path in 80 digits, on the scale of correlations."""
+def barrier_method(matrix, weights, held, decades=36):
+    """Follow the central path in high precision, on the scale of correlations."""
     n, scale = len(matrix), np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
     target, weights = np.nan_to_num(matrix / scale), np.where(np.isnan(matrix), 0, weights * scale**2)
     weights = weights / weights.max()
     cells = [(i, j, 1 + (i != j)) for i in range(n) for j in range(i, n) if not held[i, j]]
-    with mpmath.workdps(80):
+    with mpmath.workdps(2 * decades + 8):
         x = mpmath.eye(n)
-        for mu in (mpmath.mpf(10) ** -power for power in range(-2, 36)):
+        for mu in (mpmath.mpf(10) ** -power for power in range(-2, decades)):
             decrement = 1
             while decrement > 0.1:
                 k = x**-1
@@ -98,6 +99,42 @@ def test_variances_spanning_1e12_match_high_precision(symmetric, seed, kind):
     result = repair_cov(matrix, weights=weights, fixed=held, min_eigenvalue=0).matrix / np.outer(sd, sd)
     given = ~np.isnan(matrix)
     assert_allclose(result[given], barrier_method(matrix, weights, held)[given], rtol=1e-6, atol=1e-6)
+
+
+def mixed_units(symmetric, seed, n, kind):
+    """Variances that span 1e15, with what makes the problem hardest."""
+    rng = np.random.default_rng(seed)
+    sd = rng.permutation(np.logspace(0, 7.5, n))
+    matrix = symmetric(rng, n)
+    matrix[:3, :3] = [[1, -0.9, -0.9], [-0.9, 1, 0.3], [-0.9, 0.3, 1]]
+    if kind == "missing":
+        matrix[0, 3:] = matrix[3:, 0] = NAN
+    weights = 10 ** symmetric(rng, n, 0, 6) if kind == "weighted" else np.ones((n, n))
+    return matrix * np.outer(sd, sd), weights, np.eye(n, dtype=bool) & (kind == "fixed variances")
+
+
+@pytest.mark.parametrize("kind", ["plain", "weighted", "fixed variances", "missing"])
+@pytest.mark.parametrize("n", [8, 16])
+def test_variances_spanning_1e15_converge(symmetric, n, kind):
+    matrix, weights, held = mixed_units(symmetric, 0, n, kind)
+    result = repair_cov(matrix, weights=weights, fixed=held)
+    assert result.converged
+    assert_array_equal(result.matrix[held], matrix[held])
+    np.linalg.cholesky(result.matrix)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "kind", ["fixed variances", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("weighted", "missing"))]
+)
+def test_the_interior_point_method_matches_high_precision(symmetric, seed, kind):
+    matrix, weights, held = mixed_units(symmetric, seed, 4, kind)
+    scale, given = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))), ~np.isnan(matrix)
+    result, _, converged = interior_projection(
+        np.nan_to_num(matrix / scale), weights * scale**2 * (given & ~held), held, 150
+    )
+    assert converged
+    assert_allclose(result[given], barrier_method(matrix, weights, held, 46)[given], rtol=1e-6, atol=1e-6)
 
 
 def test_a_missing_entry_between_two_huge_variables_still_moves():

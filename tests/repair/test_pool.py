@@ -77,6 +77,25 @@ def test_blocks_of_one_matrix_give_it_back_even_if_it_is_nearly_singular(paper):
         assert_allclose(pool_cov(pairs, weights=[1, 1e3, 1e6]).matrix, matrix, atol=1e-5)
 
 
+def test_weights_spanning_1e8_give_back_the_matrix_that_all_pairs_come_from():
+    rng = np.random.default_rng(0)
+    matrix = pd.DataFrame(rng.standard_normal((12, 10))).cov()
+    pairs = [matrix.loc[list(pair), list(pair)] for pair in combinations(matrix.index, 2)]
+    result = pool_cov(pairs, weights=10 ** rng.uniform(0, 8, len(pairs)), max_iter=2000)
+    assert_allclose(result.matrix, matrix, atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_singular_parts_converge(seed):
+    rng = np.random.default_rng(seed)
+    subsets = [rng.permutation(8)[: rng.integers(2, 5)] for _ in range(8)]
+    parts = [pd.DataFrame(rng.standard_normal((3, len(s))), columns=s).cov() for s in subsets]
+    result = pool_cov(parts, weights=10 ** rng.uniform(0, 4, 8))
+    assert result.converged
+    assert "singular" in result.summary()
+
+
 def test_unobserved_pairs_are_reported_and_conditionally_independent():
     result = pool_cov([part("ab", [[1, 0.5], [0.5, 1]]), part("bc", [[1, 0.4], [0.4, 1]]), part("d", [[2]])])
     assert result.details["unobserved"] == [("a", "c"), ("a", "d"), ("b", "d"), ("c", "d")]

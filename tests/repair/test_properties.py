@@ -79,7 +79,7 @@ def test_a_floor_is_met_in_the_matrixs_own_units(method, matrix, floor):
     sd = np.linspace(1, 5, len(matrix))
     for repair, given_matrix in ((repair_corr, matrix), (repair_cov, matrix * np.outer(sd, sd))):
         result = repair(given_matrix, method, min_eigenvalue=floor).matrix
-        assert np.linalg.eigvalsh(result)[0] >= floor - 5e-13
+        assert np.linalg.eigvalsh(result)[0] >= (floor or -5e-13)
         assert_array_equal(repair(result, method, min_eigenvalue=floor).matrix, result)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hessfix.repair.problem import Problem, Solution
-from hessfix.repair.spectrum import clip, compose, eigh, exceeds, to_correlation
+from hessfix.repair.spectrum import clip, compose, eigh, to_correlation
 
 
 def eigenvalue_method(problem: Problem, *, absolute: bool = False) -> Solution:
@@ -13,7 +13,7 @@ def eigenvalue_method(problem: Problem, *, absolute: bool = False) -> Solution:
         values, vectors = eigh(matrix)
         matrix = compose(np.abs(values), vectors)
     result = to_correlation(clip(matrix, problem.floor))
-    if exceeds(result, problem.least(np.ones(len(problem)))) or problem.automatic:
+    if problem.accepts(result) or problem.automatic:
         return Solution(result)
     note = "As published, this method applies `min_eigenvalue` before it restores the diagonal, which then lowers it."
     return Solution(result, notes=(note,))

@@ -4,11 +4,17 @@ import numpy as np
 
 from hessfix.repair.fixed import find_anchor, forced_null_space, settle
 from hessfix.repair.problem import Problem, Solution
-from hessfix.repair.solvers.admm import weighted_projection
+from hessfix.repair.solvers.admm import admm_projection
 from hessfix.repair.solvers.completion import complete, maximize_determinant
+from hessfix.repair.solvers.interior_point import interior_projection
 from hessfix.repair.solvers.newton import project_with_diagonal
 from hessfix.repair.spectrum import clip, plus_diagonal, rescaled
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Mask
+
+# An interior point step costs n**6, which comes to a few seconds at this many variables.
+_MOST_FOR_INTERIOR_POINT = 60
+# It takes 30 to 70 steps when it succeeds.
+_INTERIOR_STEPS = 150
 
 
 def nearest(problem: Problem, *, max_iter: int | None = None) -> Solution:
@@ -55,11 +61,27 @@ def _weighted(problem: Problem, max_iter: int) -> Solution:
     weights = np.where(np.isnan(problem.values), 0.0, 1.0 if problem.weights is None else problem.weights)
     values = np.nan_to_num(problem.values)
     null = forced_null_space(problem, held) if anchor is None else np.empty((len(problem), 0))
-    above, iterations, converged = weighted_projection(
-        plus_diagonal(values, -problem.floor), weights, held, problem.sd, null, max_iter
-    )
-    matrix = np.where(held, values, plus_diagonal(above, problem.floor))
+    sd = problem.sd
+    target = rescaled(plus_diagonal(values, -problem.floor), 1 / sd)
+    standard_weights = np.where(held, 0.0, rescaled(weights, (sd / sd.max()) ** 2))
+    above, iterations, converged = _project(target, standard_weights, held, null, max_iter)
+    matrix = np.where(held, values, plus_diagonal(rescaled(above, sd), problem.floor))
     notes: tuple[str, ...] = ()
     if (free := int(np.triu((weights == 0) & ~held).sum())) > 0:
         notes = (f"Entries that were missing or had no weight ({free}) took whatever values let the rest move least.",)
     return Solution(settle(matrix, anchor, problem), iterations, converged, notes=notes)
+
+
+def _project(target: Array, weights: Array, held: Mask, null: Array, max_iter: int) -> tuple[Array, int, bool]:
+    """Give ADMM about the time that the interior point method would take, and then turn to that."""
+    n, steps = len(target), 0
+    patience = min(max(500, n**3 // 5), max_iter - _INTERIOR_STEPS)
+    if n <= _MOST_FOR_INTERIOR_POINT and patience > 0:
+        matrix, steps, converged = admm_projection(target, weights, held, null, patience)
+        if not converged:
+            matrix, more, converged = interior_projection(target, weights, held, _INTERIOR_STEPS)
+            steps += more
+        if converged or steps >= max_iter:
+            return matrix, steps, converged
+    matrix, more, converged = admm_projection(target, weights, held, null, max_iter - steps)
+    return matrix, steps + more, converged

@@ -15,7 +15,7 @@ def weighted_bend(problem: Problem, *, max_iter: int = 50_000) -> Solution:
     held = _held(problem)
     anchor = find_anchor(problem, held)
     share = _shares(problem, held)
-    variances = np.diag(problem.values)
+    variances = problem.sd**2
     # The paper's 1e-4 suits variances from 1 to 100. Beyond those it has to follow the units.
     goal = problem.floor + np.clip(1e-4, 1e-6 * variances, 1e-4 * variances)
     matrix = problem.values

@@ -5,20 +5,21 @@ import numpy as np
 from hessfix.repair.spectrum import compose, eigh, rescaled
 from hessfix.support.arrays import Array, Mask
 
+# The distance between the fitted and the semidefinite iterate at the end, as a share of their size.
 _TOLERANCE = 1e-10
+# At the end, no variable may be more than this many times as stiff as the force on it warrants.
+_MOST_OVERSTIFF = 100
+# Retuning discards the acceleration's memory, which only a change by this factor repays.
+_WORTH_RETUNING = 1.5
 
 
-def weighted_projection(
-    matrix: Array, weights: Array, held: Mask, sd: Array, null: Array, max_iter: int
-) -> tuple[Array, int, bool]:
-    """Minimize ``sum(weights * (X - matrix)**2)`` over semidefinite X that equal `matrix` where `held`.
+def admm_projection(target: Array, weights: Array, held: Mask, null: Array, max_iter: int) -> tuple[Array, int, bool]:
+    """Minimize ``sum(weights * (X - target)**2)`` over semidefinite X that equal `target` where `held`.
 
     Returns X, the steps taken and whether they sufficed. X has the held entries, and is semidefinite up to the
-    tolerance, which is judged in units of `sd`. In those units, the columns of `null` are directions in which the
-    held entries force X to vanish. The iteration would crawl if it had to discover them.
+    tolerance, which suits the scale of correlations. The columns of `null` are directions in which the held entries
+    force X to vanish. The iteration would crawl if it had to discover them.
     """
-    target = rescaled(matrix, 1 / sd)
-    weights = np.where(held, 0.0, rescaled(weights, (sd / sd.max()) ** 2))
     # The penalty on entry (i, j) is stiffness[i] * stiffness[j]: of this form, projection stays one decomposition.
     stiffness = _fit_stiffness(weights)
     softest = np.sqrt(weights[weights > 0].min(initial=1.0))
@@ -28,23 +29,23 @@ def weighted_projection(
         cone = _project(state, np.sqrt(stiffness), null)
         penalty = np.outer(stiffness, stiffness)
         fitted = np.where(held, target, (weights * target + penalty * (2 * cone - state)) / (weights + penalty))
-        residual, cut_off = fitted - cone, np.abs(np.diag(cone - state))
+        residual, cut_off = fitted - cone, np.abs(np.diag(cone - state)) / np.maximum(np.diag(cone), 1.0)
         tuned = stiffness
         if np.linalg.norm(residual) <= _TOLERANCE * max(float(np.linalg.norm(cone)), 1.0):
             # A variable far stiffer than the force on it can look settled when it is only moving very slowly.
             tuned = np.minimum(np.maximum(stiffness * np.sqrt(np.maximum(cut_off, 1e-6)), softest), stiffness)
-            if (tuned > 1e-2 * stiffness).all():
-                return rescaled(fitted, sd), step, True
+            if (_MOST_OVERSTIFF * tuned > stiffness).all():
+                return fitted, step, True
         elif step >= next_tuning:
             next_tuning = step + max(25, step // 4)
             # The steps are fastest when what the cone cuts off is about as large as what it keeps.
             tuned = stiffness * np.clip(cut_off, 1e-2, 1e4) ** 0.25
-        if np.abs(np.log(tuned / stiffness)).max() > np.log(1.5):
+        if np.abs(np.log(tuned / stiffness)).max() > np.log(_WORTH_RETUNING):
             state = cone + rescaled(state - cone, stiffness / tuned)
             stiffness, anderson = tuned, _Anderson(target.size)
         else:
             state = anderson.advance(state, residual)
-    return rescaled(fitted, sd), max_iter, False
+    return fitted, max_iter, False
 
 
 def _project(state: Array, scale: Array, null: Array) -> Array:

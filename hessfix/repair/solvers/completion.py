@@ -9,6 +9,11 @@ from hessfix.repair.solvers.conjugate_gradient import solve
 from hessfix.repair.spectrum import compose, exceeds, inverse, noise, plus_diagonal
 from hessfix.support.arrays import Array, Mask
 
+# The margins of definiteness to aim at, in turn. Below the last, a completion is no better than a singular one.
+_MARGINS = 10.0 ** -np.arange(1, 10)
+# Newton decrements, in units of the log determinant: nothing is left; one more step is all; the full step is safe.
+_AT_MAXIMUM, _LAST_STEP, _NEAR_MAXIMUM = 1e-20, 1e-14, 1e-2
+
 
 @dataclass(frozen=True)
 class Completion:
@@ -47,10 +52,10 @@ def complete(matrix: Array, known: Mask) -> Completion:
 
     try:
         if not len(entries):
-            shortfall(entries, 1e-9)
+            shortfall(entries, _MARGINS[-1])
         else:
             # Aiming well inside gets there in a few steps. The aim is lowered only if it cannot be met.
-            for margin in 10.0 ** -np.arange(1, 10):
+            for margin in _MARGINS:
                 options = {"maxiter": 200, "ftol": 1e-7, "gtol": 0}
                 entries = minimize(shortfall, entries, args=(margin,), jac=True, method="L-BFGS-B", options=options).x
     except _Decided as decided:
@@ -71,20 +76,20 @@ def maximize_determinant(matrix: Array, known: Mask) -> Array:
         diagonal = np.diag(inverted)[free[0]] * np.diag(inverted)[free[1]] + inverted[free] ** 2
         direction = solve(product, inverted[free], diagonal, 1e-3)
         decrement = 2 * direction @ inverted[free]
-        if decrement < 1e-20:
+        if decrement < _AT_MAXIMUM:
             break
         change, current = _with_entries(zeros, free, direction), np.linalg.slogdet(matrix)[1]
         for length in 0.5 ** np.arange(30):
             trial = matrix + length * change
             # Near the maximum the full step is always good, and its gain is lost in rounding.
             if exceeds(trial, 0.0) and (
-                decrement < 1e-2 or np.linalg.slogdet(trial)[1] > current + 0.1 * length * decrement
+                decrement < _NEAR_MAXIMUM or np.linalg.slogdet(trial)[1] > current + 0.1 * length * decrement
             ):
                 matrix = trial
                 break
         else:
             break
-        if decrement < 1e-14:
+        if decrement < _LAST_STEP:
             break
     return matrix
 

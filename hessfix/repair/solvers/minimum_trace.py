@@ -6,6 +6,7 @@ import scipy.linalg
 from hessfix.repair.spectrum import exceeds, inverse, plus_diagonal
 from hessfix.support.arrays import Array
 
+# The duality gap at the end, as a share of the trace.
 _GAP = 1e-10
 # Rounding can end the iteration before the gap above is reached. This one still gives every printed digit.
 _ACCEPTABLE_GAP = 1e-7

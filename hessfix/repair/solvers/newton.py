@@ -6,7 +6,8 @@ from hessfix.repair.solvers.conjugate_gradient import solve
 from hessfix.repair.spectrum import EPS, plus_diagonal
 from hessfix.support.arrays import Array
 
-_TOLERANCE = 1e-9
+# The error in the diagonal at the end. Rounding in a matrix of huge entries may excuse more, up to the second.
+_TOLERANCE, _LOOSEST_TOLERANCE = 1e-9, 1e-6
 
 
 def project_with_diagonal(matrix: Array, max_iter: int) -> tuple[Array, int, bool]:
@@ -39,7 +40,9 @@ class _DualPoint:
         self.objective = self.high @ self.high / 2 - self.diagonal @ shift
         self.size = float(np.abs(values).max())
         self.rounding = 100 * EPS * (self.size * self.high.sum() + self.diagonal @ np.abs(shift))
-        self.optimal = bool(np.abs(self.gradient).max() <= min(max(_TOLERANCE, 100 * EPS * self.size), 1e-6))
+        self.optimal = bool(
+            np.abs(self.gradient).max() <= min(max(_TOLERANCE, 100 * EPS * self.size), _LOOSEST_TOLERANCE)
+        )
 
     def newton_direction(self) -> Array:
         # The Jacobian is 1 within the positive eigenspace, 0 within the negative, and `mixing` between them.

@@ -1,4 +1,7 @@
-"""The covariance matrix under which estimates of its blocks are most likely, by L-BFGS on a factor."""
+"""The covariance matrix under which estimates of its blocks are most likely, by L-BFGS on a factor.
+
+Where that crawls, as with singular parts or extreme weights, Newton's method helps it on.
+"""
 
 from dataclasses import dataclass
 
@@ -9,8 +12,19 @@ from scipy.optimize import minimize
 from hessfix.repair.spectrum import EPS, clip, plus_diagonal
 from hessfix.support.arrays import Array, Indices
 
+# The slope of the deviance at the end, as a share of the lightest part's weight.
 _TOLERANCE = 1e-8
 _STEPS_PER_ROUND = 300
+# Ordinary problems need fewer steps than this.
+_PATIENCE = 900
+# A Newton step costs n**6, which comes to about a second at this many variables.
+_MOST_FOR_NEWTON = 60
+# A singular part would send the likelihood to infinity if the floor, on the scale of correlations, could be zero.
+_LEAST_FLOOR = 1e-10
+# However light a part is, rounding hides a smaller slope.
+_LEAST_TOLERANCE = 1e-13
+# The search has ended when a round gains less than this share of the tolerance.
+_NO_GAIN = 1e-4
 
 
 @dataclass(frozen=True)
@@ -28,22 +42,52 @@ def maximize_likelihood(parts: list[Part], start: Array, floor: Array, max_iter:
     The parts must be on the scale of correlations.
     """
     n = len(start)
-    # A singular part would otherwise send the likelihood to infinity.
-    floor = np.maximum(floor, 1e-10)
+    floor = np.maximum(floor, _LEAST_FLOOR)
     weights = [part.weight for part in parts]
-    tolerance = max(_TOLERANCE * min(weights) / max(weights), 1e-13)
+    tolerance = max(_TOLERANCE * min(weights) / max(weights), _LEAST_TOLERANCE)
     factor = scipy.linalg.cholesky(clip(start, np.full(n, 1e-2)), lower=True)
-    steps = 0
+    least_gain, steps = _NO_GAIN * tolerance, 0
+    # Singular parts make a curved valley as narrow as the floor. It is quickly followed while the floor is higher.
+    easing = iter(10.0 ** -np.arange(4, 10, 0.5))
     while True:
+        while steps >= _PATIENCE and n <= _MOST_FOR_NEWTON:
+            eased = next(easing, 0.0)
+            allowed = max(min(_STEPS_PER_ROUND, max_iter - steps - 1), 0)
+            factor, more = _damped_newton(parts, factor, np.maximum(floor, eased), least_gain, allowed)
+            steps += more
+            if eased <= floor.min():
+                break
         deviance = _Deviance(parts, factor, floor)
         options = {"maxiter": min(_STEPS_PER_ROUND, max_iter - steps), "ftol": 0, "gtol": tolerance, "maxcor": 20}
         fit = minimize(deviance, np.zeros(n * n), jac=True, method="L-BFGS-B", options=options)
         factor = factor + deviance.basis @ fit.x.reshape(n, n)
         steps += max(fit.nit, 1)
         # The scaling is that of the round's start, so only a round that gains nothing can vouch for the end.
-        settled = -fit.fun <= max(1e-4 * tolerance, deviance.rounding)
+        settled = -fit.fun <= max(least_gain, deviance.rounding)
         if settled or steps >= max_iter:
             return factor @ factor.T, steps, bool(settled)
+
+
+def _damped_newton(
+    parts: list[Part], factor: Array, floor: Array, least_gain: float, max_iter: int
+) -> tuple[Array, int]:
+    """Take Levenberg-Marquardt steps until they gain nothing. Return the factor and the steps taken."""
+    damping, origin = 1e-3, np.zeros(factor.size)
+    for step in range(max_iter):
+        deviance = _Deviance(parts, factor, floor)
+        gradient, hessian = deviance(origin)[1], deviance.hessian()
+        # Rotating the factor changes nothing, so some damping is always needed.
+        for damping in max(damping / 10, 1e-14) * 4.0 ** np.arange(40):  # noqa: B020
+            root, failed = scipy.linalg.lapack.dpotrf(plus_diagonal(hessian, damping))
+            if not failed:
+                position = -scipy.linalg.cho_solve((root, False), gradient, check_finite=False)
+                promised = -gradient @ position
+                if promised <= max(1e-2 * least_gain, deviance.rounding):
+                    return factor, step
+                if deviance(position)[0] <= -0.1 * promised:
+                    factor = factor + deviance.basis @ position.reshape(factor.shape)
+                    break
+    return factor, max_iter
 
 
 class _Deviance:
@@ -84,6 +128,25 @@ class _Deviance:
             misfit = (1 + growth)[:, None, :] * np.eye(growth.shape[1]) - rotated
             gradient += self._scatter(cells, weights, back @ misfit @ back.mT)
         return value, (self.basis.T @ (gradient + gradient.T) @ (self.factor + move)).ravel()
+
+    def hessian(self) -> Array:
+        """The second derivatives at the start."""
+        n = self.n
+        hessian = np.zeros((n, n, n, n))
+
+        def summed(weights: Array, first: Array, second: Array) -> Array:
+            return np.tensordot(weights[:, None, None] * first, second, (0, 0))
+
+        for cells, weights, whiten, estimates in self.batches:
+            members, identity = cells[:, :, 0] // n, np.eye(cells.shape[1])
+            a, u, bend = whiten @ self.basis[members], whiten @ self.factor[members], 2 * estimates - identity
+            hessian += summed(weights, a.mT @ a, u.mT @ bend @ u).transpose(0, 2, 1, 3)
+            hessian += summed(weights, a.mT @ bend @ a, u.mT @ u).transpose(0, 2, 1, 3)
+            slope = np.tensordot(weights, a.mT @ (identity - estimates) @ a, 1)
+            hessian += 2 * np.kron(slope, np.eye(n)).reshape(hessian.shape)
+            hessian += 2 * summed(weights, a.mT @ u, u.mT @ bend @ a).transpose(0, 2, 3, 1)
+        flat = hessian.reshape(n * n, n * n)
+        return (flat + flat.T) / 2
 
     def _scatter(self, cells: Indices, weights: Array, blocks: Array) -> Array:
         total = np.bincount(cells.ravel(), (weights[:, None, None] * blocks).ravel(), self.n**2)

@@ -1,13 +1,11 @@
 """A table as HTML, Markdown and CSV."""
 
-import csv
 import html
-import io
 import re
 
 from hessfix.results.tables.content import Content, grid, one_line
 from hessfix.results.tables.notes import MARK
-from hessfix.support.spreadsheet import spreadsheet_safe
+from hessfix.support.spreadsheet import csv_line, spreadsheet_safe
 
 
 def as_html(table: Content) -> str:
@@ -61,10 +59,4 @@ def as_csv(table: Content) -> str:
         for said, mark in zip(words, table.marks, strict=False):
             said += ["not determined by the data"] * (mark == MARK)
         titled.append(("note", ["; ".join(row) for row in words]))
-    buffer = io.StringIO()
-    for row in zip(*([title, *cells] for title, cells in titled), strict=True):
-        has_return = any("\r" in cell for cell in row)  # which the writer does not quote by itself
-        csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_ALL if has_return else csv.QUOTE_MINIMAL).writerow(
-            row
-        )
-    return buffer.getvalue()
+    return "".join(map(csv_line, zip(*([title, *cells] for title, cells in titled), strict=True)))
