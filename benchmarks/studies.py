@@ -48,6 +48,7 @@ HEALTHY = {
     "binomial GLM, arrays, 100 x 3": lambda rng: sm.GLM(*binary_data(rng, 100, 2), sm.families.Binomial()),
     "negative binomial, arrays, 200 x 2": negative_binomial,
     "OLS, arrays, 100 x 3": least_squares,
+    "OLS, arrays, 10,000 x 21": lambda rng: sm.OLS(rng.normal(size=10_000), binary_data(rng, 10_000, 20)[1]),
 }
 
 

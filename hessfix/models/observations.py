@@ -22,7 +22,8 @@ def row_index(model: Any) -> pd.Index:
         if isinstance(given, pd.DataFrame | pd.Series):
             return given.index
     missing = getattr(model.data, "missing_row_idx", [])
-    return pd.RangeIndex(len(model.data.endog) + len(missing)).delete(missing)
+    positions = pd.RangeIndex(len(model.data.endog) + len(missing))
+    return positions.delete(missing) if len(missing) else positions
 
 
 def read_observations(model: Any) -> Observations | None:

@@ -13,14 +13,15 @@ from hessfix.likelihood import Likelihood, prepare
 from hessfix.likelihood.bounds import distinct_names
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.covariance import check_covariance
-from hessfix.models.fitting import fit_model, reference_levels, reported, with_covariance
+from hessfix.models.fitting import data_arrays, fit_model, reference_levels, reported, reported_values, with_covariance
+from hessfix.models.sound_least_squares import sound_least_squares
 from hessfix.results import RescueResults
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.covariance import unpack
 from hessfix.studies.outcome import VALUES, Outcome, describe_error
 from hessfix.studies.settings import Settings
 from hessfix.studies.storage import first_release
-from hessfix.studies.storage.fingerprint import take_fingerprint
+from hessfix.studies.storage.fingerprint import errors_asked_for, take_fingerprint
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
@@ -57,6 +58,9 @@ def analyse(
             if own_keywords:
                 settings = replace(settings, cov_kwds={**(settings.cov_kwds or {}), **own_keywords})
                 check_covariance(settings.cov_type, settings.cov_kwds)
+            is_plain = not (stage == Stage.POSTERIOR or settings.always or settings.bounds or settings.cov_type)
+            if is_plain and (sound := sound_least_squares(fit)) is not None:
+                return _keep_sound(sound, settings, outcome)
             return _see_through(fit, settings, rng, stage, outcome)
         except Exception as error:
             outcome.fail(error)
@@ -101,13 +105,28 @@ def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihoo
     model, result = split_fit(fit)
     if settings.version == 1:
         first_release.refuse_what_it_refused(likelihood, model)
-    own, names = _own_numbers(result, likelihood), distinct_names(likelihood.names)
-    outcome.names, outcome.values = names, np.full((len(VALUES), len(names)), np.nan)
-    outcome.values[-1] = own[0]
-    outcome.model_name, outcome.references = likelihood.model_name, reference_levels(model, names)
+    own = _own_numbers(result, likelihood)
+    outcome.model_name = likelihood.model_name
     outcome.covariance = "" if likelihood.covariance is None else likelihood.covariance.cov_type
-    outcome.fingerprint = take_fingerprint(model, names, settings.prior, likelihood)
+    _identify(outcome, model, likelihood.names, own[0], settings, errors_asked_for(likelihood))
     return fit, likelihood, own
+
+
+def _keep_sound(fit: Any, settings: Settings, outcome: Outcome) -> Analysis:
+    model, result = split_fit(fit)
+    own, outcome.model_name = reported_values(result), type(model).__name__
+    _identify(outcome, model, [str(name) for name in model.data.xnames], own[0], settings, [])
+    return _ordinary(fit, own, outcome)
+
+
+def _identify(
+    outcome: Outcome, model: Any, names: list[str], estimates: Array, settings: Settings, errors: list[Array]
+) -> None:
+    """Record what tells this model from another."""
+    names = distinct_names(names)
+    outcome.names, outcome.values = names, np.full((len(VALUES), len(names)), np.nan)
+    outcome.values[-1], outcome.references = estimates, reference_levels(model, names)
+    outcome.fingerprint = take_fingerprint(data_arrays(model) + errors, names, settings.prior)
 
 
 def _own_numbers(result: Any, likelihood: Likelihood) -> Array:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from hessfix.studies.analysis import Stage
+from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.engine import finishing, progress_bar
 from hessfix.studies.estimators import Estimators
 from hessfix.studies.guard import Guard
@@ -69,6 +70,7 @@ def run_replicates(
     done = sum(index < total for indices in stored for index in indices)
     if done < total * len(recipes):
         with (
+            one_blas_thread(),  # set once here, and not again for each replicate that runs in this process
             progress_bar(show, total * len(recipes), done, "replicates") as advance,
             finishing(jobs(), n_jobs) as results,
         ):

@@ -1,11 +1,8 @@
 """Recognise a replicate again. Two functions cannot be compared, but what they make from the same stream can."""
 
-from typing import Any
-
 import numpy as np
 
 from hessfix.likelihood import Likelihood
-from hessfix.models.fitting import data_arrays
 from hessfix.posterior.prior import Prior
 from hessfix.posterior.signs import probe
 from hessfix.studies.outcome import Outcome
@@ -17,22 +14,21 @@ _SPREAD = np.arange(1000) * 0.6180339887498949 % 1
 _OPTIMIZER, _SAMPLER = 0.01, 0.5
 
 
-def take_fingerprint(model: Any, names: list[str], prior: Prior | str, likelihood: Likelihood) -> list[float]:
+def take_fingerprint(arrays: list[Array], names: list[str], prior: Prior | str) -> list[float]:
     """Sums that change with the data, the errors or a prior function. Unlike a hash, they survive rounding."""
-    arrays = data_arrays(model) + _of_errors(likelihood)
     if isinstance(prior, Prior) and prior.function is not None:
         points = np.array([np.linspace(reach / 3, reach, len(names)) for reach in (0.3, 0.9, 3.0)])
-        arrays.append(probe(prior.function, names, points))
+        arrays = [*arrays, probe(prior.function, names, points)]
     samples = [array if len(array) <= len(_SPREAD) else array[(_SPREAD * len(array)).astype(int)] for array in arrays]
     data = np.concatenate([np.empty(0), *samples])
     data = data[np.isfinite(data)]
     # The logarithm stops a column in large units from hiding the others. The weights make the order count.
-    sizes, weights = np.log1p(np.abs(data)), 1 + np.resize(_SPREAD, len(data))
+    sizes, weights = np.log1p(np.abs(data)), 1 + _SPREAD.take(np.arange(len(data)), mode="wrap")
     return [float(sizes @ weights), float(sizes @ (weights * (data < 0)))]
 
 
-def _of_errors(likelihood: Likelihood) -> list[Array]:
-    """Nothing for a plain likelihood, which is all that version 1 had."""
+def errors_asked_for(likelihood: Likelihood) -> list[Array]:
+    """The covariance or the scale, as numbers. Nothing for a plain likelihood, which is all that version 1 had."""
     robust, dispersion = likelihood.covariance, likelihood.dispersion
     if robust is not None:
         lags = [] if robust.lag_weights is None else [robust.lag_weights]
