@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "likelihood": set(),
     "models": _MODELS,
     "models.kernels": {"likelihood"},
-    "models.prediction": {"models", "models.kernels"},
+    "models.prediction": {"models", "models.kernels", "likelihood"},
     "models.families": {"models.kernels", *_MODELS},
     "search": {"likelihood"},
     "diagnosis": {"search", "likelihood"},

@@ -10,7 +10,6 @@ import numpy as np
 
 from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.terms import Coding, Term
-from hessfix.models.prediction.formulas import specification
 
 # statsmodels' prefixes for a second equation, and whether that always has the formula's own design.
 _PREFIXES = {"": True, "zm_": True, "inflate_": False}
@@ -24,6 +23,12 @@ class _Written:
     labels: list[str]
     levels: dict[str, Sequence[Any] | None]  # None for a numeric factor
     contrasts: list[dict[str, Any]]  # of each block of columns, in order; only if no factor is numeric
+
+
+def specification(model: Any) -> Any:
+    """What the formula engine remembers of the right-hand side; None if the model has no formula."""
+    found = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    return getattr(found, "rhs", found)
 
 
 def formula_terms(model: Any, labels: Sequence[str]) -> list[Term]:

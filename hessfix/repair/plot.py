@@ -12,9 +12,12 @@ from hessfix.support.figures import panels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ANNOTATED = 10
-_MOST_LABELS = 50
-_LONGEST_LABEL = 28
+_MOST_ANNOTATED = 10  # variables; beyond this a number does not fit in its cell
+_MOST_LABELS = 50  # along one side; the others are skipped evenly
+_LONGEST_LABEL = 28  # characters
+_LONGEST_UPRIGHT = 6  # characters that fit under a cell
+_WORTH_A_NUMBER = 5e-3  # of the largest change
+_DARK = 0.6  # of the largest change; a darker cell needs white text
 
 
 def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool, ax: Any) -> "Figure":
@@ -30,7 +33,7 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool, ax
     colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
     image = axes.imshow(change, cmap=colours, vmin=-limit, vmax=limit, origin="upper", aspect="equal")
     text: dict[str, Any] = {"fontsize": 10 if n <= 15 else 8, "parse_math": False}
-    upright = n <= _MOST_ANNOTATED and max(map(len, names)) <= 6
+    upright = n <= _MOST_ANNOTATED and max(map(len, names)) <= _LONGEST_UPRIGHT
     axes.set_xticks(ticks, names, rotation=0 if upright else 90, **text)
     axes.set_yticks(ticks, names, **text)
     axes.tick_params(length=0)
@@ -42,9 +45,9 @@ def heat_map(change: Array, labels: pd.Index, method: str, correlation: bool, ax
     axes.figure.colorbar(image, ax=axes, label=unit)
     if n <= _MOST_ANNOTATED:
         for (i, j), value in np.ndenumerate(change):
-            if abs(value) > 5e-3 * limit:
+            if abs(value) > _WORTH_A_NUMBER * limit:
                 shown = f"{value:+.3f}" if 0.01 <= limit < 10 else f"{value:+.1e}".replace("e-0", "e-")
-                colour = "white" if abs(value) > 0.6 * limit else "black"
+                colour = "white" if abs(value) > _DARK * limit else "black"
                 axes.text(j, i, shown, ha="center", va="center", color=colour, fontsize=9 if n <= 5 else 8)
     return drawn.figure
 

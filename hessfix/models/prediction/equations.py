@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.models.prediction.matrices import Matrix, compact
 from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.frames import to_pandas
 from hessfix.support.prose import listing
 
 _OTHER_NAMES = {"linpred": "linear", "lhr": "linear", "cum": "cumprob"}  # statsmodels' vary from model to model
+_STEP = 1e-5  # of an index, in a central difference: near the cube root of the rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +26,23 @@ class Design:
     labels: list[str]
     named: bool
 
-    @property
+    @cached_property
     def constant(self) -> Mask:
         """The columns that never vary."""
         return np.asarray(self.values.min(axis=0) == self.values.max(axis=0))
 
+    @cached_property
+    def varying(self) -> list[str]:
+        return [label for label, fixed in zip(self.labels, self.constant, strict=True) if not fixed]
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return compact(self.values)
+
 
 def design_of(values: Any, given: Any, labels: Sequence[Any]) -> Design:
     """`given` is the matrix as the user passed it, and `labels` serve if that has none."""
-    values = np.asarray(values, dtype=float).reshape(len(values), -1)
+    values, given = np.asarray(values, dtype=float).reshape(len(values), -1), to_pandas(given)
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     named = isinstance(given, pd.DataFrame) and not given.columns.equals(pd.RangeIndex(given.shape[1]))
@@ -41,7 +53,7 @@ def design_of(values: Any, given: Any, labels: Sequence[Any]) -> Design:
 class PredictionRows:
     """The cases to predict for. `designs` is keyed by statsmodels' argument names, such as ``exog``."""
 
-    designs: dict[str, Array]
+    designs: dict[str, Matrix]
     offset: Array  # with the log exposure
     weights: Array  # in an average
     index: pd.Index
@@ -57,7 +69,7 @@ class PredictionRows:
     def complete(self) -> Mask:
         """The rows with no missing value."""
         return np.logical_and.reduce(
-            [np.isfinite(self.offset), *(np.isfinite(x).all(1) for x in self.designs.values())]
+            [np.isfinite(self.offset), *(np.isfinite(x.sum(axis=1)) for x in self.designs.values())]
         )
 
 
@@ -70,9 +82,18 @@ class Equation:
     has_offset: bool = True
     cuts: tuple[int, ...] = ()
 
+    def product(self, rows: PredictionRows, draws: Array) -> Array:
+        """The design times its coefficients. `draws` should be in Fortran order, so that they need not be copied."""
+        return np.asarray(rows.designs[self.design] @ draws[:, self._run].T)
+
+    @cached_property
+    def _run(self) -> slice | Indices:
+        is_run = len(self.columns) and (np.diff(self.columns) == 1).all()
+        return slice(self.columns[0], self.columns[-1] + 1) if is_run else self.columns
+
     def index(self, rows: PredictionRows, draws: Array) -> Array:
         """Shape (rows, draws)."""
-        index = rows.designs[self.design] @ draws[:, self.columns].T
+        index = self.product(rows, draws)
         if self.has_offset and rows.offset.any():
             index += rows.offset[:, None]
         return index - draws[:, list(self.cuts)].sum(axis=1) if self.cuts else index
@@ -84,12 +105,15 @@ class Response:
 
     equations: list[Equation]
     function: Callable[[list[Array], Array], Array]  # gives (rows, draws), or (classes, rows, draws)
-    extras: Sequence[int] = ()  # parameters outside the equations on which it depends
     classes: Sequence[Any] | None = None
     bounded: bool = False
     linear: bool = False
     scale_free: bool = False  # the index is a power of the outcome, and so has its units
-    needs: Sequence[Sequence[Equation]] | None = None  # what each class depends on, if not on everything
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether it has one whenever the parameters do."""
+        return self.bounded or self.linear
 
     def indices(self, rows: PredictionRows, draws: Array) -> list[Array]:
         return [equation.index(rows, draws) for equation in self.equations]
@@ -104,7 +128,7 @@ class Response:
 
     def slope(self, indices: list[Array], draws: Array, k: int) -> Array:
         """The derivative by index k."""
-        step: Array | float = 1e-5 * np.abs(indices[k]) if self.scale_free else 1e-5
+        step: Array | float = _STEP * np.abs(indices[k]) if self.scale_free else _STEP
         if self.linear:
             indices, step = [np.zeros_like(index) for index in indices], 1.0
         up, down = (self.at([*indices[:k], indices[k] + s, *indices[k + 1 :]], draws) for s in (step, -step))
@@ -125,6 +149,7 @@ class PredictionModel:
     ratios: dict[str, Indices] = field(default_factory=dict)  # by kind, such as "odds"
     takes_exposure: bool = False
     without_level: str = ""  # why the model says nothing of the outcome's level
+    log_increments: Sequence[int] = ()  # parameters that stand in a diagnosis for their exponentials
 
     def response(self, which: str | None) -> Response:
         name = type(self.model).__name__

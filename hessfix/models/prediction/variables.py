@@ -1,27 +1,27 @@
 """The columns that have a marginal effect, and how they hang together."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from hessfix.models.prediction.equations import PredictionModel
-from hessfix.models.prediction.formulas import mentions, specification
+from hessfix.models.prediction.formulas import formula_of
 from hessfix.support.arrays import Array
 
 Cell = tuple[str, int]  # a design, and a column of it
-_PREFIXES = {"exog_infl": "inflate_"}
+PREFIXES = {"exog_infl": "inflate_"}
 
 
-@dataclass(frozen=True)
-class Variable:
-    """A column, in each design that has it. A dummy's effect is the change from `before` to `after`."""
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column, in each design that has it. A dummy is compared with the `reference`, with all `levels` else at 0."""
 
     label: str
     cells: list[Cell]
-    before: dict[Cell, float] | None = None
-    after: dict[Cell, float] | None = None
+    levels: list[Cell] | None = None
+    reference: tuple[Cell, ...] = ()
 
 
 def twin_columns(regression: PredictionModel) -> dict[Cell, int]:
@@ -35,57 +35,51 @@ def twin_columns(regression: PredictionModel) -> dict[Cell, int]:
     return twins
 
 
-def variables_of(regression: PredictionModel, used: set[str], dummies: bool) -> list[Variable]:
+def is_dummy(values: Array) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def columns_of(regression: PredictionModel, used: set[str], dummies: bool) -> list[Column]:
     """Every column that varies in one of the `used` designs."""
-    twins, variables = twin_columns(regression), []
+    twins, columns = twin_columns(regression), []
     for name, design in regression.designs.items():
         for j in map(int, np.flatnonzero(~design.constant)):
             cells = [(name, j), *(cell for cell, twin in twins.items() if (name, j) == ("exog", twin))]
             if (name, j) not in twins:
-                variables.append(Variable(_PREFIXES.get(name, "") + design.labels[j], cells))
+                columns.append(Column(PREFIXES.get(name, "") + design.labels[j], cells))
     if dummies:
-        variables = _with_changes(regression, variables)
-    return [variable for variable in variables if any(name in used for name, _ in variable.cells)]
+        columns = _with_changes(regression, columns)
+    return [column for column in columns if any(name in used for name, _ in column.cells)]
 
 
-def _with_changes(regression: PredictionModel, variables: list[Variable]) -> list[Variable]:
-    def column(variable: Variable) -> Array:
-        name, j = variable.cells[0]
+def _with_changes(regression: PredictionModel, columns: list[Column]) -> list[Column]:
+    def values(column: Column) -> Array:
+        name, j = column.cells[0]
         return regression.designs[name].values[:, j]
 
-    def factor(variable: Variable) -> str:
-        level = re.fullmatch(r"(.+?)\[(T\..*|[^\[]*)\]", variable.label)
-        return level[1] if level else ""
-
-    dummies = [variable for variable in variables if np.isin(column(variable), (0, 1)).all()]
-    result = []
-    for variable in variables:
-        if variable not in dummies:
-            result.append(variable)
+    factors: dict[object, list[Column]] = defaultdict(list)
+    for column in filter(lambda column: is_dummy(values(column)), columns):
+        level = re.fullmatch(r"(.+?)\[(T\..*|[^\[]*)\]", column.label)
+        factors[level[1] if level else column].append(column)
+    changed: dict[Column, Column | None] = {}
+    for levels in factors.values():
+        count = np.asarray(sum(map(values, levels)))
+        if count.max() > 1:
+            changed |= {level: replace(level, levels=level.cells) for level in levels}
             continue
         # No row can have two levels of a factor, so each level is compared with the reference level.
-        levels = [other for other in dummies if factor(other) == factor(variable)] if factor(variable) else [variable]
-        count = np.sum([column(level) for level in levels], axis=0)
-        levels = levels if count.max() == 1 else [variable]
-        none = {cell: 0.0 for level in levels for cell in level.cells}
-        reference = levels[0] if len(levels) > 1 and count.min() == 1 else None
-        if variable is not reference:
-            before = none | dict.fromkeys(reference.cells if reference else [], 1.0)
-            result.append(replace(variable, before=before, after=none | dict.fromkeys(variable.cells, 1.0)))
-    return result
+        cells, has_all = [cell for level in levels for cell in level.cells], count.min() == 1
+        reference = tuple(levels[0].cells) if has_all else ()
+        changed |= {level: replace(level, levels=cells, reference=reference) for level in levels}
+        changed |= {levels[0]: None} if has_all else {}
+    return list(filter(None, (changed.get(column, column) for column in columns)))
 
 
 def shared_terms(regression: PredictionModel) -> list[str]:
     """The formula's variables that enter an interaction, or more than one term or spline column."""
-    model, design = regression.model, regression.designs["exog"]
-    if specification(model) is None:
-        return []
-    is_dummy = np.asarray(np.isin(design.values, (0, 1)).all(axis=0))
-    terms = [re.sub(r"\[.*?\]", "", label) for label in design.labels]
-    shared = []
-    for name in pd.DataFrame(model.data.frame).columns:
-        using = [j for j, term in enumerate(terms) if mentions(term, name)]
-        interacts = any(":" in terms[j] for j in using)
-        if interacts or len({terms[j] for j in using}) > 1 or (len(using) > 1 and not is_dummy[using].all()):
-            shared.append(str(name))
-    return shared
+    design = regression.designs["exog"]
+    formula, alone = formula_of(regression.model, design), dict[str, bool]()
+    for term in formula.terms if formula else []:
+        is_simple = ":" not in term.name and (len(term.columns) == 1 or is_dummy(design.values[:, term.columns[:2]]))
+        alone |= {name: is_simple and name not in alone for name in term.variables}
+    return [name for name, is_alone in alone.items() if not is_alone]

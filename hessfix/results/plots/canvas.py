@@ -9,6 +9,8 @@ from hessfix.results.tables.notes import parameter_marks
 from hessfix.support.figures import Panels, panels
 
 BLUE, ORANGE, GREY, RED = "#0072b2", "#d55e00", "#555555", "#c62828"
+PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933", "#882255", "#888888")
+UNDETERMINED = "(u) not determined by the data"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or _
 
 

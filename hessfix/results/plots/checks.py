@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HALF_CHI_SQUARED = 1.92  # at 95%, on one degree of freedom
+_SHALLOWEST_FLOOR = -8.0  # in log-likelihood: four standard errors out, where there are any
 
 
 def likelihood(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure":
@@ -47,7 +48,7 @@ def likelihood(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure"
 def _window(curve: Curve, interval: Array) -> tuple[float, slice]:
     """The lowest height to show, deep enough for the curve to be seen over the interval, and the points above it."""
     inside = curve.heights[(curve.values >= interval[0]) & (curve.values <= interval[1]) & np.isfinite(curve.heights)]
-    floor = min(-8.0, 1.5 * inside.max() - 4) if len(inside) else -8.0
+    floor = min(_SHALLOWEST_FLOOR, 1.5 * inside.max() + _SHALLOWEST_FLOOR / 2) if len(inside) else _SHALLOWEST_FLOOR
     above = np.flatnonzero(curve.heights > floor)
     return floor, slice(max(above[0] - 1, 0), above[-1] + 2) if len(above) else slice(None)
 

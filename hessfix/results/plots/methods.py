@@ -2,21 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
-from hessfix.errors import InputError
-from hessfix.results.base import Estimates
-from hessfix.results.plots import checks, parameters
+from hessfix.results.plots import checks, curves, parameters
+from hessfix.results.plots.scales import read_scale
+from hessfix.results.plots.selection import named
+from hessfix.results.quantities.average_methods import AverageMethods
+from hessfix.results.quantities.cautions import checked
 from hessfix.support.extras import require
-from hessfix.support.prose import unknown_name
 from hessfix.support.quiet import quiet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class PlotMethods(Estimates):
+class PlotMethods(AverageMethods):
     """Each needs the ``plot`` extra, and returns a figure that a notebook or ``plt.show()`` shows."""
 
-    def plot(self, params: Any = None, *, ax: Any = None) -> "Figure":
+    def plot(self, params: Any = None, *, scale: str = "coefficient", fold: bool = True, ax: Any = None) -> "Figure":
         """Each marginal posterior against the fit's normal approximation.
 
         The pseudo-variance stands in if the fit lacks a standard error.
@@ -24,7 +25,11 @@ class PlotMethods(Estimates):
         Parameters
         ----------
         params : str or list of str, optional
-            By default up to 40, with preference for those that the data do not determine.
+            Parameters, or a factor for all its levels. By default up to 40, with the levels of factors last.
+        scale : {"coefficient", "ratio"}
+            Whether to show odds, rate or hazard ratios, on a log axis.
+        fold : bool
+            Whether a large factor has one panel, of its levels' means. If False, every parameter has a panel.
         ax : Axes or sequence of Axes, optional
             Where to draw, with one for each panel; by default a new figure.
 
@@ -33,7 +38,8 @@ class PlotMethods(Estimates):
         matplotlib.figure.Figure
         """
         with quiet():
-            return parameters.marginals(self, self._chosen(params), ax)
+            chosen = named(self._record, params)
+            return parameters.marginals(self, chosen, read_scale(self, scale, chosen), fold, ax)
 
     def plot_likelihood(self, params: Any = None, *, ax: Any = None) -> "Figure":
         """The log-likelihood along each problem direction, which shows a ridge, a plateau or a maximum on an edge.
@@ -54,7 +60,7 @@ class PlotMethods(Estimates):
         """
         require("matplotlib", "plot")
         with quiet():
-            return checks.likelihood(self, self._chosen(params), ax)
+            return checks.likelihood(self, named(self._record, params), ax)
 
     def plot_weights(self, *, ax: Any = None) -> "Figure":
         """The importance weights by rank, and the share of the total that the heaviest draws carry.
@@ -71,15 +77,21 @@ class PlotMethods(Estimates):
         with quiet():
             return checks.weights(self._record, ax)
 
-    def plot_coefficients(self, params: Any = None, alpha: float = 0.05, *, ax: Any = None) -> "Figure":
+    def plot_coefficients(
+        self, params: Any = None, alpha: float = 0.05, *, scale: str = "coefficient", fold: bool = True, ax: Any = None
+    ) -> "Figure":
         """Each mean with its 50% interval and a wider one. Those that the data do not determine are hollow.
 
         Parameters
         ----------
         params : str or list of str, optional
-            By default all.
+            Parameters, or a factor for all its levels. By default all, with the levels of factors last.
         alpha : float
             The probability outside the wider interval.
+        scale : {"coefficient", "ratio"}
+            Whether to show odds, rate or hazard ratios, on a log axis and with medians for means.
+        fold : bool
+            Whether a large factor is only named, under the axis.
         ax : Axes, optional
             Where to draw; by default a new figure.
 
@@ -88,16 +100,42 @@ class PlotMethods(Estimates):
         matplotlib.figure.Figure
         """
         with quiet():
-            return parameters.coefficients(self, self._chosen(params), alpha, ax)
+            chosen = named(self._record, params)
+            return parameters.coefficients(self, chosen, alpha, read_scale(self, scale, chosen), fold, ax)
 
-    def _chosen(self, params: Any) -> list[int] | None:
-        if params is None:
-            return None
-        names = self._record.names
-        wanted = [params] if isinstance(params, str) or not hasattr(params, "__iter__") else list(params)
-        for name in wanted:
-            if name not in names:
-                raise InputError(unknown_name(name, "params", names))
-        if not wanted:
-            raise InputError("`params` is empty. Name at least one parameter, or leave it out.")
-        return [names.index(name) for name in wanted]
+    def plot_predictions(
+        self,
+        variable: Any,
+        *,
+        by: Any = None,
+        which: str | None = None,
+        offset: Any = None,
+        exposure: Any = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+    ) -> "Figure":
+        """`avg_predictions` against one variable: a curve with a band, or an interval for each level of a factor.
+
+        Points that the data do not determine are hollow.
+
+        Parameters
+        ----------
+        variable : str or dict
+            A name, for the variable's whole range, or a dict such as ``{"exper": range(31)}``.
+        by, which, offset, exposure
+            As for `avg_slopes`. Each group has a curve, averaged over its own rows.
+        alpha : float
+            The probability outside the band.
+        ax : Axes or sequence of Axes, optional
+            Where to draw; by default a new figure. There is one panel, but one for each class if there are groups too.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        require("matplotlib", "plot")
+        with quiet():
+            sample, response = self._sample(which, offset, exposure)
+            figure, found = curves.predictions(self._record, sample, response, variable, by, (which, alpha, ax))
+        checked(found, sample=sample)
+        return figure

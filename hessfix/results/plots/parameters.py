@@ -4,89 +4,149 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hessfix.errors import InputError
 from hessfix.results.base import Estimates, interval_ends
 from hessfix.results.plots import canvas
-from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
-from hessfix.sampling.warp import weighted_quantiles
-from hessfix.support.arrays import Array
+from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN, UNDETERMINED
+from hessfix.results.plots.scales import Scale
+from hessfix.results.plots.selection import by_interest
+from hessfix.results.record import LargeFactor, Record
+from hessfix.support.arrays import Array, Mask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 40
-_UNDETERMINED = "(u) not determined by the data"
+_USUAL_PANELS = 40  # that fit on a screen or two
+_MOST_PANELS = 300  # matplotlib's layout takes minutes beyond this
+_OUTSIDE = 0.004  # the share of a posterior that its histogram leaves out
+_BINS = 32
+_FLATTEST, _TALLEST = 0.2, 2.0  # the peak of a normal curve that can be read, over the histogram's
+_TALLEST_FIGURE = 200  # inches; matplotlib's limit is 65,536 pixels
 
 
-def marginals(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure":
-    record, note = result._record, ""
-    loose = np.isin(record.names, record.diagnosis.unidentified)
+def _default(record: Record, scale: Scale, fold: bool) -> tuple[list[int], list[LargeFactor]]:
+    """The parameters to show on their own, and the factors to fold."""
+    alone = scale.among(record.unfolded if fold else range(len(record.names)))
+    return alone, [factor for factor in record.large_factors if fold and scale.among(factor.columns)]
+
+
+def marginals(result: Estimates, chosen: list[int] | None, scale: Scale, fold: bool, ax: Any) -> "Figure":
+    record, note, folded = result._record, "", list[LargeFactor]()
     if chosen is None:
-        chosen = sorted(np.argsort(~loose, kind="stable")[:_MOST_PANELS].tolist())
-        note = f"{len(chosen)} of {len(loose)} parameters; choose others with params=" * (len(chosen) < len(loose))
-    drawn = canvas.panel_grid(record, ax, len(chosen), 2.6, 1.8)
-    centres, errors, source = _normal_approximation(result)
-    names, ranges = canvas.marked_names(record), weighted_quantiles(record.points, record.weights, interval_ends(0.004))
-    for axes, j in zip(drawn.axes, chosen, strict=True):
-        low, high = ranges[j] if ranges[j, 1] > ranges[j, 0] else ranges[j, 0] + np.array([-0.5, 0.5])
-        mass, edges = np.histogram(record.points[:, j], np.linspace(low, high, 33), weights=record.weights)
-        density = mass / np.diff(edges)
-        label = f"posterior, {_UNDETERMINED}" if loose[j] else "posterior"
-        axes.stairs(density, edges, fill=True, color=ORANGE if loose[j] else BLUE, alpha=0.55, label=label)
-        _draw_normal(axes, centres[j], errors[j], (low, high), density.max(), source)
-        axes.set_title(canvas.wrapped(names[j], 30), fontsize=9, **PLAIN)
-        axes.set_yticks([])
-        axes.spines["left"].set_visible(False)
-        axes.locator_params(axis="x", nbins=4)
+        alone, folded = _default(record, scale, fold)
+        chosen = by_interest(result, alone, max(1, _USUAL_PANELS - len(folded)) if fold else None)
+        if len(chosen) < len(alone) or folded:
+            note = (
+                f"{len(chosen)} of {len(record.names):,} parameters; choose others with params=, or all with fold=False"
+            )
+    if len(chosen) > _MOST_PANELS:
+        raise InputError(
+            f"{len(chosen):,} panels are too many for one figure. Choose some with `params`, or use "
+            "`plot_coefficients(fold=False)`, which gives each parameter a line."
+        )
+    loose, names = np.isin(record.names, record.diagnosis.unidentified), canvas.marked_names(record)
+    centres, errors, source = _normal_approximation(result, chosen)
+    drawn = canvas.panel_grid(record, ax, len(chosen) + len(folded), 2.6, 1.8)
+    for axes, j in zip(drawn.axes, chosen, strict=False):
+        ends, top = _draw_posterior(axes, result, j, scale, loose[j])
+        _draw_normal(axes, (centres[j], errors[j]), ends, top, source, scale)
+        _finish(axes, names[j], scale, [j])
+    for axes, factor in zip(drawn.axes[len(chosen) :], folded, strict=True):
+        own = scale.among(factor.columns)
+        _draw_levels(axes, result._marginals.moments(np.array(own))[:, 0], loose[own], scale)
+        _finish(axes, str(factor), scale, own)
+        axes.set_xlabel(f"{axes.get_xlabel() or 'Posterior mean'} of each level", fontsize=8)
     canvas.legend(drawn, note)
     return drawn.figure
 
 
-def _normal_approximation(result: Estimates) -> tuple[Array, Array, str]:
+def _finish(axes: Any, title: str, scale: Scale, shown: list[int]) -> None:
+    axes.set_title(canvas.wrapped(title, 30), fontsize=9, **PLAIN)
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    scale.finish(axes, ticks=4)
+    if scale.ratios:
+        axes.set_xlabel(scale.title(shown), fontsize=8)
+
+
+def _draw_posterior(axes: Any, result: Estimates, j: int, scale: Scale, is_loose: bool) -> tuple[Array, float]:
+    """Gives the histogram's ends and its height."""
+    column = np.array([j])
+    (ends,) = result._marginals.quantiles(column, interval_ends(_OUTSIDE))
+    ends = ends if ends[1] > ends[0] else ends[0] + np.array([-0.5, 0.5])
+    edges = np.linspace(ends[0], ends[1], _BINS + 1)
+    mass, _ = np.histogram(result._marginals.values(column)[:, 0], edges, weights=result._record.weights)
+    density, label = mass / np.diff(edges), f"posterior, {UNDETERMINED}" if is_loose else "posterior"
+    axes.stairs(density, scale(edges), fill=True, color=ORANGE if is_loose else BLUE, alpha=0.55, label=label)
+    return ends, density.max()
+
+
+def _draw_levels(axes: Any, means: Array, loose: Mask, scale: Scale) -> None:
+    """A count of a factor's levels by their posterior means, with the undetermined ones on top."""
+    edges = np.histogram_bin_edges(means, min(_BINS, len(means) // 2))
+    below, total = (np.histogram(some, edges)[0] for some in (means[~loose], means))
+    axes.stairs(below, scale(edges), fill=True, color=BLUE, alpha=0.55)
+    if loose.any():
+        label = f"posterior, {UNDETERMINED}"
+        axes.stairs(total, scale(edges), baseline=below, fill=True, color=ORANGE, alpha=0.55, label=label)
+
+
+def _normal_approximation(result: Estimates, chosen: list[int]) -> tuple[Array, Array, str]:
     estimate, error, centre = result._fit()
-    if np.isfinite([estimate, error]).all():
+    if np.isfinite([estimate[chosen], error[chosen]]).all():
         return estimate, error, "normal approximation of the fit"
     pseudo = np.sqrt(np.maximum(result.pseudo_variance.to_numpy().diagonal(), 0))
     return centre, pseudo, "normal with the pseudo-variance"
 
 
-def _draw_normal(axes: Any, centre: float, error: float, ends: tuple[float, float], top: float, label: str) -> None:
-    margin = (ends[1] - ends[0]) / 8
+def _draw_normal(axes: Any, moments: tuple[float, float], ends: Array, top: float, label: str, scale: Scale) -> None:
+    (centre, error), margin = moments, (ends[1] - ends[0]) / 8
     grid = np.linspace(ends[0] - margin, ends[1] + margin, 300)
     density = np.nan_to_num(np.exp(-(((grid - centre) / error) ** 2) / 2) / (error * np.sqrt(2 * np.pi)))
-    axes.plot(
-        grid, density, color="black", linestyle="--", linewidth=1.1, label=label, clip_on=bool(density.max() > top)
-    )
-    height = np.clip(density.max(), top, 2 * top)
-    if not top / 5 < density.max() <= 2 * top and np.isfinite([centre, error]).all():  # the curve cannot be read
-        text = f"normal: {centre:.3g}, sd {error:.3g}"
+    style = {"color": "black", "linestyle": "--", "linewidth": 1.1, "clip_on": bool(density.max() > top)}
+    axes.plot(scale(grid), density, label=label, **style)
+    height = np.clip(density.max(), top, _TALLEST * top)
+    if not _FLATTEST * top < density.max() <= _TALLEST * top and np.isfinite(moments).all():
+        text = f"normal{' in logs' * bool(scale.ratios)}: {centre:.3g}, sd {error:.3g}"
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axes.text(0.5, 1, text, transform=axes.transAxes, ha="center", va="top", fontsize=8, color=GREY, bbox=box)
         height *= 1.15
-    axes.set(xlim=grid[[0, -1]], ylim=(0, 1.05 * height))
+    axes.set(xlim=scale(grid[[0, -1]]), ylim=(0, 1.05 * height))
 
 
-def coefficients(result: Estimates, chosen: list[int] | None, alpha: float, ax: Any) -> "Figure":
-    record = result._record
-    rows = np.arange(len(record.names)) if chosen is None else np.array(chosen)
-    outer, inner = (result.conf_int(outside).to_numpy()[rows] for outside in (alpha, 0.5))
-    mean, loose = result.params.to_numpy()[rows], np.isin(record.names, record.diagnosis.unidentified)[rows]
+def coefficients(
+    result: Estimates, chosen: list[int] | None, alpha: float, scale: Scale, fold: bool, ax: Any
+) -> "Figure":
+    record, folded = result._record, list[LargeFactor]()
+    if chosen is None:
+        alone, folded = _default(record, scale, fold)
+        chosen, folded = (by_interest(result, alone), folded) if alone else (_default(record, scale, False)[0], [])
+    rows, loose = np.array(chosen), np.isin(record.names, record.diagnosis.unidentified)[chosen]
+    outer, inner = (scale(result._marginals.quantiles(rows, interval_ends(outside))) for outside in (alpha, 0.5))
+    centres = result._marginals.quantiles(rows, np.array([0.5])) if scale.ratios else result._marginals.moments(rows)
     names = [canvas.wrapped(name, 48) for name in np.array(canvas.marked_names(record))[rows]]
     longest = max(len(line) for name in names for line in name.split("\n"))
     heights = np.array([1 + 0.6 * name.count("\n") for name in names])
-    drawn = canvas.new_panels(record, ax, 5.2 + 0.065 * longest, min(1.4 + 0.24 * heights.sum(), 200))
-    axes, position = drawn.axes[0], heights.cumsum() - heights / 2
-    axes.axvline(0, color=GREY, linewidth=0.7, linestyle=":")
+    height = min(1.4 + 0.24 * heights.sum() + 0.2 * len(folded), _TALLEST_FIGURE)
+    drawn, position = canvas.new_panels(record, ax, 5.2 + 0.065 * longest, height), heights.cumsum() - heights / 2
+    (axes,) = drawn.axes
+    axes.axvline(scale(np.zeros(1))[0], color=GREY, linewidth=0.7, linestyle=":")
     for some, colour, fill, label in (
         (~loose, BLUE, BLUE, "determined by the data"),
-        (loose, ORANGE, "white", _UNDETERMINED),
+        (loose, ORANGE, "white", UNDETERMINED),
     ):
         if some.any():
             axes.hlines(position[some], *outer[some].T, color=colour, linewidth=1)
             axes.hlines(position[some], *inner[some].T, color=colour, linewidth=3)
-            axes.plot(mean[some], position[some], "o", color=colour, markerfacecolor=fill, markersize=6, label=label)
-    axes.set_yticks(position, names, fontsize=9, **PLAIN)
+            style = {"color": colour, "markerfacecolor": fill, "markersize": 6, "label": label}
+            axes.plot(scale(centres[some, 0]), position[some], "o", **style)
+    axes.set_yticks(position, names, fontsize=9 if height < _TALLEST_FIGURE else 3, **PLAIN)
     axes.set_ylim(heights.sum() + 0.1, -0.1)
-    axes.set_xlabel(f"Posterior mean, with 50% and {100 * (1 - alpha):g}% intervals", fontsize=9, **PLAIN)
+    scale.finish(axes, ticks=7)
+    centre = f"{scale.title(chosen)}: posterior median" if scale.ratios else "Posterior mean"
+    lines = [f"{centre}, with 50% and {100 * (1 - alpha):g}% intervals"]
+    lines += [canvas.wrapped(f"Not shown: {factor}", 70) for factor in folded]
+    axes.set_xlabel("\n".join(lines), fontsize=9, **PLAIN)
     if loose.any():
         canvas.legend(drawn)
     return drawn.figure

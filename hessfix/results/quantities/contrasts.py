@@ -8,12 +8,14 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.posterior.density import form_matrix
-from hessfix.results.quantities.estimable import forms_determined
+from hessfix.results.quantities.estimable import contrasts_determined, shares_a_direction
 from hessfix.results.quantities.quantities import Contrasts, Quantities
 from hessfix.results.quantities.values import Linear
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
+
+_LONG_SIDE = 0.8  # of the lower tail's length; an upper tail that the likelihood cuts off is shorter
 
 
 def contrasts(record: Record, hypotheses: Any) -> Contrasts:
@@ -26,9 +28,9 @@ def contrasts(record: Record, hypotheses: Any) -> Contrasts:
     signed = matrix * np.sign(record.draws[0])
     cannot_cross = ~matrix[:, ~np.isin(record.names, record.fixed_sign)].any(axis=1)
     cannot_cross &= ((signed >= 0).all(axis=1) & (null <= 0)) | ((signed <= 0).all(axis=1) & (null >= 0))
-    determined = forms_determined(matrix, record.undetermined)
+    determined = contrasts_determined(record, matrix)
     values = Linear(record, matrix, null)
-    return Contrasts(record, "Contrasts", pd.Index(labels), values, determined, ~cannot_cross, notes)
+    return Contrasts(record, "Contrasts", pd.Index(labels), values, determined, determined & ~cannot_cross, notes)
 
 
 def ratios(record: Record, kinds: dict[str, list[int]]) -> Quantities:
@@ -44,22 +46,19 @@ def ratios(record: Record, kinds: dict[str, list[int]]) -> Quantities:
     for kind, some in kinds.items() if len(kinds) > 1 else []:
         notes.append(f"{kind.capitalize()} ratios: {listing(record.names[j] for j in some)}.")
     title, testable = f"{listing(kinds)} ratios".title().replace(" And ", " and "), ~np.isin(names, record.fixed_sign)
-    determined = forms_determined(matrix, record.undetermined)
-    return Quantities(record, title, pd.Index(names), values, determined, testable, tuple(notes))
+    determined = contrasts_determined(record, matrix)
+    return Quantities(record, title, pd.Index(names), values, determined, determined & testable, tuple(notes))
 
 
 def _follows_t_prior_upwards(record: Record, matrix: Array) -> Mask:
     """The exponential of a Student t has no mean, however light its tail looks in the draws."""
     terms = [term for term in record.prior.terms if np.isfinite(term.df)]
-    if not terms or not record.undetermined.size:
+    if not terms:
         return np.zeros(len(matrix), dtype=bool)
-    forms = form_matrix(terms, record.names)
-    under_t = [k for k, way in enumerate(record.undetermined.T) if not forms_determined(forms, way[:, None]).all()]
+    under_t = shares_a_direction(record, matrix, form_matrix(terms, record.names))
     # The likelihood cuts off one side of a separated coefficient, and leaves the longer side to the prior.
     low, median, high = np.quantile(record.draws @ matrix.T, [0.005, 0.5, 0.995], axis=0)
-    return np.asarray(
-        ~forms_determined(matrix, record.undetermined[:, under_t]) & (high - median > 0.8 * (median - low))
-    )
+    return np.asarray(under_t & (high - median > _LONG_SIDE * (median - low)))
 
 
 def _read_hypotheses(given: Any, names: list[str]) -> tuple[Array, Array]:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
+from hessfix.results.quantities.estimable import Probe
 from hessfix.results.quantities.quantities import Quantities
-from hessfix.results.quantities.values import MOST_CELLS, held
+from hessfix.results.quantities.values import held, require_room
 from hessfix.results.record import Record
-from hessfix.support.arrays import Array, Mask
+from hessfix.support.arrays import Array
 
 
 def custom(record: Record, function: Callable[[pd.Series], Any]) -> Quantities:
@@ -24,8 +25,7 @@ def custom(record: Record, function: Callable[[pd.Series], Any]) -> Quantities:
 
     first = call(record.draws[0])
     size = len(_flat(first, None))
-    if size * len(record.draws) > MOST_CELLS:
-        raise InputError(f"`function` returns {size:,} values, too many to hold for every draw. Ask for them in parts.")
+    require_room(size, record, "Have `function` return them in parts.")
     values = np.column_stack([_flat(call(params), size) for params in record.draws])
     if np.isnan(values).any():
         raise InputError(
@@ -33,7 +33,12 @@ def custom(record: Record, function: Callable[[pd.Series], Any]) -> Quantities:
             "quantity is not defined over the whole posterior. Check for the log or root of a negative number."
         )
     index = first.index if isinstance(first, pd.Series) else pd.RangeIndex(size)
-    determined = _unmoved(record, lambda params: _flat(call(params), size), values)
+    probe = Probe(record)
+    try:
+        moved = [_flat(call(params), size) for params in probe.draws[probe.count :]]
+        determined = probe.determined(np.column_stack([values, *moved]))
+    except Exception:  # a move left the function's domain, so the direction matters
+        determined = np.zeros(size, dtype=bool)
     return Quantities(record, "Quantities", index, held(values), determined, testable=False)
 
 
@@ -47,19 +52,3 @@ def _flat(answer: Any, size: int | None) -> Array:
     if not len(values) or len(values) != (size or len(values)):
         raise InputError("`function` must return the same number of values, at least one, for every draw.")
     return values
-
-
-def _unmoved(record: Record, evaluate: Callable[[Array], Array], values: Array) -> Mask:
-    """Which quantities stay put when some draws are moved along each undetermined direction."""
-    unmoved, sd = np.ones(len(values), dtype=bool), record.draws.std(axis=0)
-    low, high = np.quantile(values, [0.1, 0.9], axis=1)
-    for direction in record.undetermined.T:
-        step = direction * np.min(sd[direction != 0] / np.abs(direction[direction != 0]))
-        # Long steps as well as short ones, so that an indicator such as `a > 0` is seen to change.
-        for k, length in enumerate([0.1, -0.5, 2.0, -2.0, 30.0, -30.0][: len(record.draws)]):
-            try:
-                change = np.abs(evaluate(record.draws[k] + length * step) - values[:, k])
-            except Exception:  # the step left the function's domain, so the direction matters
-                change = np.full(len(values), np.inf)
-            unmoved &= change <= 1e-5 * abs(length) * (high - low) + 1e-9 * np.abs(values[:, k])
-    return unmoved

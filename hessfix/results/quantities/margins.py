@@ -1,27 +1,23 @@
 """Marginal effects."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.bounds import distinct_names
-from hessfix.models.prediction import (
-    PredictionModel,
-    PredictionRows,
-    Response,
-    Variable,
-    sample_rows,
-    scenario_rows,
-    variables_of,
-)
-from hessfix.results.quantities.estimable import change_determined, forms_determined, level_determined, trusted_sample
-from hessfix.results.quantities.predictions import by_class, row_blocks, width
+from hessfix.models.prediction import PredictionModel, PredictionRows, Sample, sample_rows
+from hessfix.models.prediction.matrices import Matrix, dense, with_columns
+from hessfix.models.prediction.variables import Cell, Column, columns_of
+from hessfix.results.quantities.averages import Averager, Versions, width
+from hessfix.results.quantities.estimable import Probe, signs
+from hessfix.results.quantities.predictions import by_class, judged
 from hessfix.results.quantities.quantities import MarginalEffects
-from hessfix.results.quantities.values import held
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
@@ -33,6 +29,8 @@ _PLACES = {
     "zero": "with every column at zero",
 }
 _METHODS = {"dydx": "dy/dx", "eyex": "d(ln y)/d(ln x)", "dyex": "dy/d(ln x)", "eydx": "d(ln y)/dx"}
+_CENTRED = 1e-12  # of a column's largest value; a smaller mean is what rounding leaves of zero
+_BLOCK_COLUMNS = 64  # of a sparse design that are made dense at once
 
 
 def marginal_effects(
@@ -45,31 +43,30 @@ def marginal_effects(
         raise UnsupportedModelError(
             f"{record.model_name} has no marginal effects: {regression.without_level}. Use `ratios()`."
         )
-    response, sample = regression.response(which), sample_rows(regression)
-    variables = variables_of(regression, {equation.design for equation in response.equations}, dummy)
-    if not variables:
+    response = regression.response(which)
+    columns = columns_of(regression, {equation.design for equation in response.equations}, dummy)
+    if not columns:
         raise InputError("No column of the model varies, so there is no marginal effect. Use `get_prediction`.")
-    rows = _place(regression, sample, at, atexog)
-    effects = _Effects(response, record.draws, of_log=method.startswith("ey"), by_log=method.endswith("ex"))
-    values = effects.averages(rows, variables).reshape(-1, len(record.draws))
-    observed = trusted_sample(record, sample if at == "overall" else None)
-    determined = np.array([_is_determined(record, response, rows, one, observed) for one in variables])
+    rows, probe = _place(regression, at, atexog), Probe(record, regression.log_increments)
+    changed = [column.label for column in columns if column.levels]
+    averager = Averager(response, probe, 2 * (1 + len(changed)), of_log=method.startswith("ey"))
+    values = _effects(averager, rows, columns, by_log=method.endswith("ex"))
+    draws, determined = judged(probe, values, response.has_mean and not averager.of_log)
+    signed = np.isfinite(signs(record, response, _changes(regression, columns))).repeat(width(response))
     notes = [f"{_METHODS[method]}, {_PLACES[at]}."]
-    if changed := [variable.label for variable in variables if variable.after]:
+    if changed:
         notes.append(f"The discrete change from 0, or from the reference level, for {listing(changed)}.")
-    index = by_class(pd.Index(distinct_names([variable.label for variable in variables])), response)
-    light = (response.bounded or response.linear) and not effects.of_log
-    verdicts = determined.repeat(width(response))
-    return MarginalEffects(record, "Marginal Effects", index, held(values, light), verdicts, notes=tuple(notes))
+    index = by_class(pd.Index(distinct_names([column.label for column in columns])), response)
+    return MarginalEffects(record, "Marginal Effects", index, draws, determined, determined | signed, tuple(notes))
 
 
-def _place(regression: PredictionModel, sample: PredictionRows, at: str, atexog: Any) -> PredictionRows:
-    rows, labels = sample, regression.designs["exog"].labels
+def _place(regression: PredictionModel, at: str, atexog: Any) -> PredictionRows:
+    rows, labels = sample_rows(regression), regression.designs["exog"].labels
     if atexog is not None:
         if not isinstance(atexog, Mapping):
             raise InputError("`atexog` must be a dict from variables, or positions of columns, to values.")
         named = {labels[key] if key in range(len(labels)) else key: value for key, value in atexog.items()}
-        rows = scenario_rows(regression, sample, named, "atexog")
+        rows = Sample(regression).scenario(named, "atexog")
     if not rows.weights.all() and at != "overall":
         rows = rows.take(rows.weights > 0)
     if at == "overall":
@@ -83,73 +80,56 @@ def _place(regression: PredictionModel, sample: PredictionRows, at: str, atexog:
         if at == "median":
             return np.asarray(np.quantile(values, 0.5, axis=0, weights=rows.weights, method="inverted_cdf"))
         mean = np.average(values, axis=0, weights=rows.weights)
-        return np.where(np.abs(mean) < 1e-12 * np.abs(values).max(axis=0), 0.0, mean)
+        return np.where(np.abs(mean) < _CENTRED * np.abs(values).max(axis=0), 0.0, mean)
 
-    designs = {name: typical(values)[None] for name, values in rows.designs.items()}
+    def typical_row(values: Matrix) -> Array:
+        firsts = range(0, max(values.shape[1], 1), _BLOCK_COLUMNS)
+        return np.concatenate([typical(dense(values[:, j : j + _BLOCK_COLUMNS])) for j in firsts])[None]
+
+    designs = {name: typical_row(values) for name, values in rows.designs.items()}
     return PredictionRows(designs, typical(rows.offset[:, None]), np.ones(1), pd.RangeIndex(1))
 
 
-def _with(rows: PredictionRows, settings: dict[tuple[str, int], float]) -> PredictionRows:
-    designs = {name: values.copy() for name, values in rows.designs.items()}
-    for (name, j), value in settings.items():
-        designs[name][:, j] = value
-    return replace(rows, designs=designs)
+def _with(rows: PredictionRows, cells: Sequence[Cell], value: float) -> PredictionRows:
+    own = {name: np.array([j for design, j in cells if design == name], dtype=np.intp) for name in rows.designs}
+    return replace(rows, designs={name: with_columns(x, [(own[name], value)]) for name, x in rows.designs.items()})
 
 
-@dataclass(frozen=True, eq=False)
-class _Effects:
-    response: Response
-    draws: Array
-    of_log: bool
-    by_log: bool
-
-    def averages(self, rows: PredictionRows, variables: list[Variable]) -> Array:
-        """Shape (variables, classes, draws)."""
-        total = np.zeros((len(variables), width(self.response), len(self.draws)))
-        rows = replace(rows, weights=rows.weights / rows.weights.sum())
-        slopes = [k for k, variable in enumerate(variables) if variable.after is None]
-        for part in row_blocks(len(rows), self.response, self.draws):
-            block, levels = rows.take(part), dict[tuple, Array]()
-            if slopes:
-                total[slopes] += self._slopes(block, [variables[k] for k in slopes])
-            for k, variable in enumerate(variables):
-                for sign, settings in ((1, variable.after), (-1, variable.before)):
-                    if settings is not None:
-                        key = tuple(settings.items())  # the levels of a factor share their reference
-                        if key not in levels:
-                            levels[key] = self._level(_with(block, settings))
-                        total[k] += sign * levels[key]
-        return total
-
-    def _level(self, rows: PredictionRows) -> Array:
-        values = self.response.values(rows, self.draws)
-        return np.asarray(rows.weights @ (np.log(values) if self.of_log else values))
-
-    def _slopes(self, rows: PredictionRows, variables: list[Variable]) -> Array:
-        response, total = self.response, np.zeros((len(variables), width(self.response), len(self.draws)))
-        indices = response.indices(rows, self.draws)
-        for e, equation in enumerate(response.equations):
-            slope = response.slope(indices, self.draws, e)
-            if self.of_log:
-                slope /= response.at(indices, self.draws)
-            average = rows.weights @ slope
-            for k, variable in enumerate(variables):
-                for j in (j for name, j in variable.cells if name == equation.design):
-                    if self.by_log:
-                        average = (rows.weights * rows.designs[equation.design][:, j]) @ slope
-                    total[k] += average * self.draws[:, equation.columns[j]]
-        return total
+def _effects(averager: Averager, rows: PredictionRows, columns: list[Column], by_log: bool) -> Array:
+    """Shape (columns, classes, draws)."""
+    values = np.empty((len(columns), width(averager.response), len(averager.probe.draws)))
+    if slopes := [k for k, column in enumerate(columns) if not column.levels]:
+        total = partial(_slopes, averager, [columns[k] for k in slopes], by_log)
+        values[slopes] = averager.mean(total, [rows]).reshape(len(slopes), *values.shape[1:])
+    levels, none, before = None, rows, rows
+    for k, column in enumerate(columns):
+        if column.levels:
+            if column.levels is not levels:  # the levels of a factor share their reference
+                levels, none = column.levels, _with(rows, column.levels, 0.0)
+                before = _with(none, column.reference, 1.0)
+            values[k] = averager.level(_with(none, column.cells, 1.0), before)
+    return values
 
 
-def _is_determined(
-    record: Record, response: Response, rows: PredictionRows, variable: Variable, sample: PredictionRows | None
-) -> bool:
-    undetermined = record.undetermined
-    if not undetermined.size:
-        return True
-    if variable.before is not None and variable.after is not None:
-        before, after = _with(rows, variable.before), _with(rows, variable.after)
-        return bool(change_determined(response, before, after, undetermined, sample).all())
-    own = [e.columns[j] for e in response.equations for name, j in variable.cells if name == e.design]
-    slope_known = forms_determined(np.eye(len(undetermined))[own], undetermined).all()
-    return bool(slope_known and level_determined(response, rows, undetermined, sample).all())
+def _slopes(averager: Averager, columns: list[Column], by_log: bool, block: Versions, draws: Array) -> Array:
+    response, (rows,) = averager.response, block
+    indices, total = response.indices(rows, draws), np.zeros((len(columns), width(response), len(draws)))
+    for e, equation in enumerate(response.equations):
+        slope = response.slope(indices, draws, e)
+        if averager.of_log:
+            slope /= response.at(indices, draws)
+        cells = [(k, j) for k, column in enumerate(columns) for name, j in column.cells if name == equation.design]
+        owners, own = np.array(cells, dtype=np.intp).reshape(-1, 2).T
+        weights = dense(rows.designs[equation.design][:, own]).T * rows.weights if by_log else rows.weights[None]
+        np.add.at(total, owners, ((weights @ slope) * draws[:, equation.columns[own]].T).swapaxes(0, 1))
+    return total.reshape(-1, len(draws))
+
+
+def _changes(regression: PredictionModel, columns: list[Column]) -> dict[str, Matrix]:
+    """For each design, a row for each effect: the way in which it moves the columns."""
+    changes = {name: sparse.lil_array((len(columns), len(x.labels))) for name, x in regression.designs.items()}
+    for k, column in enumerate(columns):
+        for cells, sign in ((column.cells, 1.0), (column.reference, -1.0)):
+            for name, j in cells:
+                changes[name][k, j] = sign
+    return {name: change.tocsr() for name, change in changes.items()}

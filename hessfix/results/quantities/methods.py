@@ -1,28 +1,26 @@
 """The methods of a result that give quantities of interest."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 
-from hessfix.errors import HessfixWarning, UnreliableWarning
-from hessfix.models.prediction import PredictionRows, Response, read_rows, shared_terms
-from hessfix.results.base import Estimates
+from hessfix.errors import HessfixWarning
+from hessfix.models.prediction import PredictionModel, PredictionRows, Response, Sample, read_rows
+from hessfix.models.prediction.variables import shared_terms
 from hessfix.results.quantities import predictions
+from hessfix.results.quantities.average_methods import AverageMethods
+from hessfix.results.quantities.cautions import checked, named, warn
 from hessfix.results.quantities.contrasts import contrasts, ratios
 from hessfix.results.quantities.custom import custom
 from hessfix.results.quantities.margins import marginal_effects
-from hessfix.results.quantities.quantities import Contrasts, MarginalEffects, Predictions, Quantities, without_mean
-from hessfix.results.tables.cells import label_text
+from hessfix.results.quantities.quantities import Contrasts, MarginalEffects, Predictions, Quantities
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 
-QuantitiesT = TypeVar("QuantitiesT", bound=Quantities)
-_FEWEST_DRAWS = 100
 
-
-class QuantityMethods(Estimates):
+class QuantityMethods(AverageMethods):
     """Everything here comes from the draws, never from the delta method."""
 
     def predict(
@@ -64,13 +62,13 @@ class QuantityMethods(Estimates):
             If the data do not determine a prediction, or it has no mean (it is then NaN).
         """
         with quiet():
-            response, rows = self._rows(which, transform, offset, exposure, exog, exog_infl, exog_precision)
-            means, heavy, undetermined = predictions.mean_predictions(self._record, response, rows)
-        self._warn(heavy, stacklevel=3)
+            regression, response, rows = self._rows(which, transform, offset, exposure, exog, exog_infl, exog_precision)
+            means, heavy, undetermined = predictions.mean_predictions(self._record, regression, response, rows)
+        warn(self._record, heavy, stacklevel=3)
         if len(undetermined):
             warnings.warn(
                 f"The data do not determine {len(undetermined):,} of these {len(rows):,} predictions, so they reflect "
-                f"the prior: {_named(undetermined)}. `get_prediction` marks each row.",
+                f"the prior: {named(undetermined)}. `get_prediction` marks each row.",
                 HessfixWarning,
                 stacklevel=2,
             )
@@ -105,9 +103,9 @@ class QuantityMethods(Estimates):
             Print it, or call ``summary_frame()``.
         """
         with quiet():
-            response, rows = self._rows(which, transform, offset, exposure, exog, exog_infl, exog_precision)
-            found = predictions.predictions(self._record, response, rows, average)
-        return self._checked(found)
+            asked = self._rows(which, transform, offset, exposure, exog, exog_infl, exog_precision)
+            found = predictions.predictions(self._record, *asked, average)
+        return checked(found)
 
     def get_margeff(
         self,
@@ -118,7 +116,7 @@ class QuantityMethods(Estimates):
         *,
         which: str | None = None,
     ) -> MarginalEffects:
-        """The marginal effect of each column of the design.
+        """The marginal effect of each column of the design. For that of a variable, use `avg_slopes`.
 
         Parameters
         ----------
@@ -151,11 +149,11 @@ class QuantityMethods(Estimates):
         if shared:
             warnings.warn(
                 f"Several columns depend on {listing(shared)}. As in statsmodels, each column is moved with the others "
-                "held still, which is not the effect of the variable. `first_difference` gives that.",
+                "held still, which is not the effect of the variable. `avg_slopes` and `first_difference` give that.",
                 HessfixWarning,
                 stacklevel=2,
             )
-        return self._checked(found)
+        return checked(found)
 
     def first_difference(
         self, before: Any, after: Any, *, which: str | None = None, offset: Any = None, exposure: Any = None
@@ -176,10 +174,14 @@ class QuantityMethods(Estimates):
             The prediction `after` less the prediction `before`.
         """
         with quiet():
-            regression, scenarios = self._regression(), {"before": before, "after": after}
+            record, regression, sample = self._record, self._regression(), None
             response = regression.response(which)
-            found = predictions.first_difference(self._record, regression, response, scenarios, offset, exposure)
-        return self._checked(found)
+            if isinstance(before, Mapping) and isinstance(after, Mapping):
+                sample = Sample(regression, offset, exposure)
+                found = predictions.first_difference(record, sample, response, before, after)
+            else:
+                found = predictions.row_differences(record, regression, response, (before, after), offset, exposure)
+        return checked(found, sample=sample)
 
     def ratios(self) -> Quantities:
         """Odds, rate, risk or hazard ratios: the exponentials of the coefficients. Report their ``median``.
@@ -195,7 +197,7 @@ class QuantityMethods(Estimates):
         """
         with quiet():
             found = ratios(self._record, self._ratio_kinds())
-        return self._checked(found, uses_draws=False)
+        return checked(found, uses_draws=False)
 
     def t_test(self, r_matrix: Any) -> Contrasts:
         """The posterior of linear combinations of the parameters, and whether the data determine each.
@@ -212,7 +214,7 @@ class QuantityMethods(Estimates):
         """
         with quiet():
             found = contrasts(self._record, r_matrix)
-        return self._checked(found, uses_draws=False)
+        return checked(found, uses_draws=False)
 
     def quantity(self, function: Callable[[pd.Series], Any]) -> Quantities:
         """The posterior of any function of the parameters.
@@ -233,37 +235,14 @@ class QuantityMethods(Estimates):
         """
         with quiet():
             found = custom(self._record, function)
-        return self._checked(found)
+        return checked(found)
 
     def _rows(
         self, which: str | None, transform: bool, offset: Any, exposure: Any, *data: Any
-    ) -> tuple[Response, PredictionRows]:
+    ) -> tuple[PredictionModel, Response, PredictionRows]:
         regression = self._regression()
         response, given = (
             regression.response(which),
             dict(zip(("exog", "exog_infl", "exog_precision"), data, strict=True)),
         )
-        return response, read_rows(regression, response, given, transform, offset, exposure)
-
-    def _checked(self, found: QuantitiesT, uses_draws: bool = True) -> QuantitiesT:
-        self._warn(without_mean(found), stacklevel=4, uses_draws=uses_draws)
-        return found
-
-    def _warn(self, heavy: pd.Index, stacklevel: int, uses_draws: bool = True) -> None:
-        if not self.reliable:
-            message = " ".join(["These quantities should not be reported.", *self.problems])
-            warnings.warn(message, UnreliableWarning, stacklevel=stacklevel)
-        if uses_draws and len(self._record.draws) < _FEWEST_DRAWS:
-            message = f"These quantities rest on only {len(self._record.draws)} draws. Rescue again with more `draws`."
-            warnings.warn(message, HessfixWarning, stacklevel=stacklevel)
-        if len(heavy):
-            warnings.warn(
-                f"The mean does not exist, or the tail is too heavy to estimate it, for: {_named(heavy)}. The mean and "
-                "sd are given as NaN; report the median and the interval.",
-                HessfixWarning,
-                stacklevel=stacklevel,
-            )
-
-
-def _named(index: pd.Index) -> str:
-    return listing(map(label_text, index))
+        return regression, response, read_rows(regression, response, given, transform, offset, exposure)

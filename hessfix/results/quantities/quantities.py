@@ -1,6 +1,6 @@
 """What every quantity of interest comes back as."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,11 @@ from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.quiet import quiet
 
-_MOST_SHOWN = 60
+_MOST_SHOWN = 60  # rows in a repr, as in pandas'
 _USUAL_ALPHAS = (0.01, 0.05, 0.1)  # the intervals that are pickled where the draws are too many
+_SIGN_NOTE = "A row with (u) and a p-value: the data determine the sign of the effect, but the prior moves its size."
+
+QuantitiesT = TypeVar("QuantitiesT", bound="Quantities")
 
 
 class Quantities:
@@ -27,12 +30,14 @@ class Quantities:
     mean, sd, median : Series
         The mean and sd are NaN where the tail is too heavy for a mean.
     determined : Series of bool
-        Whether the data determine the quantity. Where they do not, it reflects the prior.
+        Whether the data determine the quantity. Where they do not, a wider prior would move it.
     pvalues : Series
         Twice the posterior probability of the less likely side of the null value. NaN where there is no test.
     draws : DataFrame
         The quantities at each of the result's ``draws``.
     """
+
+    _labels: list[str] | None = None  # of the table's rows, where the index alone would not say enough
 
     def __init__(
         self,
@@ -41,12 +46,13 @@ class Quantities:
         index: pd.Index,
         values: Values,
         determined: Mask,
-        testable: Mask | bool = True,
+        testable: Mask | bool | None = None,
         notes: tuple[str, ...] = (),
     ) -> None:
         self._record, self._title, self._index, self._values, self._notes = record, title, index, values, notes
         self._determined = determined
-        self._testable = determined & testable & (not record.problems)
+        testable = determined if testable is None else testable
+        self._testable = np.full(len(index), not record.problems) & testable
         self._described: dict[float, Description] = {}
         self._usual = self._describe(0.05)
 
@@ -127,9 +133,10 @@ class Quantities:
         if tested:
             cells["p"] = [p_cell(p) for p in self.pvalues.iloc[:count]]
         notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * tested
+        notes += [_SIGN_NOTE] * bool((self._testable & ~self._determined)[:count].any())
         notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any())
         notes += [f"The first {count} of {len(self._index):,} rows; see summary_frame()."] * (count < len(self._index))
-        labels = [label_text(label) for label in self._index[:count]]
+        labels = self._labels[:count] if self._labels else [label_text(label) for label in self._index[:count]]
         flags = marks(self._determined[:count])
         return Table(self._title, labels, cells, flags, alert=alert(self._record), notes=[*notes, *self._notes])
 
@@ -138,6 +145,16 @@ class Quantities:
 
     def _repr_html_(self) -> str:
         return self._table(0.05, _MOST_SHOWN).as_html()
+
+
+def labelled(quantities: QuantitiesT, skip: int = 0) -> QuantitiesT:
+    """Show each row as ``age=40, sex=f``, leaving out the names of the first `skip` levels of the index."""
+    index = quantities._index
+    prefixes = ["" if k < skip or name is None else f"{name}=" for k, name in enumerate(index.names)]
+    rows = zip(*(index.get_level_values(k) for k in range(index.nlevels)), strict=True)
+    texts = ([f"{value:.10g}" if isinstance(value, float) else str(value) for value in row] for row in rows)
+    quantities._labels = [", ".join(map(str.__add__, prefixes, row)) for row in texts]
+    return quantities
 
 
 def without_mean(quantities: Quantities) -> pd.Index:

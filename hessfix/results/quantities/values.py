@@ -14,6 +14,8 @@ from hessfix.support.prose import listing
 
 MOST_CELLS = 1 << 25  # quantities times draws that may be held at once
 _HEAVY_SHAPE = 0.7  # from 1 there is no mean, and from here the draws cannot estimate one
+_FEWEST_IN_TAIL = 20  # draws; fewer say nothing of a tail's shape
+_FAR_OUT = 7  # in sds; draws that all lie within it have no heavy tail, so its shape need not be estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ def has_heavy_tail(values: Array) -> Mask:
     """Dekkers, Einmahl and de Haan's (1989) estimate of each row's tail shape, against the limit for a mean."""
     count = values.shape[1]
     tail = int(min(count / 5, 3 * count**0.5))
-    if tail < 20:
+    if tail < _FEWEST_IN_TAIL:
         return np.zeros(len(values), dtype=bool)
     distance = np.partition(np.abs(values - np.median(values, axis=1, keepdims=True)), count - tail - 1, axis=1)
     excess = np.log(distance[:, -tail:] / distance[:, -tail - 1, None])
@@ -68,7 +70,7 @@ class Blocks:
         sd = np.sqrt(np.einsum("ij,ij->i", centred, centred) / count)
         heavy = np.zeros(len(block), dtype=bool)
         if not self.always_has_mean:
-            suspects = ~(np.abs(centred).max(axis=1) <= 7 * sd) | np.isinf(sd)
+            suspects = ~(np.abs(centred).max(axis=1) <= _FAR_OUT * sd) | np.isinf(sd)
             heavy[suspects] = has_heavy_tail(block[suspects])
             mean[heavy] = sd[heavy] = np.nan
         if not len(probabilities):
@@ -83,6 +85,11 @@ class Blocks:
 
     def draws(self) -> Array:
         return np.concatenate(list(self.make()))
+
+
+def require_room(count: float, record: Record, advice: str) -> None:
+    if count * len(record.draws) > MOST_CELLS:
+        raise InputError(f"This gives {count:,.0f} values, too many to hold for every draw. {advice}")
 
 
 def held(values: Array, always_has_mean: bool = False) -> Blocks:

@@ -15,6 +15,7 @@ from scipy import optimize, stats
 
 import hessfix
 from hessfix import InputError
+from hessfix.results.plots import parameters
 
 PLOTS = ["plot", "plot_likelihood", "plot_weights", "plot_coefficients"]
 
@@ -76,6 +77,74 @@ def test_coefficients_show_the_intervals(separated, wide):
     assert len(figure.axes[0].get_yticks()) == 30
     with pytest.raises(InputError, match="Did you mean 'rare'"):
         separated.plot("rar")
+
+
+def test_ratios_are_drawn_on_a_log_axis(separated, wide):
+    axes = separated.plot_coefficients("x", scale="ratio").axes[0]
+    assert (axes.get_xscale(), axes.get_xlabel()[:10]) == ("log", "Odds ratio")
+    assert_allclose(axes.collections[0].get_segments()[0][:, 0], np.exp(separated.conf_int().loc["x"]))
+    logs, ratios = (separated.plot("x", scale=one).axes[0].patches[0].get_data() for one in ("coefficient", "ratio"))
+    assert_allclose(ratios.edges, np.exp(logs.edges))
+    with pytest.raises(hessfix.UnsupportedModelError, match="not logs of ratios"):
+        wide.plot(scale="ratio")
+
+
+def test_a_large_factor_is_folded_and_other_levels_come_last(people):
+    result = hessfix.rescue(smf.ols("z ~ C(group) + g + x", people), rng=0, ess=200, draws=100)
+    panels = result.plot().axes
+    assert [axes.get_title() for axes in panels] == ["Intercept", "x", "g[T.b]", "g[T.c]", "C(group): 30 levels"]
+    assert panels[-1].patches[0].get_data().values.sum() == 29
+    assert "Not shown: C(group): 30 levels" in result.plot_coefficients().axes[0].get_xlabel()
+    for options, count in (({}, 4), ({"fold": False}, 33), ({"params": "C(group)"}, 29), ({"params": "g"}, 2)):
+        assert len(result.plot_coefficients(**options).axes[0].get_yticks()) == count
+
+
+def test_dummies_do_not_crowd_out_the_other_variables(people, monkeypatch):
+    monkeypatch.setattr(parameters, "_USUAL_PANELS", 4)
+    dummies = np.random.default_rng(0).integers(2, size=(len(people), 5))
+    exog = np.column_stack([dummies[:, [0, 1, 2, 3, 4, 4]], people[["x", "w"]]])
+    result = hessfix.rescue(sm.OLS(people.z, exog), rng=0, ess=200, draws=100)
+    assert [axes.get_title() for axes in result.plot().axes] == ["x1", "x5 (u)", "x7", "x8"]
+    assert len(result.plot(fold=False).axes) == 8
+
+
+def test_a_curve_and_its_band_are_the_average_predictions(separated):
+    (axes,) = separated.plot_predictions({"x": [1, -1, 0]}, by="rare", alpha=0.1).axes
+    found = separated.avg_predictions({"x": [-1, 0, 1]}, by="rare")
+    assert [line.get_label() for line in axes.lines[:2]] == ["rare=0", "rare=1"]
+    assert_allclose(axes.lines[0].get_xydata(), found.mean[:, 0].reset_index())
+    assert_allclose(axes.lines[2].get_xydata(), found.mean[:, 1].reset_index())  # hollow, as they are undetermined
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(band), np.unique(found.conf_int(0.1).xs(0, level="rare")))
+
+
+def test_a_factor_has_an_interval_for_each_level_and_a_class_has_a_line_or_a_panel(people):
+    result = hessfix.rescue(smf.mnlogit("level ~ x + g", people), rng=0, ess=200, draws=100)
+    (axes,) = result.plot_predictions("g").axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b", "c"]
+    assert_allclose(axes.lines[3].get_ydata(), result.avg_predictions("g").mean[:, 3])
+    panels = result.plot_predictions("x", by="d").axes
+    assert [axes.get_title() for axes in panels] == [f"level={k}" for k in range(4)]
+    points, heights = panels[2].lines[1].get_data()
+    assert_allclose(points[[0, -1]], [people.x.min(), people.x.max()])
+    assert_allclose(heights, result.avg_predictions({"x": points}, by="d").mean[:, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: r.plot_predictions(["x", "w"]), "must be one name"),
+        (lambda r: r.plot_predictions("y"), "does not use"),
+        (lambda r: r.plot_predictions({"x": ["a", 1]}), "must be numbers"),
+        (lambda r: r.plot_predictions("x", by="group"), "30 groups"),
+        (lambda r: r.plot_predictions("x", alpha=5), "`alpha` must be"),
+        (lambda r: r.plot_coefficients(scale="odds"), "the choices are"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_no_figure_open(healthy, call, message):
+    with pytest.raises(InputError, match=message):
+        call(healthy)
+    assert not plt.get_fignums()
 
 
 def test_weights_add_up_and_mcmc_has_none(separated):

@@ -11,7 +11,7 @@ from scipy import special
 
 import hessfix
 from hessfix import InputError
-from hessfix.results.quantities import predictions
+from hessfix.results.quantities import averages
 
 ROW = {"x": 0.5, "w": 2.0, "d": 1, "g": "c"}
 
@@ -98,6 +98,8 @@ def test_inflation_design_is_given_or_found_by_name(people):
     assert result.predict({"x": 1}, exog_infl=[1, 2]).item() == pytest.approx(expected)
     assert result.predict({"x": 1, "w": 2}).item() == pytest.approx(expected)
     assert list(result.get_margeff().margeff.index) == ["x", "inflate_w"]
+    change = result.first_difference({"w": 2}, {"w": 2 + 1e-6}).draws.squeeze()
+    assert_allclose(np.sign(result.avg_slopes().draws["w"]), np.sign(change))
     with pytest.raises(InputError, match="also needs `exog_infl`"):
         result.predict({"x": 1})
 
@@ -147,7 +149,7 @@ def test_block_size_does_not_change_an_answer(healthy, monkeypatch):
         return healthy.get_prediction().summary_frame(), healthy.get_margeff().summary_frame()
 
     usual = answers()
-    monkeypatch.setattr(predictions, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(averages, "_BLOCK_CELLS", 1)
     for one, other in zip(usual, answers(), strict=True):
         pd.testing.assert_frame_equal(one, other, rtol=1e-9)
 

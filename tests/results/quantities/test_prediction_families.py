@@ -120,6 +120,8 @@ def test_marginal_effects_are_differences_of_the_predictions_of_statsmodels(case
     slope = (average(-2, lambda x: x + 1e-4) - average(-2, lambda x: x - 1e-4)) / 2e-4
     step = average(-1, np.ones_like) - average(-1, np.zeros_like)
     assert_allclose(result.get_margeff().draws, np.hstack([slope, step]), rtol=1e-5, atol=1e-8)
+    assert_allclose(result.avg_slopes().draws, np.hstack([slope, step]), rtol=1e-5, atol=1e-8)
+    assert_allclose(result.avg_predictions({"d": 1}).draws, average(-1, np.ones_like), rtol=1e-7, atol=1e-12)
     assert_allclose(result.first_difference({"d": 0}, {"d": 1}).draws, step, rtol=1e-7, atol=1e-12)
 
 
@@ -153,6 +155,7 @@ def test_cox_gives_hazard_ratios_and_no_marginal_effects(people):
     new = {"x": 2, "g": "c"}
     assert result.predict(new).item() == pytest.approx(index.mean())
     assert result.predict(new, which="hr").item() == pytest.approx(np.exp(index).mean())
+    assert_allclose(result.avg_slopes("x").draws.x, result.draws.x)
     assert "Hazard Ratios" in str(result.ratios())
     with pytest.raises(hessfix.UnsupportedModelError, match="baseline hazard"):
         result.get_margeff()

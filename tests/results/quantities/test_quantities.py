@@ -112,7 +112,9 @@ def test_under_collinearity_only_estimable_functions_are_determined(trap, people
 def test_under_separation_only_the_separated_rows_and_terms_are_undetermined(separated):
     assert separated.get_prediction().determined.tolist() == (separated.original.model.exog[:, 2] == 0).tolist()
     assert separated.get_margeff().determined.to_dict() == {"x": True, "rare": False}
-    assert not separated.get_margeff("mean").determined.any()
+    at_a_separated_row = separated.get_margeff("mean", atexog={"rare": 1})
+    assert not at_a_separated_row.determined.any()
+    assert at_a_separated_row.pvalues.notna().to_dict() == {"x": True, "rare": False}
 
 
 def test_an_ordered_prediction_takes_the_cuts_into_account(people):
@@ -121,12 +123,13 @@ def test_an_ordered_prediction_takes_the_cuts_into_account(people):
     assert result.get_prediction([[0, 1, 0], [0, 0, 0]]).determined.tolist() == [True] * 4 + [False] * 4
 
 
-def test_an_ordered_class_is_determined_if_its_own_two_cuts_are(people):
+def test_only_the_class_that_a_row_never_has_is_undetermined(people):
     """Rows with d = 1 are never in the lowest class, and rows with d = 0 never in the highest."""
     data = people.assign(level=people.d + people.y)
     result = hessfix.rescue(OrderedModel.from_formula("level ~ x + d", data, distr="logit"), rng=0, ess=300, draws=200)
     verdicts = result.get_prediction({"x": 0, "d": [0, 1]}).determined.unstack()
-    assert verdicts.to_numpy().tolist() == [[True, False, False], [False, False, True]]
+    assert verdicts.to_numpy().tolist() == [[True, True, False], [False, True, True]]
+    assert result.avg_slopes("x").determined.all()
 
 
 def test_a_ridge_found_by_walking_a_function_gives_the_same_verdicts():

@@ -42,16 +42,12 @@ def ordered(model: Any, design: Design) -> PredictionModel:
     def shares(indices: list[Array], draws: Array) -> Array:
         return np.diff(cumulative(indices, draws), axis=0, prepend=0.0)
 
-    # As in the diagnosis, a log increment stands here for the increment itself.
-    edges = [Equation(slopes, cuts=(len(slopes), *increments[:k])) for k in range(len(classes) - 1)]
-    around = [edges[max(k - 1, 0) : k + 1] for k in range(len(classes))]
-    probability = Response([equation], shares, increments, classes, bounded=True, needs=around)
+    probability = Response([equation], shares, classes, bounded=True)
     responses = {
         "prob": probability,
         "mean": probability,
-        "cumprob": replace(probability, function=cumulative, needs=[edges[k : k + 1] for k in range(len(classes))]),
+        "cumprob": replace(probability, function=cumulative),
         "linear": linear_response(Equation(slopes)),
     }
-    return PredictionModel(
-        model, {"exog": design}, responses, {"odds": slopes} if link == "logit" and len(slopes) else {}
-    )
+    ratios = {"odds": slopes} if link == "logit" and len(slopes) else {}
+    return PredictionModel(model, {"exog": design}, responses, ratios, log_increments=increments)

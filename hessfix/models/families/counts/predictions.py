@@ -13,7 +13,9 @@ from hessfix.models.prediction.equations import Design, Equation, PredictionMode
 from hessfix.models.prediction.single_index import INVERSES, single_index, through_link
 from hessfix.support.arrays import Array
 
-_TAIL_TERMS = 60
+_TAIL_TERMS = 60  # of a tail that is summed; by then a term is below rounding
+_LOWEST_LOG_MEAN = -300  # below this the truncated mean is its limit, and the mean squared would underflow
+_CANCELLED = 1e-4  # share of the mean left by a subtraction, below which too few digits remain
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class _Counts:
 
     def mean_above(self, threshold: int, log_mean: Array, draws: Array) -> Array:
         """The mean, given that the count exceeds `threshold`."""
-        log_mean = np.maximum(log_mean, -300)
+        log_mean = np.maximum(log_mean, _LOWEST_LOG_MEAN)
         mean = np.exp(log_mean)
         if threshold <= 0:
             return mean / self.above_zero(log_mean, draws) if threshold == 0 else mean
@@ -46,7 +48,7 @@ class _Counts:
         rest = mean - sum(k * np.exp(_log_mass(self.family, k, indices)) for k in range(1, threshold + 1))
         log_tail = _log_mass(self.family, threshold + 1, indices) - _log_mass(above, threshold + 1, indices)
         result = rest * np.exp(-log_tail)
-        cancelled = rest < 1e-4 * mean  # the tail then falls fast enough to be summed
+        cancelled = rest < _CANCELLED * mean  # the tail then falls fast enough to be summed
         if cancelled.any():
             cells = [np.broadcast_to(index, mean.shape)[cancelled][None] for index in indices]
             counts = range(threshold + 1, 2 * threshold + _TAIL_TERMS)
@@ -55,7 +57,7 @@ class _Counts:
         return np.asarray(result)
 
     def response(self, function: Callable[[Array, Array], Array], bounded: bool = False) -> Response:
-        return Response([self.equation], lambda indices, draws: function(indices[0], draws), self.extras, None, bounded)
+        return Response([self.equation], lambda indices, draws: function(indices[0], draws), bounded=bounded)
 
     def shared_responses(self) -> dict[str, Response]:
         return {"mean-main": through_link(self.equation, "log"), "linear": linear_response(self.equation)}
@@ -93,7 +95,7 @@ def zero_inflated(model: Any, design: Design) -> PredictionModel:
     responses = {
         "mean": Response(both, lambda indices, _: curve(-indices[0]) * np.exp(indices[1])),
         "mean-nonzero": counts.response(lambda index, draws: counts.mean_above(0, index, draws)),
-        "prob-zero": Response(both, zero, counts.extras, bounded=True),
+        "prob-zero": Response(both, zero, bounded=True),
         "prob-main": Response([inflation], lambda indices, _: curve(-indices[0]), bounded=True),
     }
     own = model.model_infl
@@ -114,7 +116,7 @@ def hurdle(model: Any, design: Design) -> PredictionModel:
         return gate.above_zero(indices[0], draws) * counts.mean_above(0, indices[1], draws)
 
     responses = {
-        "mean": Response([gate.equation, counts.equation], mean, gate.extras + counts.extras),
+        "mean": Response([gate.equation, counts.equation], mean),
         "mean-nonzero": counts.response(lambda index, draws: counts.mean_above(0, index, draws)),
         "prob-zero": gate.response(gate.zero, True),
         "prob-main": gate.response(gate.above_zero, True),
