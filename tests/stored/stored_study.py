@@ -11,3 +11,24 @@ def simulate(rng):
 
 def positive_slope(params):
     return -params @ params / 8 if params["x1"] > 0 else -np.inf
+
+
+def simulate_cell(rng, rows, slope):
+    """Uniform draws only, since NumPy may change its other generators."""
+    x = 4 * rng.random(rows) - 2
+    y = 1.0 * (rng.random(rows) < 1 / (1 + np.exp(-slope * x)))
+    return sm.Logit(y, np.column_stack([np.ones(rows), x]))
+
+
+def noisy_share(model, rng):
+    return {"share": model.endog.mean() + rng.random()}
+
+
+CROSSED = {
+    "design": {"rows": [10, 60], "slope": {"steep": 3.0}},
+    "estimators": {"posterior": "rescue", "share": noisy_share},
+    "truth": {"x1": "slope"},
+    "cov_type": "HC0",
+    "ess": 200,
+    "draws": 200,
+}

@@ -51,7 +51,7 @@ def _panel(axes: Any, rows: pd.DataFrame, name: str, truth: float) -> None:
         if count:
             title += f"\n{1 - missed.sum() / count:.1%} of {count:,} intervals cover {truth:.4g}"
     sound = rows[rows["reliable"] & (rows["identified"] | (rows["status"] == "rescued"))]
-    if len(rows) >= 20 and len(sound) > 1:  # enormous intervals must not flatten the others
+    if len(sound) > 1 and (len(rows) >= 20 or len(sound) < len(rows)):  # enormous intervals must not flatten the others
         left = np.quantile(np.fmin(sound["lower"], sound["estimate"]), 0.02)
         right = np.quantile(np.fmax(sound["upper"], sound["estimate"]), 0.98)
         left, right = np.nanmin([left, truth]), np.nanmax([right, truth])

@@ -25,7 +25,7 @@ def notes_on(arms: Sequence[Arm], tables: Sequence[pd.DataFrame], always: bool) 
             "`table` also has 'drop failures', with the healthy data sets only."
         )
         for name in dict.fromkeys(arm.estimator for arm in arms if arm.is_rescue):
-            notes.append(f"{name}: Every estimate is a posterior mean." if always else f"{name}: It {mixed}")
+            notes.append(f"{name!r} is the posterior mean throughout." if always else f"{name!r} {mixed}")
     known = {name for arm in arms for name, value in arm.truth.items() if not pd.isna(value)}
     others = dict.fromkeys(name for rows in tables for name in rows["parameter"].unique() if name not in known)
     if arms[0].keys and known and others:
@@ -58,7 +58,7 @@ def _on_estimates(rows: pd.DataFrame, arms: list[Arm]) -> Iterator[str]:
             "bounds or the prior fix the sign, a posterior interval excludes 0 whatever the data."
         )
     if undetermined := len(_replicates(rows[rows["estimate"].notna() & ~rows["identified"]])):
-        cause = "the prior" if arms[0].is_rescue else "the estimator's penalty, or on where its optimizer stopped"
+        cause = "the prior" if arms[0].is_rescue else "any prior or penalty, or else on where the optimizer stopped"
         yield (
             f"In {undetermined:,} replicate(s) the data did not determine every parameter, so 'keep all' depends on "
             f"{cause}."

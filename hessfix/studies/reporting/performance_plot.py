@@ -59,14 +59,16 @@ def _panel(axes: Any, rows: pd.DataFrame, name: str, measure: str) -> None:
         dodge = 0.35 * (k - (len(estimators) - 1) / 2) / len(estimators) * shared
         for _, own in rows[rows["estimator"] == estimator].groupby("block"):
             bars = 2 * own[f"{measure}_mcse"]
-            axes.errorbar(own["place"] + dodge, own[measure], bars, linewidth=1.2, label=estimator or name, **style)
+            axes.errorbar(own["place"] + dodge, own[measure], bars, linewidth=1.2, label=estimator or "keep all", **style)
     if measure in _IDEAL:
         axes.axhline(_IDEAL[measure], color="black", linewidth=0.8, linestyle="--", zorder=0)
     axes.set_ylabel(HEADINGS[measure][0].upper() + HEADINGS[measure][1:])
     if rows[measure].isna().all():
         axes.set_yticks([])
         axes.text(0.5, 0.7, "not available", ha="center", transform=axes.transAxes, color="0.4")
-    elif measure not in SHARES:
+    elif measure in SHARES:
+        axes.set_ylim(np.clip(axes.get_ylim(), -0.01, 1.01))
+    else:
         _fit_scale(axes, rows, measure)
     axes.set_title(name, fontsize=10, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
@@ -76,7 +78,7 @@ def _fit_scale(axes: Any, rows: pd.DataFrame, measure: str) -> None:
     reach = rows[measure].abs() + 2 * rows[f"{measure}_mcse"].fillna(0)
     typical = reach.groupby(rows["estimator"]).max().min()  # the best estimator at its worst
     if 0 < typical < reach.max() / _DWARFING:
-        linear = 10 ** np.round(np.log10(typical))
+        linear = 10 ** np.floor(np.log10(typical))
         axes.set_yscale("symlog", linthresh=linear, linscale=1.5)
         axes.set_ylabel(f"{axes.get_ylabel()} (log scale beyond {linear:g})")
         axes.yaxis.set_major_formatter("{x:g}")
