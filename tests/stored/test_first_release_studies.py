@@ -39,8 +39,9 @@ def released(simulate, tmp_path):
 
 
 def assert_same_estimator(rows, released):
-    labels = ["status", "kinds", "identified"]
-    pd.testing.assert_frame_equal(rows[labels], released[labels])
+    pd.testing.assert_frame_equal(rows[["status", "identified"]], released[["status", "identified"]])
+    # Where the optimizer stops under separation differs between versions of statsmodels.
+    assert rows.kinds.str.removesuffix(", not_at_maximum").equals(released.kinds)
     # The draws may differ, so the allowance is some four Monte Carlo errors of a difference.
     assert (abs(rows.estimate - released.estimate) < 0.25 * released.se).all()
     assert np.log(rows.se / released.se).mean() == pytest.approx(0, abs=0.03)

@@ -59,7 +59,9 @@ def _panel(axes: Any, rows: pd.DataFrame, name: str, measure: str) -> None:
         dodge = 0.35 * (k - (len(estimators) - 1) / 2) / len(estimators) * shared
         for _, own in rows[rows["estimator"] == estimator].groupby("block"):
             bars = 2 * own[f"{measure}_mcse"]
-            axes.errorbar(own["place"] + dodge, own[measure], bars, linewidth=1.2, label=estimator or "keep all", **style)
+            axes.errorbar(
+                own["place"] + dodge, own[measure], bars, linewidth=1.2, label=estimator or "keep all", **style
+            )
     if measure in _IDEAL:
         axes.axhline(_IDEAL[measure], color="black", linewidth=0.8, linestyle="--", zorder=0)
     axes.set_ylabel(HEADINGS[measure][0].upper() + HEADINGS[measure][1:])
