@@ -15,6 +15,7 @@ from hessfix.errors import (
 if TYPE_CHECKING:
     from hessfix.diagnosis import Diagnosis
     from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
+    from hessfix.penalized import FirthResults, firth
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
     from hessfix.results import RescueResults, corr_table
     from hessfix.studies import Study, monte_carlo, rescue_groups
@@ -24,6 +25,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Diagnosis",
+    "FirthResults",
     "HessfixError",
     "HessfixWarning",
     "ImproperPosteriorError",
@@ -36,6 +38,7 @@ __all__ = [
     "corr_se",
     "corr_table",
     "diagnose",
+    "firth",
     "generalized_cholesky",
     "monte_carlo",
     "pdforce",
@@ -53,6 +56,7 @@ __all__ = [
 _LAZY = {
     "diagnosis": ["Diagnosis"],
     "linalg": ["generalized_cholesky", "pseudo_variance", "standardized_corr"],
+    "penalized": ["FirthResults", "firth"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
     "results": ["RescueResults", "corr_table"],
     "studies": ["Study", "monte_carlo", "rescue_groups"],

@@ -32,6 +32,7 @@ MAY_IMPORT = {
     "inference": _INFERENCE,
     "options": _INFERENCE,
     "results": _RESULTS,
+    "penalized": _RESULTS,
     "workflow": _RESULTS,
     "studies": {"workflow", *_RESULTS},
 }

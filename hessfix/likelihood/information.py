@@ -18,6 +18,7 @@ class Information:
     """`basis` and `root` have a row for each parameter of the model, and are zero outside `columns`.
 
     For the parameters in `logged`, which are the logs of distances, I and the gradient are by the distances.
+    Unless there are any, `matrix` and `gradient` also take several points in rows, each with its own root.
     """
 
     columns: Indices
@@ -58,10 +59,10 @@ class RowInformation(Information):
 
     def index(self, params: Array) -> Array:
         offset = self.predictor.offset
-        return self.predictor.exog @ params[self.columns] + (0.0 if offset is None else offset)
+        return params[..., self.columns] @ self.predictor.exog.T + (0.0 if offset is None else offset)
 
     def alpha(self, params: Array) -> Array | None:
-        return None if self.dispersion is None else np.maximum(params[self.dispersion], 0.0)
+        return None if self.dispersion is None else np.maximum(params[..., self.dispersion, None], 0.0)
 
     def row_weights(self, params: Array) -> Array:
         weights, trials = self.weight.value(self.index(params), self.alpha(params)), self.predictor.weights
@@ -76,11 +77,11 @@ class RowInformation(Information):
 
     def leverages(self, params: Array, root: Array) -> Array:
         """The diagonal of the hat matrix."""
-        return self.row_weights(params) * squared_lengths(self.predictor.exog, root[self.columns])
+        return self.row_weights(params) * squared_lengths(self.predictor.exog, root[..., self.columns, :])
 
     def gradient(self, params: Array, root: Array) -> Array:
-        gradient = np.zeros(len(params))
-        gradient[self.columns] = (self.leverages(params, root) * self.slopes(params)) @ self.predictor.exog
+        gradient = np.zeros(params.shape)
+        gradient[..., self.columns] = (self.leverages(params, root) * self.slopes(params)) @ self.predictor.exog
         return gradient
 
     def curvature(self, params: Array, root: Array, basis: Array) -> Array:
@@ -106,9 +107,13 @@ class ObservedInformation(Information):
     predictor: Predictor  # any of its predictors, to measure steps by
 
     def matrix(self, params: Array, basis: Array) -> Array:
+        if params.ndim > 1:
+            return np.array([self.matrix(point, basis) for point in params])
         return -self.likelihood.derivatives(params, basis)[1]
 
     def gradient(self, params: Array, root: Array) -> Array:
+        if params.ndim > 1:
+            return np.array([self.gradient(point, own) for point, own in zip(params, root, strict=True)])
         # Second differences of the score along each column of the root, over a small change in any index.
         exog = self.predictor.exog
         longest = np.zeros(root.shape[1])
@@ -127,14 +132,14 @@ _STEP = 5e-3  # of an index; the errors of truncation and of rounding are then b
 
 def weighted_products(exog: Array, basis: Array, weights: Array) -> Array:
     """``Z.T @ diag(weights) @ Z`` for ``Z = exog @ basis``. Rotating first keeps nearly collinear designs accurate."""
-    total = np.zeros((basis.shape[1],) * 2)
+    total = np.zeros(weights.shape[:-1] + (basis.shape[1],) * 2)
     for rows in row_blocks(exog):
         rotated = exog[rows] @ basis
-        total += (rotated.T * weights[rows]) @ rotated
+        total += (rotated.T * weights[..., None, rows]) @ rotated
     return total
 
 
 def squared_lengths(exog: Array, basis: Array) -> Array:
     """Those of the rows of ``exog @ basis``."""
     blocks = (exog[rows] @ basis for rows in row_blocks(exog))
-    return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+    return np.concatenate([np.einsum("...j,...j->...", block, block) for block in blocks], axis=-1)

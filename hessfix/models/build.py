@@ -33,10 +33,13 @@ def split_fit(fit: Any) -> tuple[Any, Any]:
     return fit, None
 
 
-def likelihood_from_fit(fit: Any, cov_type: str | None = None, cov_kwds: Any = None) -> Likelihood:
+def likelihood_from_fit(
+    fit: Any, cov_type: str | None = None, cov_kwds: Any = None, *, compare: bool = True
+) -> Likelihood:
     """The likelihood of a statsmodels result or model, neither of which is changed.
 
-    `cov_type` and `cov_kwds` take the place of the fit's own.
+    `cov_type` and `cov_kwds` take the place of the fit's own. Unless `compare`, a model with statsmodels' own
+    methods is not checked against its ``loglike``.
     """
     model, result = split_fit(fit)
     refuse_unusable_model(model)
@@ -48,7 +51,7 @@ def likelihood_from_fit(fit: Any, cov_type: str | None = None, cov_kwds: Any = N
     if getattr(getattr(model, "exog", None), "ndim", 0) == 2:
         refuse_too_many(model.exog.shape[1])
     likelihood = adapter.build(model, result)
-    if not adapter.open_ended and (_overrides_likelihood(model) or _contradicts_model(likelihood, model)):
+    if not adapter.open_ended and (_overrides_likelihood(model) or (compare and _contradicts_model(likelihood, model))):
         likelihood = _own_likelihood(model, result, adapter.build)
     _describe(likelihood, model, result)
     if settings.is_robust and not likelihood.has_row_scores:

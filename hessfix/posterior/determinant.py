@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.information import Information
@@ -35,12 +35,22 @@ class Determinant:
 
     def at(self, params: Array) -> tuple[float, Array]:
         """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
-        try:
-            factor = linalg.cholesky(self.information.matrix(params, self.basis), lower=True)
-        except (linalg.LinAlgError, ValueError):
-            return -np.inf, np.full_like(self.basis, np.nan)
-        value = 2 * np.log(factor.diagonal()).sum() + params[self.information.logged].sum()
-        return float(value), linalg.solve_triangular(factor, self.basis.T, lower=True, check_finite=False).T
+        values, roots = self._factored(self.information.matrix(params, self.basis)[None])
+        return float(values[0] + params[self.information.logged].sum()), roots[0]
+
+    def at_each(self, points: Array) -> tuple[Array, Array]:
+        """The same for several points, if no parameter is the log of a distance."""
+        return self._factored(self.information.matrix(points, self.basis))
+
+    def _factored(self, matrices: Array) -> tuple[Array, Array]:
+        inverses = np.empty_like(matrices)
+        for k, matrix in enumerate(matrices):
+            factor, failed = lapack.dpotrf(matrix)
+            inverses[k] = np.nan if failed else lapack.dtrtri(factor)[0]
+        values = -2 * np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        singular = ~np.isfinite(values)
+        values[singular], inverses[singular] = -np.inf, np.nan
+        return values, self.basis @ inverses
 
     def slopes(self, params: Array, root: Array) -> Array:
         """The gradient, by the distances themselves for the parameters that are their logs."""

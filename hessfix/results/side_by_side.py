@@ -13,7 +13,7 @@ from hessfix.results.base import Estimates
 class ModelView:
     """The original model, but with one name for each of the posterior's parameters."""
 
-    def __init__(self, result: Estimates) -> None:
+    def __init__(self, result: Any) -> None:  # a rescued result, or Firth's
         record, self._result = result._record, result
         self.endog_names = (record.outcome_name or "y") + " (NOT RELIABLE)" * (not result.reliable)
         self.exog_names = list(record.names)

@@ -19,10 +19,10 @@ def prior_that_was_not_stored(params: Any) -> NoReturn:
 
 def to_state(record: Record, original: Any, computed: dict[str, Any]) -> dict[str, Any]:
     """What pickle stores. The fit is kept as bytes, so that the rest opens even where its classes have changed."""
-    if _pickled(record.prior.function) is None:
+    if pickled(record.prior.function) is None:
         record = replace(record, prior=replace(record.prior, function=prior_that_was_not_stored))
     stored = {field.name: getattr(record, field.name) for field in fields(record)}
-    return {"format": FORMAT, "record": stored, "computed": computed, "original": _pickled(original)}
+    return {"format": FORMAT, "record": stored, "computed": computed, "original": pickled(original)}
 
 
 def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, Any]]:
@@ -40,7 +40,7 @@ class _Pickler(pickle.Pickler):
         return (type(None), ()) if is_design else NotImplemented
 
 
-def _pickled(thing: Any) -> bytes | None:
+def pickled(thing: Any) -> bytes | None:
     buffer = io.BytesIO()
     try:
         with quiet():

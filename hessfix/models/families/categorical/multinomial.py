@@ -1,6 +1,7 @@
 """MNLogit. The parameters are in statsmodels' order, class by class, and named ``class:term``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.comparisons import ClassPairs
-from hessfix.likelihood.design import Margins
-from hessfix.likelihood.information import ObservedInformation
+from hessfix.likelihood.design import Margins, Predictor
+from hessfix.likelihood.information import Information
 from hessfix.models.families.categorical import predictions
 from hessfix.models.inputs import read_regression
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
+
+_CELLS_PER_BLOCK, _LEAST_ROWS = 1 << 17, 64  # so that a block stays in the processor's cache
 
 
 class Multinomial(Family):
@@ -74,6 +77,46 @@ class Multinomial(Family):
         }
 
 
+@dataclass(frozen=True, eq=False)
+class MultinomialInformation(Information):
+    """The sum over rows of the covariance, across the classes, of the gradient of a class's index."""
+
+    predictor: Predictor  # of any class
+
+    def _deviations(self, params: Array, basis: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Blocks of the design, their probabilities, and how each class's index less the mean moves along the basis.
+
+        The last two have shapes (..., classes, rows) and (..., classes, rows, columns of the basis).
+        """
+        exog, offset = self.predictor.exog, self.predictor.offset
+        width, size = exog.shape[1], basis.shape[-1]
+        coefficients = params.reshape(*params.shape[:-1], -1, width)
+        moves = basis.reshape(*basis.shape[:-2], -1, width, size)
+        moves = np.concatenate([np.zeros_like(moves[..., :1, :, :]), moves], axis=-3)
+        height = max(_LEAST_ROWS, _CELLS_PER_BLOCK // (moves.shape[-3] * size))
+        for top in range(0, len(exog), height):
+            block = exog[top : top + height]
+            indices = coefficients @ block.T + (0.0 if offset is None else offset[top : top + height])
+            shares = special.softmax(np.concatenate([np.zeros_like(indices[..., :1, :]), indices], axis=-2), axis=-2)
+            own = block @ moves
+            yield block, shares, own - np.einsum("...ci,...cij->...ij", shares, own)[..., None, :, :]
+
+    def matrix(self, params: Array, basis: Array) -> Array:
+        total = np.zeros(params.shape[:-1] + (basis.shape[1],) * 2)
+        for _, shares, deviations in self._deviations(params, basis):
+            rows = (deviations * np.sqrt(shares)[..., None]).reshape(*params.shape[:-1], -1, basis.shape[1])
+            total += rows.mT @ rows
+        return total
+
+    def gradient(self, params: Array, root: Array) -> Array:
+        gradient = np.zeros(params.shape)
+        for block, shares, deviations in self._deviations(params, root):
+            parts = shares * np.einsum("...j,...j->...", deviations, deviations)
+            by_index = parts - shares * parts.sum(axis=-2, keepdims=True)
+            gradient += (by_index[..., 1:, :] @ block).reshape(params.shape)
+        return gradient
+
+
 @adapts("MNLogit", predictions=predictions.multinomial)
 def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     rows, classes = read_regression(model), int(model.J)
@@ -88,7 +131,7 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     pairs, what = ClassPairs.of(rows.exog, rows.endog.astype(np.intp), classes), "have a class that is ruled out"
     likelihood.margins = [Margins(pairs, np.arange(len(names)), np.ones(len(pairs)), pairs.row, what)]
     likelihood.set_regular(concave=True)
-    likelihood.information = [ObservedInformation(np.arange(len(names)), likelihood, predictors[0])]
+    likelihood.information = [MultinomialInformation(np.arange(len(names)), predictors[0])]
     likelihood.reference = model.loglike
     return likelihood
 

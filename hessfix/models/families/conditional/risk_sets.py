@@ -11,8 +11,11 @@ from scipy import sparse
 
 from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor
+from hessfix.likelihood.information import ObservedInformation
 from hessfix.models.kernels.grouped import LOGARITHMIC, PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
+
+_WIDEST = 1e250  # a sum of hazards beyond this, or below its reciprocal, is about to lose its digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,9 @@ class PartialLikelihood(GroupedLikelihood):
         self._steps, self._repeats = _summation(spells, efron)
         self._steps_back = [step.T.tocsr() for step in reversed(self._steps)]
         super().__init__(predictor, len(spells.last))
+        self.information = [
+            RiskSetInformation(predictor.columns, self, predictor, self._steps, self._steps_back, self._repeats)
+        ]
         self.cost = 8e-9 * len(spells.last) + 1e-9 * sum(step.nnz for step in self._steps)
 
     def _log_denominators(self, index: Array, arithmetic: Arithmetic) -> Array:
@@ -76,6 +82,55 @@ class PartialLikelihood(GroupedLikelihood):
         means = totals(np.exp(log_means) * self._repeats[:, None], times, len(ties)) / ties[:, None]
         scores = self._failed[:, None] * (moves - means[self._last]) - expected * moves + expected_means
         return totals(scores, self.predictors[0].source, count)
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSetInformation(ObservedInformation):
+    """The sum over denominators of the columns' covariance, with the rows at risk weighted by their hazards.
+
+    Where the hazards differ too widely to be held as they are, differences of the score take over.
+    """
+
+    steps: list[sparse.csr_array]
+    steps_back: list[sparse.csr_array]
+    repeats: Array
+
+    def _means(self, params: Array, values: Array) -> tuple[Array, Array, Array]:
+        """The hazards, the denominators, and the mean in each of `values`, which has shape (rows, points, columns)."""
+        exog, offset = self.predictor.exog, self.predictor.offset
+        index = exog @ np.atleast_2d(params).T + (0.0 if offset is None else offset[:, None])
+        hazards = np.exp(index)[:, :, None]
+        sums = _sums(self.steps, np.concatenate([hazards, hazards * values], axis=2))
+        totals = np.where((sums[:, :, :1] > 1 / _WIDEST) & (sums[:, :, :1] < _WIDEST), sums[:, :, :1], np.nan)
+        return hazards, totals, sums[:, :, 1:] / totals
+
+    def matrix(self, params: Array, basis: Array) -> Array:
+        rows, repeats = self.predictor.exog @ basis, self.repeats[:, None, None]
+        hazards, totals, means = self._means(params, rows[:, None])
+        expected, means = hazards * _sums(self.steps_back, repeats / totals), means * np.sqrt(repeats)
+        matrices = (rows.T * expected.transpose(1, 2, 0)) @ rows - means.transpose(1, 2, 0) @ means.transpose(1, 0, 2)
+        if not np.isfinite(matrices).all():
+            return super().matrix(params, basis)
+        return np.asarray(matrices if params.ndim > 1 else matrices[0])
+
+    def gradient(self, params: Array, root: Array) -> Array:
+        # By a row's index, a trace of covariances changes by its share of (its squared distance from the mean, less
+        # the mean of those). That square is expanded, so that each power is one sum over the row's risk sets.
+        rows = (self.predictor.exog @ root.reshape(-1, *root.shape[-2:])).transpose(1, 0, 2)
+        squares = np.einsum("ijk,ijk->ij", rows, rows)[:, :, None]
+        hazards, totals, means = self._means(params, np.concatenate([squares, rows], axis=2))
+        level = 2 * np.einsum("ijk,ijk->ij", means[:, :, 1:], means[:, :, 1:])[:, :, None] - means[:, :, :1]
+        powers = np.concatenate([np.ones_like(level), level, means[:, :, 1:]], axis=2)
+        sums = _sums(self.steps_back, powers * (self.repeats[:, None, None] / totals))
+        changes = squares[:, :, 0] * sums[:, :, 0] + sums[:, :, 1] - 2 * np.einsum("ijk,ijk->ij", rows, sums[:, :, 2:])
+        gradients = (hazards[:, :, 0] * changes).T @ self.predictor.exog
+        if not np.isfinite(gradients).all() and np.isfinite(root).all():
+            return super().gradient(params, root)
+        return np.asarray(gradients.reshape(params.shape))
+
+
+def _sums(steps: list[sparse.csr_array], values: Array) -> Array:
+    return _apply(steps, values.reshape(len(values), -1), PLAIN).reshape(-1, *values.shape[1:])
 
 
 def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic) -> Array:

@@ -1,0 +1,89 @@
+"""From a statsmodels fit to its penalized likelihood, refusing whatever has none here."""
+
+from typing import Any
+
+import numpy as np
+
+from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space, support
+from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.likelihood import Likelihood, prepare
+from hessfix.models import likelihood_from_fit, split_fit
+from hessfix.models.inputs import link_name
+from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.settings import read_fit_settings
+from hessfix.penalized.objective import Objective
+from hessfix.posterior.determinant import Determinant
+from hessfix.support.arrays import Mask
+from hessfix.support.prose import listing
+
+_LINKS = {"Logit": "logit", "Probit": "probit", "Poisson": "log", "MNLogit": "logit"}
+# statsmodels' own `loglike` for these is a loop in Python, and one comparison with it would outlast the whole fit.
+_GROUPED_LINKS = {"PHReg": "log", "ConditionalLogit": "logit"}
+_GLM_LINKS = {"Binomial": ("logit", "probit", "cloglog", "loglog", "cauchy"), "Poisson": ("log",)}
+_USE_RESCUE = "Use `hessfix.rescue`, whose default answer is near Firth's estimate."
+
+
+def read_objective(fit: Any) -> tuple[Objective, Mask]:
+    """The penalized likelihood, and which parameters the design determines."""
+    model, result = split_fit(fit)
+    kind = next((cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)), None)
+    link = _link(model, kind)
+    _refuse_settings(model, result)
+    likelihood = likelihood_from_fit(fit, compare=kind not in _GROUPED_LINKS)
+    if not likelihood.information:
+        raise _refusal(f"this {type(model).__name__}, which has a `loglike` of its own", "Use `hessfix.rescue`.")
+    if likelihood.dispersion is not None and likelihood.dispersion.rule != "family":
+        raise _refusal("a quasi-likelihood, such as a fit with a `scale` or with amounts for counts", _USE_RESCUE)
+    prepare(likelihood, None)
+    free, determined = _identified(likelihood)
+    return Objective(likelihood, Determinant.of(likelihood.information[0], likelihood, free), link), determined
+
+
+def _refusal(what: str, advice: str) -> UnsupportedModelError:
+    return UnsupportedModelError(f"`firth` does not support {what}. {advice}")
+
+
+def _link(model: Any, kind: str | None) -> str:
+    if kind is None or not hasattr(model, "endog"):
+        raise InputError(f"Expected a statsmodels model or its fitted result, but got a {type(model).__name__}.")
+    if kind == "GLM":
+        family = type(model.family).__name__
+        if family not in _GLM_LINKS:
+            raise _refusal(f"the GLM family {family}", "It takes Binomial and Poisson. Use `hessfix.rescue`.")
+        link = link_name(model.family.link)
+        if link not in _GLM_LINKS[family]:
+            advice = f"It takes {listing(_GLM_LINKS[family])}. Change the link, or use `hessfix.rescue`."
+            raise _refusal(f"the {type(model.family.link).__name__} link for a {family} outcome", advice)
+        return link
+    links = _LINKS | _GROUPED_LINKS
+    if kind not in links:
+        what = (
+            f"{type(model).__name__}, which is penalized already" if kind == "PenalizedMixin" else type(model).__name__
+        )
+        raise _refusal(what, f"It takes {listing([*links, 'a binomial or Poisson GLM'])}. Try `hessfix.rescue`.")
+    return links[kind]
+
+
+def _refuse_settings(model: Any, result: Any) -> None:
+    settings = read_fit_settings(result)
+    if settings.is_penalized or any(cls.__name__ == "PenalizedMixin" for cls in type(model).__mro__):
+        raise _refusal("a fit that is penalized already", "Pass the unpenalized model.")
+    if settings.is_constrained:
+        advice = "Write the constraint into the model (a fixed coefficient is an offset), or pass `result.model`."
+        raise _refusal("a fit with constrained or fixed parameters", advice)
+    if settings.is_robust:
+        advice = "Use `hessfix.rescue`, which honours it, or pass `result.model` to accept model-based uncertainty."
+        raise _refusal(f"cov_type={settings.cov_type!r}: its tests and intervals would ignore that correction", advice)
+
+
+def _identified(likelihood: Likelihood) -> tuple[Mask, Mask]:
+    """The parameters of the model without its redundant columns, and those that no choice of such columns changes."""
+    predictor = likelihood.predictors[0]
+    null = null_space(predictor.exog, predictor.standardizer, 1e-7, predictor.gram)
+    free, determined = np.ones((2, len(null)), dtype=bool)
+    if null.shape[1]:
+        sparse, pivots = echelon(null, [k for k in range(len(null))[::-1] if k != predictor.intercept])
+        free[pivots], determined = False, ~support(in_parameters(predictor.standardizer, sparse))
+    if not free.any():
+        raise InputError("No column varies in a way that the model can use. `hessfix.diagnose` says why.")
+    return np.tile(free, len(likelihood.predictors)), np.tile(determined, len(likelihood.predictors))

@@ -1,0 +1,220 @@
+"""The object that `firth` returns. Pickles name this module."""
+
+import pickle
+import warnings
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hessfix.errors import HessfixError, InputError, UnreliableWarning
+from hessfix.penalized.objective import Objective
+from hessfix.penalized.profile import HigherPoint, Profile
+from hessfix.penalized.reading import read_objective
+from hessfix.penalized.record import FirthRecord, estimate
+from hessfix.penalized.summary import summary
+from hessfix.results.base import interval_ends
+from hessfix.results.side_by_side import ModelView, register_with_stargazer
+from hessfix.results.storage import pickled
+from hessfix.results.tables.table import Table
+from hessfix.support.arrays import Array, Indices
+from hessfix.support.prose import listing, unknown_name
+from hessfix.support.quiet import quiet
+
+FORMAT = 1
+_TESTS = "tests"  # their key among the profiled figures, where an interval's is its alpha
+_UNCHANGED = 1e-6  # the relative error within which the data still give the penalized likelihood that they gave
+
+
+class FirthResults:
+    """Firth's estimates, with penalized likelihood-ratio tests and profile intervals.
+
+    Made by `firth`. The tests and intervals are computed when they are first asked for. It can be pickled, and
+    ``summary_col`` and Stargazer accept it beside other results.
+    """
+
+    def __init__(self, record: FirthRecord, original: Any, objective: Objective) -> None:
+        self._record, self._original = record, original
+        self._objective: Objective | None = objective
+        self._pickled_original: bytes | None = None
+        self._profiled: dict[str | float, dict[int, Array]] = {}
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=self._record.names, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The maximum of the penalized likelihood; NaN for a coefficient that redundant columns leave open."""
+        return self._series(np.where(self._record.determined, self._record.peaks[0], np.nan))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The inverse of the Fisher information at the estimates."""
+        return pd.DataFrame(self._record.covariance, index=self._record.names, columns=self._record.names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors, from `cov_params`."""
+        return self._series(np.sqrt(self._record.covariance.diagonal()))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error. `pvalues` does not come from these."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The p-value of the penalized likelihood-ratio test that each coefficient is zero."""
+        return self._series(self._pvalues(np.arange(len(self._record.names))))
+
+    def conf_int(self, alpha: float = 0.05, *, cols: Any = None, method: str = "profile") -> pd.DataFrame:
+        """Confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside the interval.
+        cols : str or sequence of str, optional
+            Only these coefficients, which saves time where there are many.
+        method : {"profile", "wald"}
+            The values that the penalized likelihood-ratio test does not reject, or the estimate plus or minus a
+            multiple of `bse`. Wald's intervals are poor near separation.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper ends, in columns 0 and 1 as in statsmodels.
+        """
+        names, quantiles = self._record.names, special.ndtri(interval_ends(alpha))
+        wanted = names if cols is None else [cols] if np.ndim(cols) == 0 else list(cols)
+        for name in set(wanted) - set(names):
+            raise InputError(unknown_name(name, "cols", names))
+        columns = np.array([names.index(name) for name in wanted], dtype=np.intp)
+        if method == "wald":
+            ends = (self.params.to_numpy()[:, None] + self.bse.to_numpy()[:, None] * quantiles)[columns]
+        elif method == "profile":
+            ends = self._on_demand(float(alpha), columns, lambda profile, new: profile.intervals(new, -quantiles[0]))
+        else:
+            raise InputError(f"`method` must be 'profile' or 'wald'; not {method!r}.")
+        return pd.DataFrame(ends, index=wanted)
+
+    def summary(self, alpha: float = 0.05) -> Table:
+        """The estimates, tests and profile intervals, and what was done. A large factor is folded into one line.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside each interval.
+
+        Returns
+        -------
+        Table
+            Print it, or call ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` or ``as_csv``.
+        """
+        shown = self._record.unfolded if len(self._record.unfolded) else np.arange(len(self._record.names))
+        record = None
+        while record is not self._record:  # a profile that finds a higher maximum starts everything again
+            record = self._record
+            interval = self.conf_int(alpha, cols=[record.names[j] for j in shown]).to_numpy()
+            pvalues = self._pvalues(shown)
+        return summary(record, shown, pvalues, interval, alpha)
+
+    @property
+    def problems(self) -> list[str]:
+        """The searches for a p-value or an interval that have failed, among those asked for so far."""
+        lost = {j for known in self._profiled.values() for j, row in known.items() if np.isnan(row).any()}
+        text = "A search along the profile of {} did not converge, so a p-value or an end of an interval is NaN."
+        return [text.format(listing(self._record.names[j] for j in sorted(lost)))] if lost else []
+
+    @property
+    def reliable(self) -> bool:
+        """Whether there are no `problems`. Where the search for the estimates fails, `firth` raises."""
+        return not self.problems
+
+    @property
+    def nobs(self) -> int | None:
+        """The number of rows that were used."""
+        return self._record.nobs
+
+    @property
+    def original(self) -> Any:
+        """The fit or model that was passed; None if it could not be stored with a pickled result."""
+        if self._pickled_original is not None:
+            with quiet():
+                self._original, self._pickled_original = pickle.loads(self._pickled_original), None
+        return self._original
+
+    @property
+    def model(self) -> ModelView:
+        """The model as table packages read it: these parameters' names, and otherwise the original model."""
+        return ModelView(self)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # Stargazer looks up `__class__` in its registry, and may be imported at any time before that.
+        register_with_stargazer(FirthResults)
+        return type(self)
+
+    def __repr__(self) -> str:
+        return f"<FirthResults of {self._record.model_name}>"
+
+    def _pvalues(self, columns: Indices) -> Array:
+        statistics = self._on_demand(_TESTS, columns, lambda profile, new: profile.statistics(new)[:, None])
+        return np.asarray(special.chdtrc(1, statistics[:, 0]))
+
+    def _on_demand(self, key: str | float, columns: Indices, compute: Callable[[Profile, Indices], Array]) -> Array:
+        """A row for each of the `columns`, of which each is computed once."""
+        known, record = self._profiled.setdefault(key, {}), self._record
+        new = np.array([j for j in columns if record.determined[j] and j not in known], dtype=np.intp)
+        if len(new):
+            try:
+                with quiet():
+                    rows = compute(self._profile(), new)
+            except HigherPoint as higher:
+                self._start_again(higher.params)
+                return self._on_demand(key, columns, compute)
+            known.update(zip(new.tolist(), rows, strict=True))
+            if np.isnan(rows).any():
+                warnings.warn(" ".join(self.problems), UnreliableWarning, stacklevel=3)
+        missing = np.full(1 if key == _TESTS else 2, np.nan)
+        return np.array([known.get(j, missing) for j in columns]).reshape(-1, len(missing))
+
+    def _start_again(self, start: Array) -> None:
+        assert self._objective is not None
+        with quiet():
+            self._record, self._profiled = estimate(self._objective, self._record.determined, start), {}
+        message = (
+            "Profiling found a higher maximum of the penalized likelihood, and the result has moved there. Any figures "
+            "that were read from it before are out of date; read them again."
+        )
+        warnings.warn(message, UnreliableWarning, stacklevel=4)
+
+    def _profile(self) -> Profile:
+        advice = "Call `hessfix.firth` on the model again."
+        if self._objective is None:
+            try:
+                self._objective = read_objective(self.original)[0]
+            except Exception as error:  # unpickling a formula runs it
+                raise HessfixError(f"This figure was not stored, and nor was a model that opens. {advice}") from error
+        peaks = self._objective.at(self._record.peaks)
+        if not np.allclose(peaks.values, self._record.heights, rtol=_UNCHANGED, atol=_UNCHANGED):
+            raise InputError(f"The model's data have changed since the estimates were made. {advice}")
+        return Profile(self._objective, peaks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._objective is not None:
+            self.summary()  # its figures then open even where the model no longer does
+        record = {field.name: getattr(self._record, field.name) for field in fields(self._record)}
+        original = self._pickled_original or pickled(self._original)
+        profiled = {key: dict(known) for key, known in self._profiled.items()}
+        return {"format": FORMAT, "record": record, "profiled": profiled, "original": original}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise InputError(
+                f"This result was stored in format {state['format']} by a newer hessfix. Upgrade to open it."
+            )
+        self._record, self._profiled = FirthRecord(**state["record"]), state["profiled"]
+        self._original, self._objective, self._pickled_original = None, None, state["original"]
