@@ -10,6 +10,7 @@ from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnreliableWarning
 from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled
 from hessfix.inference.methods import METHODS
+from hessfix.inference.revise import infer
 from hessfix.inference.sandwich.estimate import find_sandwich
 from hessfix.inference.sandwich.findings import sandwich_findings
 from hessfix.inference.sandwich.run import sample_robustly
@@ -216,7 +217,7 @@ def run(
         likelihood, examination = _at_final_scale(likelihood, examination, original)
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
         if likelihood.covariance is None:
-            inference = METHODS[options.method](posterior, options.goal, options.rng)
+            posterior, inference = infer(posterior, given, options.method, options.goal, options.rng)
         else:
             posterior, inference = sample_robustly(posterior, given, METHODS[options.method], options.goal, options.rng)
     return assemble(posterior, inference, original, options)

@@ -14,7 +14,7 @@ from hessfix.diagnosis.separation import Separation, find_separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
 from hessfix.search.maximize import edges_reached, maximize
-from hessfix.search.multistart import find_local_maxima
+from hessfix.search.multistart import escape_plateau, find_local_maxima
 from hessfix.search.newton import Peak
 from hessfix.search.profile import Tail
 from hessfix.search.starts import valid_starts
@@ -71,8 +71,10 @@ class Examination:
         return Diagnosis(list(self.findings), names, remarks=tuple(self.remarks))
 
 
-def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenings: int = 3) -> Examination:
-    """Find the maximum and everything that is wrong around it."""
+def examine(
+    likelihood: Likelihood, domain: Domain, budget: Budget, straightenings: int = 3, also: Array | None = None
+) -> Examination:
+    """Find the maximum and everything that is wrong around it. The search `also` starts from these parameters."""
     surface = Surface(likelihood, domain, budget)
     if (certain := certain_peak(surface)) is not None:
         nothing = np.zeros((likelihood.size, 0))
@@ -82,16 +84,16 @@ def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenin
     estimate = _reduced_estimate(likelihood.estimate, domain, ridges)
     # A bound on a redundant column is no bound in the reduced model, so then every column stays in the search.
     searched = ridges.free | (surface.space.bounded & support(ridges.directions)).any()
-    peaks = _find_peaks(surface, estimate, searched, separation.escape)
+    peaks = _find_peaks(surface, [estimate, _reduced_estimate(also, domain, ridges)], searched, separation.escape)
     if peaks[0].value > _ABSURD:
         raise InputError(
             "The log-likelihood rises without limit. If the function returns the negative log-likelihood, as a "
             "minimizer needs, change its sign; otherwise give `bounds=` that keep the parameters valid."
         )
     if not likelihood.concave and (narrower := boundary.within_natural_limits(surface, peaks[0])) is not domain:
-        return examine(likelihood, narrower, budget)
+        return examine(likelihood, narrower, budget, also=also)
     if straightenings and not surface.has_derivatives and (shear := learn_shear(surface, peaks[0])) is not None:
-        return examine(likelihood, replace(domain, shear=shear), budget, straightenings - 1)
+        return examine(likelihood, replace(domain, shear=shear), budget, straightenings - 1, also)
     examination = Examination(surface, ridges, separation, peaks, findings + separated)
     if peaks[0].out_of_time:
         examination.unfinished = True
@@ -102,7 +104,13 @@ def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenin
     peak = examination.peaks[0]
     edges, explained = edges_reached(surface, peak), support(examination.undetermined)
     examination.findings += boundary.edge_findings(surface, edges, explained)
-    if not likelihood.concave and _is_unbounded(examination, explained):
+    is_unbounded = not likelihood.concave and _is_unbounded(examination, explained)
+    is_level = is_unbounded or (examination.plateau_depths < flat.SHALLOW).any()
+    if is_level and also is None and likelihood.may_have_modes and not likelihood.predictors:
+        higher = escape_plateau(surface, peak, searched, budget.spent + _MULTISTART_SECONDS)
+        if higher is not None:
+            return examine(likelihood, domain, budget, also=higher)
+    if is_unbounded:
         examination.unbounded = True
         examination.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
@@ -111,6 +119,15 @@ def examine(likelihood: Likelihood, domain: Domain, budget: Budget, straightenin
         examination.findings += flat.flat_top_findings(surface, peak)
     examination.findings += judge_estimate(surface, estimate, peak, examination.ridges.free)
     return examination
+
+
+def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
+    """With tails that the walks here missed, and findings for them."""
+    depths = flat.plateau_depths(examination.surface, tails)
+    findings = examination.findings + flat.plateau_findings(examination.surface, tails, depths)
+    return replace(
+        examination, tails=examination.tails + tails, findings=list({str(one): one for one in findings}.values())
+    )
 
 
 def _has_collapsed(peak: Peak) -> bool:
@@ -137,9 +154,9 @@ def _reduced_estimate(estimate: Array | None, domain: Domain, ridges: Ridges) ->
     return estimate if (domain.bounded & support(ridges.directions)).any() else ridges.reduction @ estimate
 
 
-def _find_peaks(surface: Surface, estimate: Array | None, free: Mask, escape: Array) -> list[Peak]:
+def _find_peaks(surface: Surface, estimates: list[Array | None], free: Mask, escape: Array) -> list[Peak]:
     likelihood, budget = surface.likelihood, surface.budget
-    first, *others = valid_starts(surface, estimate)
+    first, *others = valid_starts(surface, *estimates)
     if likelihood.concave and escape.any() and surface.space.is_identity:
         first = max([first, first + escape], key=surface.value)
     # Newton steps with exact derivatives are few enough to afford on any data.
@@ -168,7 +185,8 @@ def _explore(examination: Examination) -> None:
         peak = flat.reduced_peak(surface, peak, examination.ridges.free) if straight else peak
     candidates = examination.ridges.free & ~separated
     for _ in range(2):
-        examination.tails = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
+        walked = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
+        examination.tails = flat.with_limits(surface, peak, walked, candidates, examination.ridges.free)
         higher = min(examination.tails, key=lambda tail: tail.depth, default=None)
         if higher is None or higher.depth > -0.02:
             break

@@ -8,9 +8,10 @@ from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import echelon, in_parameters, support
 from hessfix.search.differences import both_ways
+from hessfix.search.maximize import LEVEL, maximize
 from hessfix.search.newton import Peak, fit_basis, survey
 from hessfix.search.profile import NEGLIGIBLE, Tail, find_ridge, find_tail
-from hessfix.search.starts import first_basis, standardizer
+from hessfix.search.starts import first_basis, inside, standardizer
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
@@ -87,6 +88,24 @@ def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) 
         for side in (-1, 1):
             if surface.budget.spent < deadline and (tail := find_tail(explorer, peak, int(j), side, deadline)):
                 tails.append(tail)
+    return tails
+
+
+def with_limits(surface: Surface, peak: Peak, tails: list[Tail], candidates: Mask, free: Mask) -> list[Tail]:
+    """The tails, and the plateaus of nested models, to which the crest from the peak need not lead."""
+    for limit in surface.likelihood.limits:
+        if not candidates[limit.index] or np.isfinite(surface.space.end(limit.index, limit.side)):
+            continue
+        start, own = inside(surface.space, surface.space.working_of(limit.start)), free.copy()
+        own[limit.fixed] = False
+        top = maximize(surface.ignoring_errors(), start, own)
+        walked = [tail for tail in tails if (tail.index, tail.side) == (limit.index, limit.side)]
+        depth = peak.value - top.value
+        if depth < min([NEGLIGIBLE, *(tail.depth - LEVEL for tail in walked if tail.is_plateau)]):
+            tails = [
+                *(tail for tail in tails if tail not in walked),
+                Tail(limit.index, limit.side, depth, True, top.point),
+            ]
     return tails
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.inference.checks.run import checked, faults_before_sampling
+from hessfix.inference.checks.run import checked, checked_outline
 from hessfix.inference.outcome import Inference
 from hessfix.linalg import pseudo_variance_matrix
 from hessfix.linalg.cholesky import shifted_cholesky
@@ -19,12 +19,12 @@ from hessfix.support.faults import Fault, FaultKind
 def resample_as_printed(posterior: Posterior, goal: Goal, rng: np.random.Generator) -> Inference:
     examination, has_function = posterior.examination, posterior.prior.function is not None
     modes = find_modes(posterior.surface(), examination, has_function) if posterior.is_proper else []
-    faults = faults_before_sampling(posterior, modes)
+    outline = checked_outline(posterior, modes)
     sample = run_sir(_target(posterior), goal, rng)
     if examination.ridges.pivots and posterior.is_proper:
         text = "The pseudo-variance does not explore the directions in which the likelihood is constant."
-        faults.append(Fault(FaultKind.NOT_COVERED, text))
-    return Inference(checked(posterior, modes, sample, faults, rng), modes)
+        outline.faults.append(Fault(FaultKind.NOT_COVERED, text))
+    return Inference(checked(posterior, outline, sample, rng), modes, marginals=outline.marginals)
 
 
 def _target(posterior: Posterior) -> Target:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from hessfix.posterior.marginals import Marginal
 from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Sample
 
@@ -16,3 +17,4 @@ class Inference:
     notes: list[str] = field(default_factory=list)
     covariance: str = ""  # the robust covariance in a few words, if there is one
     adjust: Callable[[Sample], Sample] = replace  # gives this or a like sample that covariance
+    marginals: list[Marginal] = field(default_factory=list)

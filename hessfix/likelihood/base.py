@@ -7,7 +7,7 @@ import numpy as np
 
 from hessfix.likelihood.covariance import Dispersion, RobustCovariance
 from hessfix.likelihood.design import Margins, Predictor
-from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail
+from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail, Limit
 from hessfix.likelihood.information import Information
 from hessfix.likelihood.observations import Observations, OptimizerRun
 from hessfix.likelihood.terms import Term, design_terms
@@ -44,6 +44,8 @@ class Likelihood:
         Whether the linear structure explains every failure, and every local maximum is global.
     may_plateau : ndarray of bool
         Parameters along which the likelihood may level off for reasons that `margins` does not show.
+    limits : list of Limit
+        Plateaus that theory knows of, whose heights are found by fitting the nested model.
     may_have_modes : bool
         Whether to search for further maxima.
     cost : float
@@ -63,6 +65,7 @@ class Likelihood:
     has_row_scores = False
     variance_inflation = 1.0  # the model-based covariance over the inverse of minus the Hessian
     has_barrier = False  # whether fitted values have a limit that the box does not describe
+    has_slow_tails = False  # whether it may fall only like a low power, although it is `concave`
     tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
 
     def __init__(self, names: Sequence[str], starts: Sequence[Array], nobs: int | None = None) -> None:
@@ -85,6 +88,7 @@ class Likelihood:
         self.heavy_tails: list[HeavyTail] = []
         self.weak_priors: list[HeavyTail] = []
         self.information: list[Information] = []
+        self.limits: list[Limit] = []
         self.concave = False
         self.may_plateau: Mask = np.ones(self.size, dtype=bool)
         self.may_have_modes = True

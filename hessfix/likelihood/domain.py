@@ -37,6 +37,19 @@ class HeavyTail:
     centred: Mapping[int, float] | None = None  # for a random intercept: its variance at the columns' means, as a sum
 
 
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A simpler model that the likelihood tends to as parameter `index` goes to infinity on one `side`.
+
+    `start` is far enough out to be that model, whose own parameters are those that are not `fixed`.
+    """
+
+    index: int
+    side: int
+    start: Array
+    fixed: Indices
+
+
 class Chart(Protocol):
     """A one-to-one map from a box onto a valid region that is not a box, such as stationary AR coefficients.
 

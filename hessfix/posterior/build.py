@@ -14,7 +14,7 @@ from hessfix.posterior.minimal import minimal_prior, ridge_terms
 from hessfix.posterior.prior import Prior
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
-from hessfix.support.faults import Fault, FaultKind, faults_in
+from hessfix.support.faults import Fault, FaultKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +54,17 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
     existence = check_existence(likelihood, examination, prior)
     names, faults = likelihood.names, []
     if examination.unbounded:
-        faults.append(Fault(FaultKind.IMPROPER, "The likelihood has no maximum, so the posterior may not integrate."))
+        text = "The likelihood has no maximum that could be found: the fit was still improving when the search ended."
+        faults.append(Fault(FaultKind.IMPROPER, text))
     if examination.unfinished:
         text = "The search for the maximum ran out of time, so the posterior was not checked."
         faults.append(Fault(FaultKind.UNFINISHED, text))
-    kind = "a flat" if prior.is_flat and not insist and isinstance(given, Prior) else "this"
-    text = f"Under {kind} prior the posterior does not integrate along {{}}, so it has no mean."
-    improper = faults_in(names, existence.improper, FaultKind.IMPROPER, text)
-    if improper and not insist and given not in ("auto", "minimal"):
+    lacking = existence.faults(names, "a flat" if prior.is_flat and not insist and isinstance(given, Prior) else "this")
+    if existence.improper.any() and not insist and given not in ("auto", "minimal"):
         advice = "Use prior='auto', give those parameters a proper prior, or change the model."
         cause = "" if examination.diagnosis.ok else f"\n\n{examination.diagnosis}"
-        raise ImproperPosteriorError(f"{improper[0]} {advice}{cause}", examination.diagnosis)
-    text = "The posterior of {} has tails too heavy for a variance to exist."
-    advice = "A prior with lighter tails would give it one."
-    faults += improper + faults_in(names, existence.heavy, FaultKind.NO_VARIANCE, text, advice)
+        raise ImproperPosteriorError(f"{lacking[0]} {advice}{cause}", examination.diagnosis)
+    faults += lacking
     return Posterior(likelihood, examination, prior, faults, is_proper=not existence.improper.any())
 
 

@@ -15,8 +15,10 @@ from hessfix.posterior.prior import Prior
 from hessfix.posterior.propriety import improper_parameters
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Mask
+from hessfix.support.faults import Fault, FaultKind, faults_in
 
-_WALK_SECONDS = 4.0
+_WALK_SECONDS = 4.0  # estimated; what is left unwalked here is walked again before sampling
+_ABOVE_THE_PEAK = 0.3  # log-likelihood units; a value that is higher still is checked for rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,20 @@ class Existence:
     def lacking(self) -> Mask:
         return self.improper | self.heavy
 
+    def faults(self, names: list[str], prior: str) -> list[Fault]:
+        """`prior` is "this" or "a flat"."""
+        endless = (
+            f"Ever more extreme values fit about as well: under {prior} prior the posterior does not integrate along "
+            "{}, so it has no mean."
+        )
+        heavy = (
+            "The data allow extreme values of {}: the posterior has tails too heavy for a standard deviation to exist."
+        )
+        return [
+            *faults_in(names, self.improper, FaultKind.IMPROPER, endless),
+            *faults_in(names, self.heavy, FaultKind.NO_VARIANCE, heavy),
+        ]
+
 
 def posterior_surface(likelihood: Likelihood, examination: Examination, prior: Prior, jacobian: bool) -> Surface:
     """The posterior, on a box narrowed to where the prior is positive."""
@@ -42,7 +58,8 @@ def posterior_surface(likelihood: Likelihood, examination: Examination, prior: P
     surface = Surface(likelihood, domain, examination.surface.budget, density, jacobian)
     if likelihood.may_plateau.any() and not likelihood.has_derivatives:
         surface.ceiling = (
-            float(likelihood.loglike(examination.surface.space.to_params(examination.peaks[0].point)[None])[0]) + 0.3
+            float(likelihood.loglike(examination.surface.space.to_params(examination.peaks[0].point)[None])[0])
+            + _ABOVE_THE_PEAK
         )
     return surface
 
@@ -65,6 +82,10 @@ def check_existence(likelihood: Likelihood, examination: Examination, prior: Pri
         for known in examination.domain.heavy_tails:
             if not direct[known.index]:
                 (improper if known.improper else heavy)[known.index] = True
+        # A nested model is reached through one parameter, whatever priors the others have.
+        plateaus = {(tail.index, tail.side) for tail in examination.tails if tail.is_plateau}
+        for limit in likelihood.limits:
+            improper[limit.index] |= (limit.index, limit.side) in plateaus and not forms[:, limit.index].any()
     else:
         doubtful[[tail.index for tail in examination.domain.heavy_tails]] = True
     if prior.function is not None or prior.distributions:

@@ -28,10 +28,9 @@ def minimal_prior(examination: Examination, still_open: Callable[[Prior], Mask],
     covered = np.isin(likelihood.names, base.covered)
     terms = ridge_terms(examination) + [_heavy_tail_term(domain, tail) for j, tail in tails.items() if not covered[j]]
     wanting = (support(examination.separation.span) | np.isfinite(examination.plateau_depths)) & examination.ridges.free
-    # A slow tail is left alone unless a column says what size of coefficient is plausible.
-    wanting[[tail.index for tail in examination.tails if likelihood.predictors and _unit(likelihood, tail.index)]] = (
-        True
-    )
+    # A slow tail is left alone unless a column, or the start of a dispersion, says what size is plausible.
+    for j in (tail.index for tail in examination.tails if likelihood.predictors):
+        wanting[j] |= bool(_unit(likelihood, j)) or (domain.lower[j] == 0 and np.isinf(domain.upper[j]))
     wanting[list(tails)] = wanting[covered] = False
     if not wanting.any():
         return replace(base, terms=terms)

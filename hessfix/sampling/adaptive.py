@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hessfix.sampling.blend import Blend
 from hessfix.sampling.checks import effective_size
 from hessfix.sampling.importance import Draws, Sobol
 from hessfix.sampling.proposal import Component, Proposal, defended
@@ -51,10 +52,10 @@ class Adaptation:
         self._recent: list[Draws] = []
         self._aims_at_moments = False
         self._wide, self._inflation = _WIDE, _INFLATION * (2 if target.cost < _CHEAP else 1)
-        self.best = self._draw(first_proposal(target, modes, goal.df))
+        self.best = self._draw(Blend.of(first_proposal(target, modes, goal.df), target.tubes))
 
-    def _draw(self, proposal: Proposal) -> Draws:
-        draws = Draws(self.target, proposal, self._sobol, self._pilot)
+    def _draw(self, blend: Blend) -> Draws:
+        draws = Draws(self.target, blend, self._sobol, self._pilot)
         self.budget -= len(draws)
         self._recent = [*self._recent[-2:], draws]
         return draws
@@ -76,7 +77,7 @@ class Adaptation:
             if rounds and self._recent[-1].ess < 30 * self.target.size + 100 and self.budget > 16 * self._pilot:
                 self._pilot = min(2 * self._pilot, 16384)
             mixed = rounds >= 1 and (stalls > 0 or efficiency > 0.1 or mixed)
-            latest = self._draw(self._next_proposal(mixed))
+            latest = self._draw(self._next_blend(mixed))
             stalls = 0 if latest.efficiency > 1.2 * efficiency else stalls + 1
             # A small round overstates a poor proposal, since it has not yet met the large weights.
             if latest.efficiency > efficiency * (0.7 if len(latest) > len(self.best) else 0.95):
@@ -94,14 +95,18 @@ class Adaptation:
         points = np.concatenate([draws.points for draws in rounds])[used]
         return points, np.concatenate([draws.log_density for draws in rounds])[used], weights[used] / weights.sum()
 
-    def _next_proposal(self, mixed: bool) -> Proposal:
-        previous, size = self._recent[-1].proposal, self.target.size
+    def _next_blend(self, mixed: bool) -> Blend:
+        previous = self._recent[-1].blend
         points, log_density, weights = self._pooled()
-        if len(points) < 2 * size + 5:
-            return replace(previous, factor=previous.factor / 2)
+        if len(points) < 2 * self.target.size + 5:
+            return replace(previous, proposal=replace(previous.proposal, factor=previous.proposal.factor / 2))
         if self._aims_at_moments:
             tilt = self._tilt(points, weights)
             log_density, weights = log_density + np.log(tilt), weights * tilt / (weights @ tilt)
+        return previous.around(self._refitted(points, log_density, weights, mixed), points, weights)
+
+    def _refitted(self, points: Array, log_density: Array, weights: Array, mixed: bool) -> Proposal:
+        previous, size = self._recent[-1].proposal, self.target.size
         if self._mode_count > 1:
             parts = improve_mixture(previous.components[: self._mode_count], previous.standardize(points), weights, 2)
             return replace(previous, components=defended(parts, self._wide))
@@ -138,7 +143,7 @@ class Adaptation:
             self._wide = min(1.6 * self._wide, 0.25)
             self._aims_at_moments = True
             self._inflation += _INFLATION * (attempt % 2)
-            self.best = self._draw(self._next_proposal(mixed=attempt > 1))
+            self.best = self._draw(self._next_blend(mixed=attempt > 1))
             if self.best.efficiency < 0.15:
                 self.improve()
         return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.stats import qmc
 
+from hessfix.sampling.blend import Blend
 from hessfix.sampling.checks import effective_size, normalize, shape_faults, weight_faults
-from hessfix.sampling.proposal import Proposal, draw_with_tails
 from hessfix.sampling.target import Sample, Target
 from hessfix.support.arrays import Array
 from hessfix.support.faults import Fault, FaultKind
@@ -36,8 +36,8 @@ class Sobol:
 class Draws:
     """A growing set of draws from a proposal."""
 
-    def __init__(self, target: Target, proposal: Proposal, sobol: Sobol, count: int) -> None:
-        self.target, self.proposal = target, proposal
+    def __init__(self, target: Target, blend: Blend, sobol: Sobol, count: int) -> None:
+        self.target, self.blend, self.proposal = target, blend, blend.proposal
         self._sobol, self._shifts = sobol, sobol.new_shifts()
         self.points, self.log_density, self.log_weights = np.zeros((0, target.size)), np.zeros(0), np.zeros(0)
         self.grow_to(count)
@@ -54,7 +54,7 @@ class Draws:
         last, step = -(-count // STREAMS), max(64, _CELLS_PER_BATCH // STREAMS // self.target.size)
         for first in range(len(self) // STREAMS, last, step):
             uniforms = self._sobol.uniforms(first, min(first + step, last), self._shifts)
-            points, log_proposal = draw_with_tails(self.proposal, self.target.tail_components, uniforms)
+            points, log_proposal = self.blend.draw(uniforms)
             log_density = self.target.log_density(points)
             log_weights = log_density - log_proposal
             parts.append((points, log_density, np.where(np.isfinite(log_weights), log_weights, -np.inf)))

@@ -13,7 +13,9 @@ from hessfix.sampling.target import Goal, Sample, Target
 # Estimated seconds for each rung.
 _ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
 _MANY_PARAMETERS = 8
-_EASY = 0.3  # the efficiency of the first round
+_FEW_PARAMETERS = 3  # which tubes cover so well that more work is seldom what is lacking
+_MOST_WASTE = 60  # draws for each effective one that is wanted, with so few
+_EASY = 0.3  # the efficiency of the first round, from which the normal approximation at the mode counts as useful
 
 
 def short_run(target: Target, modes: list[Component], goal: Goal, rng: np.random.Generator) -> Sample:
@@ -30,7 +32,9 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     may_escalate = method != "adaptive"
     hamiltonian = may_escalate and has_gradient and (method == "mcmc" or least_seconds(target) < 3 * _MCMC_SECONDS)
     seconds = min(_ADAPTIVE_SECONDS, 2 * least_seconds(target)) if hamiltonian else _ADAPTIVE_SECONDS
+    is_small = target.size <= _FEW_PARAMETERS and method != "mcmc"
     budget = target.affordable(seconds if method != "mcmc" else seconds / 4, goal)
+    budget = min(budget, int(_MOST_WASTE * max(goal.ess, goal.draws / 2, 2000))) if is_small else budget
     adaptation = Adaptation(target, modes, goal, budget, rng)
     was_hard = adaptation.best.efficiency < _EASY
     hopeless = 0.1 if hamiltonian and target.size >= 2 * _MANY_PARAMETERS else 0.0
@@ -43,6 +47,8 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     if hamiltonian:
         attempts.append(run_hamiltonian(target, adaptation.best.proposal, goal, 2 * _MCMC_SECONDS, rng))
     elif method == "mcmc" or target.cost * 150 * target.size * 16 < _MCMC_SECONDS:
-        chains = run_ensemble(adaptation.best, goal, _MCMC_SECONDS * (3 if method == "mcmc" else 1), rng)
+        chains = run_ensemble(
+            adaptation.best, goal, _MCMC_SECONDS * (3 if method == "mcmc" else 0.1 if is_small else 1), rng
+        )
         attempts.append(adaptation.finish(attempts=1) if chains is None else chains)
     return replace(min(attempts, key=lambda attempt: (bool(attempt.faults), -attempt.ess)), was_hard=was_hard)

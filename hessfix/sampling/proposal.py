@@ -10,7 +10,6 @@ from hessfix.sampling.bend import Bend
 from hessfix.sampling.warp import NO_WARP, Warp
 from hessfix.support.arrays import Array
 
-_TAIL_SHARE = 0.125
 _NODES = np.linspace(-6.2, 6.2, 1025)
 
 
@@ -18,6 +17,11 @@ _NODES = np.linspace(-6.2, 6.2, 1025)
 def _log_stretches(df: float) -> Array:
     """Quantiles of log sqrt(df / chi-squared), at normal scores; interpolating is far quicker than inverting."""
     return np.asarray(-0.5 * np.log(special.chdtri(df, special.ndtr(_NODES)) / df))
+
+
+def t_stretch(scores: Array, df: float) -> Array:
+    """For each standard normal score, the factor that turns a normal draw into one from a t."""
+    return np.exp(np.interp(scores, _NODES, _log_stretches(df)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class Component:
         """Turn standard normals into draws. The first column sets the radius."""
         normal = scores[:, 1:]
         if np.isfinite(self.df):
-            normal = normal * np.exp(np.interp(scores[:, 0], _NODES, _log_stretches(self.df)))[:, None]
+            normal = normal * t_stretch(scores[:, 0], self.df)[:, None]
         return self.mean + normal @ self.factor.T
 
 
@@ -103,19 +107,6 @@ class Proposal:
             plain[chosen == k] = component.draw(scores[chosen == k])
         points, log_slope = self.from_plain(plain)
         return points, mixture_log_density(self.components, plain) - log_slope
-
-
-def draw_with_tails(proposal: Proposal, tail_components: list[Component], uniforms: Array) -> tuple[Array, Array]:
-    """`Proposal.draw`, with a fixed share of the draws sent to the `tail_components`, whose shares add up to 1."""
-    if not tail_components:
-        return proposal.draw(uniforms)
-    size = len(proposal.center)
-    remote, sent = Proposal(np.zeros(size), np.eye(size), tail_components), uniforms[:, 0] < _TAIL_SHARE
-    uniforms[:, 0] = np.where(sent, uniforms[:, 0] / _TAIL_SHARE, (1 - uniforms[:, 0]) / (1 - _TAIL_SHARE))
-    points = np.empty((len(uniforms), size))
-    points[sent], points[~sent] = remote.draw(uniforms[sent])[0], proposal.draw(uniforms[~sent])[0]
-    near = np.nan_to_num(proposal.log_density(points), nan=-np.inf) + np.log1p(-_TAIL_SHARE)
-    return points, np.logaddexp(near, remote.log_density(points) + np.log(_TAIL_SHARE))
 
 
 def mixture_log_density(components: list[Component], points: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hessfix.sampling.blend import Blend
 from hessfix.sampling.importance import Draws, Sobol
 from hessfix.sampling.proposal import Component, Proposal
 from hessfix.sampling.target import Goal, Sample, Target
@@ -19,7 +20,7 @@ def run_sir(target: Target, goal: Goal, rng: np.random.Generator) -> Sample:
     scale = np.sqrt(1 - 2 / df)  # so that the t has the pseudo-variance as its variance
     proposal = Proposal(np.zeros(size), np.eye(size), [Component(1.0, np.zeros(size), scale * np.eye(size), df)])
     count = min(int(max(10 * goal.draws, 20 * goal.ess, 512)), target.affordable(_SECONDS, goal))
-    draws = Draws(target, proposal, Sobol(size, rng), count)
+    draws = Draws(target, Blend.of(proposal), Sobol(size, rng), count)
     shape = "normal" if np.isinf(df) else f"t({df:g})"
     sample = draws.summarize("sir", f"Gill and King's importance resampling from a {shape} proposal", goal.ess)
     # Even weights prove nothing about a direction that the proposal hardly enters.

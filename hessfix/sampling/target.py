@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hessfix.sampling.proposal import Component
+from hessfix.sampling.tube import Tube
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.faults import Fault
 
@@ -24,7 +24,7 @@ class Target:
     cost: float  # estimated seconds per point
     gradient: Callable[[Array], Array] | None = None
     has_variance: Mask | bool = False  # the parameters for which theory already says so
-    tail_components: list[Component] = field(default_factory=list)  # remote places that every proposal must visit
+    tubes: list[Tube] = field(default_factory=list)  # along the ridges and tails that every proposal must visit
 
     @property
     def size(self) -> int:

@@ -4,26 +4,58 @@ from dataclasses import replace
 
 import numpy as np
 
+from hessfix.search.crest import Walk
 from hessfix.search.newton import Peak, climb
 from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 
 LEVEL = 1e-4  # a change in the log-likelihood that counts as none
+_STEPS_PER_TURN, _MOST_TURNS = 40, 12
+_FAR = 10.0  # logs or logits that one walk may move a bounded parameter, since near its edge every way looks level
 _PROBES = np.array([1.0, 3.0, 10.0])
 
 
 def maximize(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
     """Climb from `start`, and go on if the end turns out to be a wall or a false edge."""
-    peak = climb(surface, start, first_basis(surface, start, free), deadline=deadline)
+    peak = _ascend(surface, start, free, deadline)
     if surface.likelihood.has_barrier and (not peak.converged or peak.expected_gain > LEVEL):
         peak = _slide_along_wall(surface, peak, free)
     for _ in range(3):
         better = _higher_point_inward(surface, peak)
         if better is None:
             break
-        peak = climb(surface, better, first_basis(surface, better, free), deadline=deadline)
+        peak = _ascend(surface, better, free, deadline)
     return peak
+
+
+def _ascend(surface: Surface, start: Array, free: Mask, deadline: float) -> Peak:
+    """Newton's method, which crawls along a thin, curved ridge, in turns with walks that follow one."""
+    peak = climb(surface, start, first_basis(surface, start, free), iterations=_STEPS_PER_TURN, deadline=deadline)
+    for _ in range(_MOST_TURNS):
+        if peak.converged or peak.blocked or surface.budget.spent > deadline:
+            break
+        before = peak.value
+        point = _along_ridge(surface.ignoring_errors(), peak, deadline)
+        peak = climb(surface, point, peak.basis, iterations=_STEPS_PER_TURN, deadline=deadline)
+        if peak.value < before + LEVEL:
+            break
+    return peak
+
+
+def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
+    """The highest point of a walk along the coordinate that Newton's next step would move most."""
+    move = peak.basis @ peak.steps(np.zeros(1))[0]
+    j = int((np.abs(move) / np.maximum(peak.widths, 1e-300)).argmax())
+    path, length = Walk(surface, peak, j, deepest=np.inf, tolerance=1e-3, deadline=deadline), move[j]
+    while length and (step := path.advance(path.steps[-1].point[j] + length)):
+        if (
+            step.depth > path.steps[-2].depth - LEVEL
+            or np.abs(step.point - peak.point)[surface.space.bounded].max(initial=0) > _FAR
+        ):
+            break
+        length = step.point[j] - peak.point[j]
+    return min(path.steps, key=lambda step: step.depth).point
 
 
 def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:

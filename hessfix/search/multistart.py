@@ -9,10 +9,14 @@ from scipy import linalg
 from hessfix.search.maximize import maximize
 from hessfix.search.newton import Peak, climb
 from hessfix.search.profile import NEGLIGIBLE
+from hessfix.search.starts import first_basis, inside
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 
 _MOST_CLIMBS = 6
+_SCATTERED = 512
+_DECADES = (-2.5, 1.0)  # powers of ten by which a start is rescaled; too large a rate or size is the commoner fault
+_HIGHER = 0.05  # log units by which a peak must be higher to be another, and not a further point of the same plateau
 _RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations
 
 
@@ -52,6 +56,27 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
             peaks[same[0]] = other
     # Symmetric peaks differ by rounding only, and the first should stay first.
     return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
+
+
+def escape_plateau(surface: Surface, peak: Peak, free: Mask, deadline: float) -> Array | None:
+    """Parameters that are higher than `peak`, from starts of other sizes than the likelihood's own.
+
+    A climb ends on level ground when a start in the wrong units has switched a part of the model off.
+    """
+    surface, best = surface.ignoring_errors(), peak
+    start = inside(surface.space, surface.space.working_of(surface.likelihood.starts[0]))
+    count = min(_SCATTERED, 1 + int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost))
+    # The search is part of the diagnosis, which takes no `rng`; any fixed sizes would do.
+    logs = np.log(10) * np.random.default_rng(0).uniform(*_DECADES, (count, len(start))) * free
+    starts = np.where(surface.space.bounded, start + logs / 3, start * np.exp(logs))
+    values = surface.values(starts)
+    for k in np.argsort(-values)[: min(2 * _MOST_CLIMBS, np.isfinite(values).sum())]:
+        if surface.budget.spent > deadline or (best is not peak and best.converged and not best.is_weak.any()):
+            break
+        other = climb(surface, starts[k], first_basis(surface, starts[k], free), iterations=60, deadline=deadline)
+        if other.value > best.value + _HIGHER and not _is_spike(surface, other, peak):
+            best = other
+    return None if best is peak else surface.space.to_params(best.point)
 
 
 def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak:

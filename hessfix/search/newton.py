@@ -10,6 +10,7 @@ from hessfix.support.arrays import Array, Mask
 
 _LONGEST_BOUNDED_COLUMN = 3.0  # in logs or logits, where a function is flat near every edge
 _LONGEST_BOUNDED_STEP = 4.0
+_CURVED = 0.1  # curvature per squared column, above which a parabola says where the top is
 _DAMPING = np.array([0.1, 1.0, 4.0, 20.0, 200.0, 1e4, 1e6])
 
 
@@ -50,6 +51,10 @@ class Peak:
         """The rise that the undamped step would bring on a quadratic surface."""
         step = self.steps(np.zeros(1))[0]
         return float(step @ (self.slopes - self.curvatures * step / 2))
+
+    def is_below(self, floor: float) -> bool:
+        """Whether the top nearby is clearly under `floor`. Only a surface that bends down every way can show that."""
+        return bool((self.curvatures > _CURVED).all() and self.value + 4 * self.expected_gain + 1 < floor)
 
 
 def room_to_grow(surface: Surface, basis: Array, most: float) -> Array:
@@ -105,7 +110,7 @@ def climb(
         expected = here.expected_gain
         if expected < tolerance:
             return replace(here, converged=True)
-        if value + 4 * expected + 1 < hopeless_below or surface.budget.spent > deadline:
+        if here.is_below(hopeless_below) or surface.budget.spent > deadline:
             return replace(here, out_of_time=surface.budget.spent > deadline and expected > 0.01)
         point, value, blocked = _advance(surface, here, expected)
         small_gains = small_gains + 1 if value - here.value < tolerance else 0

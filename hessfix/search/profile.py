@@ -1,19 +1,17 @@
 """Profile walks: move one parameter, and let the others follow the crest."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from hessfix.search.differences import both_ways
+from hessfix.search.crest import Step, Stop, Walk, log_volume, walk
 from hessfix.search.maximize import along_axis
-from hessfix.search.newton import Peak, climb
+from hessfix.search.newton import Peak
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 
 NEGLIGIBLE = 20.0  # log units below the peak, beyond which a plateau is ignored
+_MEASURABLE = 0.1  # curvature per squared column, under which a direction across the crest is too flat to have a width
 _DISTANCES = 7.5 * 3.0 ** np.arange(20)  # in standard deviations; the first is enough for a normal shape
 
 
@@ -28,55 +26,12 @@ class Tail:
     highest: Array  # the highest point met on the way
 
 
-class Step(NamedTuple):
-    """A point on the crest, its depth below the peak, and the shape across the crest if that was measured."""
-
-    point: Array
-    depth: float
-    crest: Peak | None
-
-
-def walk(
-    surface: Surface, peak: Peak, j: int, targets: Iterable[float], *, deepest: float, tolerance: float, deadline: float
-) -> Iterator[Step]:
-    """A step for each target of coordinate j. Stops at rounding noise."""
-    row = peak.basis[j]
-    direction, across = peak.basis @ row / (row @ row), peak.basis @ linalg.null_space(row[None, :])
-    across[j] = 0.0
-    point, floor = peak.point, peak.value - deepest
-    for target in targets:
-        move = target - point[j]
-        guesses = np.array([point + move * direction, along_axis(point, j, np.array([move]))[0]])
-        values = surface.values(guesses)
-        guess, value, found = guesses[values.argmax()], values.max(), None
-        if np.isfinite(value) and not _clearly_below(surface, guess, value, across, floor):
-            found = climb(
-                surface, guess, across, tolerance=tolerance, iterations=25, hopeless_below=floor, deadline=deadline
-            )
-            guess, value, across = found.point, found.value, found.basis
-            if surface.budget.spent > deadline or (value > floor and surface.is_noise(guess, value, 0.01)):
-                return
-        yield Step(guess, peak.value - value, found)
-        if move:
-            direction, point = (guess - point) / move, guess
-
-
-def log_width(surface: Surface, crest: Peak | None, j: int) -> float:
-    """Laplace's approximation to the volume across the crest, which turns a profile into a marginal density."""
-    if crest is None or not crest.converged or (crest.curvatures < 0.05).any():
+def log_width(surface: Surface, step: Step, j: int) -> float:
+    """The log volume across the crest, on the scale of the surface's density; NaN if it could not be measured."""
+    if not step.crest.converged or (step.crest.curvatures < _MEASURABLE).any():
         return np.nan
-    triangle = linalg.qr(crest.basis / np.sqrt(crest.curvatures), mode="economic")[1]
-    stretch = 1.0 if surface.jacobian else np.delete(surface.space.stretch(crest.point)[0], j)
-    return float(np.log(np.abs(triangle.diagonal())).sum() + np.log(stretch).sum())
-
-
-def _clearly_below(surface: Surface, point: Array, value: float, across: Array, floor: float) -> bool:
-    """A test that costs no Hessian, and settles most walks on a healthy likelihood."""
-    if value >= floor or not across.shape[1]:
-        return value < floor
-    forward, back = both_ways(surface.values, point, across)
-    bend = 2 * value - forward - back
-    return bool((bend > 0.1).all() and value + 3 * np.sum((forward - back) ** 2 / (8 * bend)) + 1 < floor)
+    stretch = 1.0 if surface.jacobian else np.delete(surface.space.stretch(step.point)[0], j)
+    return log_volume(step.deviations) + float(np.log(stretch).sum())
 
 
 def spread(surface: Surface, peak: Peak, j: int, side: int) -> float:
@@ -108,10 +63,12 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     far = 0.0 if surface.space.bounded[j] else max(abs(here), abs(here - start))
     steps: list[Step] = []
     fell = False
-    for step in walk(surface, peak, j, targets, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline):
+    path = Walk(surface, peak, j, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline)
+    for target in targets:
+        step = path.reach(target)
         # A function that overflows far out on a plateau has not fallen away.
-        fell = step.depth > NEGLIGIBLE and not (np.isinf(step.depth) and _levelled(steps))
-        if step.depth > NEGLIGIBLE:
+        fell = step.depth > NEGLIGIBLE if step else path.stop is Stop.WALL and not _levelled(steps)
+        if step is None or fell:
             break
         steps.append(step)
         far_enough = len(steps) >= (3 if _levelled(steps) else 5) and abs(step.point[j] - peak.point[j]) >= far
@@ -121,7 +78,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
     last, before = steps[-1], steps[-2]
     power = (last.depth - before.depth) / np.log(3)
-    widening = log_width(surface, last.crest, j) - log_width(surface, before.crest, j)
+    widening = log_width(surface, last, j) - log_width(surface, before, j)
     marginal_power = power - np.nan_to_num(widening) / np.log(3)
     if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=0.25)):
         return None

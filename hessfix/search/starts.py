@@ -43,13 +43,12 @@ def inside(space: Space, working: Array) -> Array:
     return space.from_working(working)
 
 
-def valid_starts(surface: Surface, estimate: Array | None) -> list[Array]:
-    """The estimate and the likelihood's starting points, where the surface is defined, highest first."""
+def valid_starts(surface: Surface, *estimates: Array | None) -> list[Array]:
+    """The estimates and the likelihood's starting points, where the surface is defined, highest first."""
     likelihood, space = surface.likelihood, surface.space
     params = np.array(likelihood.starts)
     points = [inside(space, row) for row in space.working_of(params)]
-    if estimate is not None:
-        points.append(space.from_params(estimate))
+    points += [space.from_params(estimate) for estimate in estimates if estimate is not None]
     candidates = np.array(points)
     values = surface.ignoring_errors().values(candidates)
     if not np.isfinite(values).any():

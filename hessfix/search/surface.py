@@ -14,6 +14,7 @@ from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 
 _SECONDS_PER_CALL = 1e-4
+_ROUNDED = 0.02  # log units of rounding error, above which a value over the ceiling is not believed
 
 
 class LogPrior(Protocol):
@@ -85,10 +86,12 @@ class Surface:
     def _loglike(self, params: Array) -> Array:
         values = self.likelihood.loglike(params)
         # Far out, rounding can make a likelihood absurdly high, and one such draw would take all the weight.
-        for k in np.flatnonzero(values > self.ceiling):
+        high = np.flatnonzero(values > self.ceiling)
+        for k in high[np.argsort(-values[high])]:
             self._charge(4)
-            if rounding_error(self.likelihood.loglike, params[k], values[k]) > 0.02:
-                values[k] = -np.inf
+            if rounding_error(self.likelihood.loglike, params[k], values[k]) < _ROUNDED:
+                break  # the rest are no higher than a true value
+            values[k] = -np.inf
         return values
 
     def equivalents(self, params: Array) -> list[Array]:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg, special
 
 from hessfix.diagnosis.nullspace import support
+from hessfix.inference.outline import Outline
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.jeffreys import RootDeterminant
-from hessfix.posterior.modes import Mode
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Sample, systematic
 from hessfix.support.arrays import Array
@@ -78,11 +78,11 @@ class _Whitened:
 
 
 def check_jeffreys_tails(
-    posterior: Posterior, modes: list[Mode], sample: Sample, rng: np.random.Generator
+    posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator
 ) -> list[Fault]:
     if not posterior.prior.jeffreys or sample.faults:
         return []
-    missed = _moved_by_spikes(posterior, sample, posterior.surface().space.to_params(modes[0].point), rng)
+    missed = _moved_by_spikes(posterior, sample, posterior.surface().space.to_params(outline.modes[0].point), rng)
     text = "Under Jeffreys' prior the posterior of {} has long, thin spikes that the draws do not cover."
     advice = "The estimate in `modes` is not affected. For a mean and a variance, use prior='auto'."
     names = posterior.likelihood.names

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from hessfix.inference.outline import Outline
 from hessfix.posterior.build import Posterior
-from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Sample, systematic
 from hessfix.support.faults import Fault, FaultKind
 
 
 def check_label_switching(
-    posterior: Posterior, modes: list[Mode], sample: Sample, rng: np.random.Generator
+    posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator
 ) -> list[Fault]:
     if posterior.examination.surface.equivalents(sample.mean) and _labels_switch(posterior, sample, rng):
         text = "The posterior has modes that differ only by swapped labels, and the draws mix them."

@@ -10,6 +10,8 @@ from hessfix.likelihood.domain import HeavyTail
 from hessfix.models.families.continuous.scale_integral import Curve, KnownScale
 from hessfix.support.arrays import Array
 
+_LIGHT_TAILS = 12  # residual degrees of freedom, from which any proposal's tails are heavy enough
+
 
 class ScaledLikelihood(Likelihood):
     """``curve(deviance)``, where the log-likelihood of `unscaled` is minus half the deviance.
@@ -36,6 +38,7 @@ class ScaledLikelihood(Likelihood):
         predictor = self.predictors[0]
         spare = count - predictor.rank
         self.variance_inflation = count / max(spare, 1)
+        self.has_slow_tails = spare < _LIGHT_TAILS
         if spare > 2:
             return
         reason = f"the fit has only {max(spare, 0):g} residual degree{'' if spare == 1 else 's'} of freedom"

@@ -6,7 +6,7 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
-from hessfix.likelihood.domain import Edge
+from hessfix.likelihood.domain import Edge, Limit
 from hessfix.models.families.counts.base import count_likelihood
 from hessfix.models.families.counts.distributions import (
     CountFamily,
@@ -23,6 +23,7 @@ from hessfix.models.kernels.special import log_add
 from hessfix.support.arrays import Array
 
 _SMALL_TAIL = 1e-3  # below this, one minus the sum of the other probabilities has lost too many digits
+_ENDLESS = 1e8  # an alpha at which the counts are a logarithmic series to working precision
 
 
 class Modified(Family):
@@ -111,6 +112,10 @@ def truncated_likelihood(rows: RegressionData, counts: CountFamily, threshold: i
     else:
         if mean.intercept is not None:
             likelihood.may_plateau[mean.columns[mean.intercept]] = True
+            series = likelihood.starts[0].copy()
+            series[mean.columns] -= mean.level(np.log(_ENDLESS))
+            series[-1] = _ENDLESS
+            likelihood.limits.append(Limit(likelihood.size - 1, 1, series, np.array([likelihood.size - 1])))
         meaning = (
             "The likelihood is highest as alpha goes to infinity and the mean to zero: the counts are as skewed as "
             "a logarithmic series, the limit of the truncated negative binomial."

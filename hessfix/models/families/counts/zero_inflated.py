@@ -8,7 +8,7 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins, Predictor
-from hessfix.likelihood.domain import Edge
+from hessfix.likelihood.domain import Edge, Limit
 from hessfix.likelihood.information import RowInformation
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.counts import predictions
@@ -112,6 +112,9 @@ def adapt_zero_inflated(model: Any, result: Any) -> Likelihood:
         _use_positive_counts(likelihood, rows, inflation, link)
     if inflation.intercept is not None:
         likelihood.edges.append(_no_inflation(inflation, inflation.intercept, type(model.model_main).__name__))
+        plain = likelihood.starts[0].copy()
+        plain[inflation.columns] = inflation.level(link.quantile(1e-12))
+        likelihood.limits.append(Limit(inflation.intercept, likelihood.edges[-1].side, plain, inflation.columns))
     private = copy.copy(model)
     private.model_main = copy.copy(model.model_main)
     private.model_main._transparams = False
