@@ -1,6 +1,7 @@
 """Average predictions against one variable, with their bands."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hessfix.models.prediction.comparisons import groups_of, levels_of
 from hessfix.results.base import interval_ends
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import GREY, PALETTE, PLAIN, UNDETERMINED
-from hessfix.results.quantities.curves import average_predictions, read_settings
+from hessfix.results.quantities.curves import read_settings
 from hessfix.results.quantities.quantities import Predictions
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array, Mask
@@ -27,20 +28,29 @@ _MOST_UPRIGHT = 50  # characters in all the levels' names, beyond which they are
 _MARKERS = "os^Dv"
 
 
-def predictions(
-    record: Record, sample: Sample, response: Response, variable: Any, by: Any, style: tuple[str | None, float, Any]
-) -> tuple["Figure", Predictions]:
-    """`style` holds ``which``, ``alpha`` and ``ax``."""
-    which, alpha, ax = style
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """What to predict and draw."""
+
+    name: str
+    points: list[Any]
+    is_factor: bool
+    groups: pd.Index | None
+    response: Response
+    alpha: float
+
+
+def plan(sample: Sample, response: Response, variable: Any, by: Any, alpha: float) -> Curve:
     interval_ends(alpha)
-    name, points, is_factor = _points(sample, variable)
-    groups, classes = groups_of(sample, by)[0], response.classes
+    groups = groups_of(sample, by)[0]
     if groups is not None and len(groups) > len(PALETTE):
-        raise InputError(
-            f"`by` gives {len(groups):,} groups, and {len(PALETTE)} can be told apart. Merge some of them."
-        )
-    found = average_predictions(record, sample, response, {name: points}, by)
-    frame, is_mean = found.summary_frame(alpha), found.mean.notna().all()
+        raise InputError(f"`by` gives {len(groups):,} groups, and {len(PALETTE)} can be told apart. Merge some.")
+    return Curve(*_points(sample, variable), groups, response, alpha)
+
+
+def draw(record: Record, curve: Curve, found: Predictions, which: str | None, ax: Any) -> "Figure":
+    points, groups, classes = curve.points, curve.groups, curve.response.classes
+    frame, is_mean = found.summary_frame(curve.alpha), found.mean.notna().all()
     columns = ["mean" if is_mean else "median", "mean_ci_lower", "mean_ci_upper", "determined"]
     # Panels, lines, columns, points. The classes are the lines, unless the groups are.
     table = frame[columns].to_numpy(float).reshape(len(points), -1, len(classes or [0]), 4).transpose(2, 1, 3, 0)
@@ -50,18 +60,18 @@ def predictions(
     else:
         lines, titles = _group_labels(groups), lines
     drawn = canvas.panel_grid(record, ax, len(table), *((5.5, 3.4) if len(table) == 1 else (3.2, 2.8)))
-    subject = "probability" if classes and response.bounded else record.outcome_name + f" ({which})" * bool(which)
+    subject = "probability" if classes and curve.response.bounded else record.outcome_name + f" ({which})" * bool(which)
     for axes, curves, title in zip(drawn.axes, table, titles, strict=True):
-        _panel(axes, points, curves, lines, is_factor)
-        axes.set_xlabel(canvas.wrapped(name, 60), fontsize=9, **PLAIN)
+        _panel(axes, points, curves, lines, curve.is_factor)
+        axes.set_xlabel(canvas.wrapped(curve.name, 60), fontsize=9, **PLAIN)
         axes.set_ylabel(canvas.wrapped(f"Average predicted {subject}", 45), fontsize=9, **PLAIN)
         if title:
             axes.set_title(canvas.wrapped(title, 35), fontsize=9, **PLAIN)
-    note = f"Posterior {'mean' if is_mean else 'median'} and {100 * (1 - alpha):g}% interval"
+    note = f"Posterior {'mean' if is_mean else 'median'} and {100 * (1 - curve.alpha):g}% interval"
     if not found.determined.all():
         drawn.axes[-1].plot([], [], "o", color=GREY, markerfacecolor="white", markersize=5, label=UNDETERMINED)
     canvas.legend(drawn, note, entry_width=1.3 if found.determined.all() else 1.8)
-    return drawn.figure, found
+    return drawn.figure
 
 
 def _points(sample: Sample, variable: Any) -> tuple[str, list[Any], bool]:

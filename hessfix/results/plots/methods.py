@@ -6,7 +6,6 @@ from hessfix.results.plots import checks, curves, parameters
 from hessfix.results.plots.scales import read_scale
 from hessfix.results.plots.selection import named
 from hessfix.results.quantities.average_methods import AverageMethods
-from hessfix.results.quantities.cautions import checked
 from hessfix.support.extras import require
 from hessfix.support.quiet import quiet
 
@@ -136,6 +135,8 @@ class PlotMethods(AverageMethods):
         require("matplotlib", "plot")
         with quiet():
             sample, response = self._sample(which, offset, exposure)
-            figure, found = curves.predictions(self._record, sample, response, variable, by, (which, alpha, ax))
-        checked(found, sample=sample)
-        return figure
+            curve = curves.plan(sample, response, variable, by, alpha)
+        settings = {curve.name: curve.points}
+        found = self.avg_predictions(settings, by=by, which=which, offset=offset, exposure=exposure)
+        with quiet():
+            return curves.draw(self._record, curve, found, which, ax)

@@ -1,5 +1,6 @@
 """The warnings that come with a quantity."""
 
+import inspect
 import warnings
 
 import pandas as pd
@@ -15,32 +16,34 @@ _FEWEST_DRAWS = 100  # with fewer, the end of a 95% interval rests on one or two
 
 
 def checked(found: QuantitiesT, uses_draws: bool = True, sample: Sample | None = None) -> QuantitiesT:
-    """`found`, after warning the caller of the public method. `sample` is that whose variables were moved."""
-    warn(found._record, without_mean(found), stacklevel=4, uses_draws=uses_draws)
+    """`found`, after any warnings about it. `sample` is that whose variables were moved."""
+    caution(found._record, without_mean(found), uses_draws)
     if sample is not None and sample.held:
-        warnings.warn(
+        warn(
             f"The columns {listing(sample.held)} look like functions of a variable that was moved, but no formula made "
-            "them, so they were held still. Fit the model with a formula, or set them too in `first_difference`.",
-            HessfixWarning,
-            stacklevel=3,
+            "them, so they were held still. Fit the model with a formula, or set them too in `first_difference`."
         )
     return found
 
 
-def warn(record: Record, heavy: pd.Index, stacklevel: int, uses_draws: bool = True) -> None:
+def caution(record: Record, heavy: pd.Index, uses_draws: bool = True) -> None:
     if record.problems:
-        message = " ".join(["These quantities should not be reported.", *record.problems])
-        warnings.warn(message, UnreliableWarning, stacklevel=stacklevel)
+        warn(" ".join(["These quantities should not be reported.", *record.problems]), UnreliableWarning)
     if uses_draws and len(record.draws) < _FEWEST_DRAWS:
-        message = f"These quantities rest on only {len(record.draws)} draws. Rescue again with more `draws`."
-        warnings.warn(message, HessfixWarning, stacklevel=stacklevel)
+        warn(f"These quantities rest on only {len(record.draws)} draws. Rescue again with more `draws`.")
     if len(heavy):
-        warnings.warn(
+        warn(
             f"The mean does not exist, or the tail is too heavy to estimate it, for: {named(heavy)}. The mean and "
-            "sd are given as NaN; report the median and the interval.",
-            HessfixWarning,
-            stacklevel=stacklevel,
+            "sd are given as NaN; report the median and the interval."
         )
+
+
+def warn(message: str, kind: type[Warning] = HessfixWarning) -> None:
+    """At the user's line, however many of our own calls lie between."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("hessfix."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def named(index: pd.Index) -> str:

@@ -1,17 +1,15 @@
 """The methods of a result that give quantities of interest."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from hessfix.errors import HessfixWarning
 from hessfix.models.prediction import PredictionModel, PredictionRows, Response, Sample, read_rows
 from hessfix.models.prediction.variables import shared_terms
 from hessfix.results.quantities import predictions
 from hessfix.results.quantities.average_methods import AverageMethods
-from hessfix.results.quantities.cautions import checked, named, warn
+from hessfix.results.quantities.cautions import caution, checked, named, warn
 from hessfix.results.quantities.contrasts import contrasts, ratios
 from hessfix.results.quantities.custom import custom
 from hessfix.results.quantities.margins import marginal_effects
@@ -64,13 +62,11 @@ class QuantityMethods(AverageMethods):
         with quiet():
             regression, response, rows = self._rows(which, transform, offset, exposure, exog, exog_infl, exog_precision)
             means, heavy, undetermined = predictions.mean_predictions(self._record, regression, response, rows)
-        warn(self._record, heavy, stacklevel=3)
+        caution(self._record, heavy)
         if len(undetermined):
-            warnings.warn(
+            warn(
                 f"The data do not determine {len(undetermined):,} of these {len(rows):,} predictions, so they reflect "
-                f"the prior: {named(undetermined)}. `get_prediction` marks each row.",
-                HessfixWarning,
-                stacklevel=2,
+                f"the prior: {named(undetermined)}. `get_prediction` marks each row."
             )
         return means
 
@@ -147,11 +143,9 @@ class QuantityMethods(AverageMethods):
             found = marginal_effects(self._record, regression, which, at, method, atexog, dummy)
             shared = shared_terms(regression)
         if shared:
-            warnings.warn(
+            warn(
                 f"Several columns depend on {listing(shared)}. As in statsmodels, each column is moved with the others "
-                "held still, which is not the effect of the variable. `avg_slopes` and `first_difference` give that.",
-                HessfixWarning,
-                stacklevel=2,
+                "held still, which is not the effect of the variable. `avg_slopes` and `first_difference` give that."
             )
         return checked(found)
 
