@@ -21,7 +21,7 @@ def reader(spec: Any, labels: Sequence[str]) -> Reader:
     wanted = set(labels)
     if type(spec).__module__.startswith("patsy"):
         terms = [term for term, part in spec.term_slices.items() if wanted.intersection(spec.column_names[part])]
-        return partial(_read, _with_patsy, spec.subset(terms), list(labels))
+        return partial(_read, _with_patsy, _with_fast_factors(spec.subset(terms)), list(labels))
     terms = [term for term, _, columns in spec.structure if wanted.intersection(columns)]
     return partial(_read, _with_formulaic, spec.subset(terms), list(labels))
 
@@ -36,6 +36,29 @@ def _read(build: Callable[..., pd.DataFrame], spec: Any, labels: list[str], tabl
             f"The new data do not fit the model's formula: {cause}. Give every variable that the formula uses, with "
             "only the categories that were in the fit."
         ) from error
+
+
+def _with_fast_factors(spec: Any) -> Any:
+    """patsy looks up each row's category in Python, unless it is handed a pandas Categorical with the fit's levels."""
+    from patsy import DesignInfo, EvalFactor, FactorInfo
+
+    class Coded(EvalFactor):
+        def eval(self, state: Any, data: Any) -> Any:
+            values = super().eval(state, data)
+            with suppress(TypeError, ValueError):  # patsy then does it, and words the error
+                column = pd.Series(values.data if hasattr(values, "contrast") else values)  # C() wraps them
+                levels = pd.Index(spec.factor_infos[self].categories, dtype=object, tupleize_cols=False)
+                codes, seen = pd.factorize(column)
+                found = levels.get_indexer(seen.astype(object))
+                if (found >= 0).all():
+                    return pd.Categorical.from_codes(np.append(found, -1)[codes], levels)
+            return values
+
+    infos = dict(spec.factor_infos)
+    for factor, info in spec.factor_infos.items():
+        if info.type == "categorical" and type(factor) is EvalFactor:
+            infos[factor] = FactorInfo(Coded(factor.code), info.type, info.state, categories=info.categories)
+    return DesignInfo(spec.column_names, infos, spec.term_codings)
 
 
 def _with_patsy(spec: Any, data: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from hessfix.support.arrays import Array, Indices
 from hessfix.support.frames import to_pandas
 
 _BLOCK_CELLS = 1 << 23  # that an engine builds at once; it knows only dense matrices
+_NARROW = 16  # columns that are built faster than identical rows are found
 _TRIAL_ROWS = 16  # besides each variable's extremes
 
 
@@ -238,7 +239,9 @@ def _in_blocks(read: Reader, table: pd.DataFrame, width: int) -> Matrix:
 
 
 def _each_kind(read: Reader, table: pd.DataFrame, width: int) -> Matrix:
-    """Identical rows are read once, since patsy looks up a category in Python."""
+    """Identical rows are read once."""
+    if width <= _NARROW:
+        return _in_blocks(read, table, width)
     kinds = np.zeros(len(table), dtype=np.int64)
     for _, column in table.items():
         codes, distinct = pd.factorize(column, use_na_sentinel=False)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.bounds import distinct_names
-from hessfix.models.prediction import PredictionModel, PredictionRows, Sample, sample_rows
+from hessfix.models.prediction import PredictionModel, PredictionRows, Response, Sample, sample_rows
 from hessfix.models.prediction.matrices import Matrix, dense, with_columns
 from hessfix.models.prediction.variables import Cell, Column, columns_of
 from hessfix.results.quantities.averages import Averager, Versions, width
@@ -29,6 +29,7 @@ _PLACES = {
     "zero": "with every column at zero",
 }
 _METHODS = {"dydx": "dy/dx", "eyex": "d(ln y)/d(ln x)", "dyex": "dy/d(ln x)", "eydx": "d(ln y)/dx"}
+_MOST_LEVELS = 2000  # of a factor whose levels get their effects; each is a pass over the rows, so more take minutes
 _CENTRED = 1e-12  # of a column's largest value; a smaller mean is what rounding leaves of zero
 _BLOCK_COLUMNS = 64  # of a sparse design that are made dense at once
 
@@ -45,6 +46,8 @@ def marginal_effects(
         )
     response = regression.response(which)
     columns = columns_of(regression, {equation.design for equation in response.equations}, dummy)
+    huge = [factor for factor in record.large_factors if factor.levels > _MOST_LEVELS]
+    columns = _without(columns, response, {j for factor in huge for j in factor.columns})
     if not columns:
         raise InputError("No column of the model varies, so there is no marginal effect. Use `get_prediction`.")
     rows, probe = _place(regression, at, atexog), Probe(record, regression.log_increments)
@@ -56,8 +59,15 @@ def marginal_effects(
     notes = [f"{_METHODS[method]}, {_PLACES[at]}."]
     if changed:
         notes.append(f"The discrete change from 0, or from the reference level, for {listing(changed)}.")
+    notes += [f"Left out: {factor}. Compare two with `first_difference`." for factor in huge]
     index = by_class(pd.Index(distinct_names([column.label for column in columns])), response)
     return MarginalEffects(record, "Marginal Effects", index, draws, determined, determined | signed, tuple(notes))
+
+
+def _without(columns: list[Column], response: Response, parameters: set[int]) -> list[Column]:
+    equations = response.equations
+    cells = {(one.design, k) for one in equations for k, j in enumerate(one.columns.tolist()) if j in parameters}
+    return [column for column in columns if cells.isdisjoint(column.cells)]
 
 
 def _place(regression: PredictionModel, at: str, atexog: Any) -> PredictionRows:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import hessfix
 from hessfix.models.prediction import Response, matrices
-from hessfix.results.quantities import averages
+from hessfix.results.quantities import averages, margins
 
 
 @pytest.fixture
@@ -53,6 +53,15 @@ def test_a_subset_that_does_not_match_is_not_used(crowd, monkeypatch):
     monkeypatch.setattr(averages, "_MOST_EXACT_CELLS", 0)
     monkeypatch.setattr(averages, "_MOST_ERROR", 1e-9)
     assert_allclose(result.avg_predictions().draws, exact, rtol=1e-12)
+
+
+def test_marginal_effects_leave_out_a_factor_with_thousands_of_levels(people, monkeypatch):
+    result = hessfix.rescue(smf.ols("z ~ C(group) + x", people), rng=0, ess=200, draws=100)
+    assert len(result.get_margeff().mean) == 30
+    monkeypatch.setattr(margins, "_MOST_LEVELS", 29)
+    found = result.get_margeff()
+    assert_allclose(found.draws, result.draws[["x"]])
+    assert "Left out: C(group): 30 levels" in str(found)
 
 
 def test_sparse_designs_and_directions_change_nothing(people, monkeypatch):
