@@ -19,9 +19,11 @@ from hessfix.models.prediction.matrices import Matrix, compact, same, stacked, w
 from hessfix.models.terms import formula_terms, specification
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.frames import to_pandas
+from hessfix.support.prose import listing
 
 _BLOCK_CELLS = 1 << 23  # that an engine builds at once; it knows only dense matrices
 _NARROW = 16  # columns that are built faster than identical rows are found
+_HALF_FLOAT = 1e-2  # relative; NumPy takes the log of an 8-bit integer in 16 bits, which is rounding and not overflow
 _TRIAL_ROWS = 16  # besides each variable's extremes
 
 
@@ -115,13 +117,23 @@ class Formula:
             return self._rebuilt_in_place(term, settings)
         table = self._fitted_table(term)
         if term.name not in self._checked:
-            if not same(_each_kind(read, table, len(term.columns)), self._design.matrix[:, term.columns]):
-                raise changed_frame()
+            self._check(term, read, table)
             self._checked.add(term.name)
         table = table.copy(deep=False)
         for name in settings.keys() & set(term.variables):
             table[self.names[name]] = _like(settings[name], table[self.names[name]])
         return _each_kind(read, table, len(term.columns))
+
+    def _check(self, term: Term, read: Reader, table: pd.DataFrame) -> None:
+        fitted, width = self._design.matrix[:, term.columns], len(term.columns)
+        if not same(_each_kind(read, table, width), fitted):
+            raise changed_frame()
+        short = {label: np.int64 for label, kind in table.dtypes.items() if kind.kind in "iu" and kind.itemsize < 8}
+        if short and not term.codings and not same(_each_kind(read, table.astype(short), width), fitted, _HALF_FLOAT):
+            raise InputError(
+                f"{term.name} overflowed in the fit, since {listing(short)} is stored as a short integer. Convert it "
+                "with `astype(float)`, and fit again."
+            )
 
     def _reader(self, columns: Indices) -> Reader:
         return reader(self._spec, [self._design.labels[j] for j in columns])
@@ -213,6 +225,8 @@ def _like(value: Any, column: pd.Series) -> Any:
         )
     if column.dtype.kind == "b" and value in (0, 1):
         return bool(value)
+    if column.dtype.kind in "iuf" and isinstance(value, str):
+        raise InputError(f"{column.name} holds numbers, so it cannot be set to {value!r}.")
     return int(value) if isinstance(value, bool | np.bool_) and column.dtype.kind in "iuf" else value
 
 

@@ -61,10 +61,10 @@ def with_columns(matrix: Matrix, pieces: Sequence[Piece]) -> Matrix:
     return result
 
 
-def same(one: Matrix, other: Matrix) -> bool:
+def same(one: Matrix, other: Matrix, tolerance: float = _ROUNDING) -> bool:
     """Whether two matrices agree up to rounding, and in what is missing."""
     if sparse.issparse(one) and sparse.issparse(other):
-        return bool(abs(one - other).max() <= _ROUNDING * abs(other).max())
+        return bool(abs(one - other).max() <= tolerance * abs(other).max())
     one, other = dense(one), dense(other)
     size = np.abs(other).max(axis=0, where=np.isfinite(other), initial=0.0)
-    return bool(np.isclose(one, other, rtol=_ROUNDING, atol=_ROUNDING * size, equal_nan=True).all())
+    return bool(np.isclose(one, other, rtol=tolerance, atol=tolerance * size, equal_nan=True).all())

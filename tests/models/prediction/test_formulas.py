@@ -110,6 +110,18 @@ def test_a_frame_that_was_sorted_in_place_is_noticed_and_new_labels_are_not():
         Sample(regression_of(model))
 
 
+def test_a_square_that_overflowed_in_the_fit_is_not_moved():
+    data = DATA.assign(x=(5 * DATA.x).astype(np.int8))
+    assert Sample(regression_of(smf.ols("y ~ np.log(x)", data))).scenario({"x": 1}, "").designs["exog"][0, 1] == 0
+    with pytest.raises(InputError, match="overflowed in the fit"):
+        Sample(regression_of(smf.ols("y ~ I(x**2)", data))).tangent("x")
+
+
+def test_quoted_names():
+    model = smf.ols("y ~ I(Q('my x') ** 2) + np.log(Q(7))", DATA.rename(columns={"x": "my x"}).join(X.rename(7)))
+    assert_allclose(Sample(regression_of(model)).scenario({"my x": 3, 7: 1}, "").designs["exog"][0], [1, 9, 0])
+
+
 SLOPES = [
     (lambda x: np.column_stack([x**3, x > 2]), lambda x: np.column_stack([3 * x**2, 0 * x])),
     (lambda x: np.column_stack([(x > 0) * (x + 1), x == 2]), lambda x: np.column_stack([1 + 0 * x, 0 * x])),

@@ -148,7 +148,7 @@ def test_exposure_gives_rates(people):
         (lambda r: r.avg_slopes(by=pd.Series(range(300))), "does not match the fitted rows"),
         (lambda r: r.avg_predictions({"x": []}), "a flat list of values"),
         (lambda r: r.avg_predictions({"x": [1, None]}), "none missing"),
-        (lambda r: r.avg_predictions({"x": "high"}), "do not fit the model's formula"),
+        (lambda r: r.avg_predictions({"x": "high"}), "x holds numbers"),
         (lambda r: r.avg_predictions({"g": "new"}), "categories that were in the fit"),
         (lambda r: r.avg_predictions({"w": 0}), "log of zero"),
         (lambda r: r.avg_predictions(pd.DataFrame({"x": [1]})), "use `get_prediction`"),
