@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hessfix.diagnosis import Diagnosis
     from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
     from hessfix.penalized import FirthResults, firth
+    from hessfix.refitting import refit
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
     from hessfix.results import RescueResults, corr_table
     from hessfix.studies import Study, monte_carlo, rescue_groups
@@ -44,6 +45,7 @@ __all__ = [
     "pdforce",
     "pool_cov",
     "pseudo_variance",
+    "refit",
     "repair_corr",
     "repair_cov",
     "rescue",
@@ -56,6 +58,7 @@ __all__ = [
 _LAZY = {
     "diagnosis": ["Diagnosis"],
     "linalg": ["generalized_cholesky", "pseudo_variance", "standardized_corr"],
+    "refitting": ["refit"],
     "penalized": ["FirthResults", "firth"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
     "results": ["RescueResults", "corr_table"],

@@ -4,7 +4,15 @@ from typing import Any
 
 
 class HessfixError(Exception):
-    """Base class of every error that hessfix raises."""
+    """Base class of every error that hessfix raises.
+
+    Attributes
+    ----------
+    diagnosis : Diagnosis or None
+        What is wrong with the fit, where that could be found in spite of the error.
+    """
+
+    diagnosis: Any = None
 
 
 class InputError(HessfixError, ValueError):

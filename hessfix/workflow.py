@@ -3,11 +3,14 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
-from hessfix.errors import UnreliableWarning
+from hessfix.diagnosis.refused import attach_diagnosis, diagnosis_instead
+from hessfix.diagnosis.weights import weight_findings
+from hessfix.errors import HessfixError, InputError, UnreliableWarning, UnsupportedModelError
 from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled
 from hessfix.inference.methods import METHODS
 from hessfix.inference.revise import infer
@@ -18,6 +21,8 @@ from hessfix.likelihood import Domain, Likelihood, likelihood_from_function, pre
 from hessfix.models import likelihood_from_fit
 from hessfix.models.build import at_scale
 from hessfix.models.covariance import check_covariance
+from hessfix.models.design_only import design_only
+from hessfix.models.trial import trial_fit
 from hessfix.options import Options, read_options
 from hessfix.posterior.build import build_posterior
 from hessfix.posterior.given import read_prior
@@ -26,6 +31,8 @@ from hessfix.results.assemble import assemble
 from hessfix.search.surface import Budget
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
+
+_DRAWS_PER_EFFECTIVE_DRAW = 4  # about the fewest that the samplers take, with their adaptation
 
 
 def rescue(
@@ -109,7 +116,7 @@ def rescue(
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     check_covariance(cov_type, cov_kwds)
     with quiet():
-        likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
+        likelihood = _read(fit, cov_type, cov_kwds)
         result = run(likelihood, prepare(likelihood, bounds), fit, prior, options)
     return _warn_if_unreliable(result)
 
@@ -178,6 +185,7 @@ def diagnose(
     Returns
     -------
     Diagnosis
+        For a regression that `rescue` refuses, such as a GEE or a penalized fit, that of its design.
 
     Examples
     --------
@@ -187,15 +195,32 @@ def diagnose(
     """
     check_covariance(cov_type, cov_kwds)
     with quiet(), closing(Progress("auto")) as progress:
-        likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
+        try:
+            likelihood = _read(fit, cov_type, cov_kwds)
+        except HessfixError as refusal:
+            return diagnosis_instead(refusal)
         return investigate(likelihood, prepare(likelihood, bounds), progress).diagnosis
+
+
+def _read(fit: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> Likelihood:
+    """The likelihood; or an error that carries what the design alone shows."""
+    try:
+        likelihood = likelihood_from_fit(fit, cov_type, cov_kwds)
+    except (UnsupportedModelError, InputError) as refusal:
+        attach_diagnosis(refusal, design_only(fit))
+        raise
+    likelihood.optimizer = replace(likelihood.optimizer, trial=trial_fit(fit))
+    if cov_type:  # the calls in the advice must keep it
+        arguments = f"{likelihood.remedies.subject}, cov_type={cov_type!r}" + ", cov_kwds=cov_kwds" * bool(cov_kwds)
+        likelihood.remedies = replace(likelihood.remedies, subject=arguments)
+    return likelihood
 
 
 def investigate(likelihood: Likelihood, domain: Domain, progress: Progress) -> Examination:
     """The first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
     examination = examine(likelihood.criterion(), domain, Budget(progress))
-    examination.findings += sandwich_findings(find_sandwich(examination))
+    examination.findings += weight_findings(likelihood) + sandwich_findings(find_sandwich(examination))
     examination.remarks += likelihood.remarks + dispersion_remarks(examination)
     return examination
 
@@ -213,6 +238,7 @@ def run(
     given = read_prior(prior, likelihood.names)
     with closing(Progress(options.progress)) as progress:
         examination = examination or investigate(likelihood, domain, progress)
+        progress.announce(str(examination.diagnosis), likelihood.cost * _DRAWS_PER_EFFECTIVE_DRAW * options.goal.ess)
         progress.stage("sampling")
         likelihood, examination = _at_final_scale(likelihood, examination, original)
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")

@@ -62,3 +62,17 @@ def assert_moments():
         np.testing.assert_allclose(result.bse[names], sd, rtol=0.1)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def survey():
+    """Outcomes of every kind, and a rare level, ``g == "a"``, in which those that end in 0 are all zero."""
+    rng, n = np.random.default_rng(0), 240
+    data = pd.DataFrame(rng.normal(size=(n, 3)), 1000 + np.arange(n), ["x", "z", "w"])
+    data["g"], data["h"] = rng.choice(list("abcd"), n, p=[0.06, 0.4, 0.34, 0.2]), rng.choice(["f", "m"], n)
+    data["unit"], data["time"], data["share"] = np.arange(n) // 6, rng.exponential(size=n), rng.beta(2, 3, n)
+    data["y"] = data.x + rng.normal(size=n) + rng.normal(size=n)[data.unit]
+    data["b"], data["k"] = rng.binomial(1, special.expit(data.x)), np.digitize(data.x + rng.logistic(size=n), [-1, 1])
+    data["c"] = rng.poisson(np.exp(1 + 0.3 * data.x + 0.5 * rng.normal(size=n))) * (rng.random(n) > 0.3)
+    data["income"], data["twice"], data["rare"] = np.exp(rng.normal(11, 1, n)), 2 * data.x, 1.0 * (data.g == "a")
+    return data.assign(**{f"{name}0": data[name] * (data.g != "a") for name in "bck"})

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICK_EXAMPLES = {
-    "quickstart": "separation: 16 of 944 rows",
+    "quickstart": "separation: None of the 16 rows with very_liberal = 1",
     "separated_logit": "Firth's estimate",
     "underdispersed_negative_binomial": "boundary: The likelihood is highest at alpha = 0",
 }

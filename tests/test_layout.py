@@ -34,6 +34,7 @@ MAY_IMPORT = {
     "results": _RESULTS,
     "penalized": _RESULTS,
     "workflow": _RESULTS,
+    "refitting": {"workflow", *_RESULTS},
     "studies": {"workflow", *_RESULTS},
 }
 

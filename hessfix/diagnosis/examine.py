@@ -1,16 +1,19 @@
 """The checks of a diagnosis, in order."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from hessfix.diagnosis import boundary, flat
-from hessfix.diagnosis.collinearity import Ridges, find_collinearity
+from hessfix.diagnosis.collinearity import Ridges, stays_level
+from hessfix.diagnosis.design import DesignReport, examine_design
 from hessfix.diagnosis.findings import Diagnosis, Finding
 from hessfix.diagnosis.healthy import certain_peak
-from hessfix.diagnosis.maximum import judge_estimate, unfinished_finding
+from hessfix.diagnosis.maximum import has_maximum, judge_estimate, unfinished_finding
+from hessfix.diagnosis.near_separation import near_separation
 from hessfix.diagnosis.nullspace import support
-from hessfix.diagnosis.separation import Separation, find_separation
+from hessfix.diagnosis.separation import Separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
 from hessfix.search.maximize import edges_reached, maximize
@@ -41,6 +44,8 @@ class Examination:
     unbounded: bool = False
     unfinished: bool = False
     remarks: list[str] = field(default_factory=list)
+    has_maximum: bool = True  # one that is finite and inside the domain, so that an ordinary fit exists
+    design: DesignReport = field(default_factory=DesignReport)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -65,10 +70,8 @@ class Examination:
 
     @property
     def diagnosis(self) -> Diagnosis:
-        if not self.findings:
-            return Diagnosis([], [], remarks=tuple(self.remarks))
-        names = [self.likelihood.names[j] for j in np.flatnonzero(support(self.undetermined))]
-        return Diagnosis(list(self.findings), names, remarks=tuple(self.remarks))
+        diagnosis = self.design.diagnosis(self.likelihood, self.findings, support(self.undetermined))
+        return replace(diagnosis, remarks=tuple(self.remarks))
 
 
 def examine(
@@ -78,9 +81,12 @@ def examine(
     surface = Surface(likelihood, domain, budget)
     if (certain := certain_peak(surface)) is not None:
         nothing = np.zeros((likelihood.size, 0))
-        return Examination(surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], [])
-    ridges, findings = find_collinearity(surface, _benign_point(surface))
-    separation, separated = find_separation(likelihood, domain, ridges)
+        return Examination(
+            surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], near_separation(surface, certain)
+        )
+    ridges, separation, design = examine_design(
+        likelihood, domain, partial(stays_level, surface, _benign_point(surface))
+    )
     estimate = _reduced_estimate(likelihood.estimate, domain, ridges)
     # A bound on a redundant column is no bound in the reduced model, so then every column stays in the search.
     searched = ridges.free | (surface.space.bounded & support(ridges.directions)).any()
@@ -94,7 +100,7 @@ def examine(
         return examine(likelihood, narrower, budget, also=also)
     if straightenings and not surface.has_derivatives and (shear := learn_shear(surface, peaks[0])) is not None:
         return examine(likelihood, replace(domain, shear=shear), budget, straightenings - 1, also)
-    examination = Examination(surface, ridges, separation, peaks, findings + separated)
+    examination = Examination(surface, ridges, separation, peaks, list(design.findings), design=design)
     if peaks[0].out_of_time:
         examination.unfinished = True
         examination.findings.append(unfinished_finding())
@@ -115,9 +121,14 @@ def examine(
         examination.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
         examination.findings.append(boundary.wall_finding(likelihood))
-    elif likelihood.concave and likelihood.margins and not separated and surface.space.is_identity:
-        examination.findings += flat.flat_top_findings(surface, peak)
-    examination.findings += judge_estimate(surface, estimate, peak, examination.ridges.free)
+    elif likelihood.concave and likelihood.margins and not separation.span.size and surface.space.is_identity:
+        examination.findings += flat.flat_top_findings(surface, peak) or near_separation(surface, peak)
+    examination.has_maximum = has_maximum(
+        likelihood, examination.findings, examination.plateau_depths, examination.ridges.free
+    )
+    examination.findings += judge_estimate(
+        surface, estimate, peak, examination.ridges.free, examination.findings, examination.has_maximum
+    )
     return examination
 
 

@@ -1,20 +1,27 @@
 """What a diagnosis tells the user."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from hessfix.diagnosis.wording import TO_RESCUE
 from hessfix.support.prose import listing, paragraph
 
 KINDS = (
+    "weights",
+    "perfect_fit",
     "collinearity",
     "near_collinearity",
     "separation",
+    "near_separation",
     "boundary",
     "flat",
     "saddle",
     "not_at_maximum",
     "robust_covariance",
 )
-_MOST_SHOWN_PER_KIND = 8
+_MOST_SHOWN_PER_KIND = 5
+_MOST_NAMED = 6  # undetermined parameters; more are counted, since the findings have named their terms
 
 
 @dataclass(frozen=True)
@@ -52,11 +59,18 @@ class Diagnosis:
         Each has a ``kind``, ``parameters``, a ``message`` and ``advice``.
     unidentified : list of str
         The parameters that the data alone cannot determine.
-    kinds : list of str
-        Which of ``collinearity``, ``near_collinearity``, ``separation``, ``boundary``, ``flat``, ``saddle``,
-        ``not_at_maximum`` and ``robust_covariance`` were found.
     remarks : tuple of str
         What is worth knowing of the fit though it is no failure, such as a dispersion that the family does not fit.
+    redundant : list of str
+        Columns whose removal ends the collinearity. Dummies are chosen before other variables.
+    separated_rows : list
+        The index labels of the rows that are predicted perfectly, in any equation; positions, if there is no index.
+    design_only : bool
+        Whether only the data and the design were checked, as for a fit that `rescue` refuses.
+    kinds : list of str
+        Which of ``weights``, ``perfect_fit``, ``collinearity``, ``near_collinearity``, ``separation``,
+        ``near_separation``, ``boundary``, ``flat``, ``saddle``, ``not_at_maximum`` and ``robust_covariance`` were
+        found.
     ok : bool
         Whether nothing was found.
     """
@@ -64,6 +78,9 @@ class Diagnosis:
     findings: list[Finding]
     unidentified: list[str]
     remarks: tuple[str, ...] = ()
+    redundant: Sequence[str] = ()
+    separated_rows: Sequence[Any] = ()
+    design_only: bool = False
 
     @property
     def kinds(self) -> list[str]:
@@ -76,22 +93,26 @@ class Diagnosis:
         return not self.findings
 
     def __str__(self) -> str:
-        return "\n".join(paragraph(text, 88, rest="  ") for text in paragraphs(self))
+        return "\n".join(paragraph(text, 88, rest="  ") for text in paragraphs(self, rescued=False))
 
     def __repr__(self) -> str:
         return str(self)
 
 
-def paragraphs(diagnosis: Diagnosis) -> list[str]:
-    """The diagnosis as unwrapped paragraphs."""
+def paragraphs(diagnosis: Diagnosis, rescued: bool = True) -> list[str]:
+    """The diagnosis as unwrapped paragraphs. One that was `rescued` is not advised to be."""
     if diagnosis.ok:
-        return ["No problem found: the likelihood has a well-defined maximum.", *diagnosis.remarks]
+        verdict = " in the design." if diagnosis.design_only else ": the likelihood has a well-defined maximum."
+        return [f"No problem found{verdict}", *diagnosis.remarks]
     texts: list[str] = []
     for kind in diagnosis.kinds:
         found = [finding for finding in diagnosis.findings if finding.kind == kind]
-        texts += map(str, found[:_MOST_SHOWN_PER_KIND])
+        # The last is kept, since its advice covers them all.
+        shown = found[:-1][: _MOST_SHOWN_PER_KIND - 1] + found[-1:]
+        texts += [str(finding).partition(TO_RESCUE)[0] if rescued else str(finding) for finding in shown]
         if len(found) > _MOST_SHOWN_PER_KIND:
             texts.append(f"{kind}: {len(found) - _MOST_SHOWN_PER_KIND} more like these are in `findings`.")
-    if diagnosis.unidentified:
-        texts.append(f"Not determined by the data: {listing(diagnosis.unidentified)}.")
+    if loose := diagnosis.unidentified:
+        named = listing(loose) if len(loose) <= _MOST_NAMED else f"the {len(loose):,} parameters in `unidentified`"
+        texts.append(f"Not determined by the data: {named}.")
     return [*texts, *diagnosis.remarks]

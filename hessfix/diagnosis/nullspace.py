@@ -54,12 +54,17 @@ def null_space(
 
 def echelon(null: Array, order: Sequence[int], noise: float = _NOISE) -> tuple[Array, list[int]]:
     """A basis in which each vector is 1 at its own pivot and 0 at the others. Pivots are taken in `order`."""
-    rest, pivots = null.copy(), list[int]()
+    pivots, spanned = list[int](), np.zeros((null.shape[1],) * 2)
     for threshold in (_CLEAR_PIVOT, _FAINT_PIVOT):
         for j in order:
-            size = np.linalg.norm(rest[j])
-            if size > threshold and len(pivots) < null.shape[1]:
-                rest -= np.outer(rest @ rest[j], rest[j]) / size**2
+            if len(pivots) == null.shape[1]:
+                break
+            taken = spanned[: len(pivots)]
+            rest = null[j] - (taken @ null[j]) @ taken
+            if 4 * (rest @ rest) < null[j] @ null[j]:  # much has cancelled, so the rounding error is removed too
+                rest -= (taken @ rest) @ taken
+            if (size := np.linalg.norm(rest)) > threshold:
+                spanned[len(pivots)] = rest / size
                 pivots.append(j)
     pivots.sort()
     basis = null @ np.linalg.inv(null[pivots])

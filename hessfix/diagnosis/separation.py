@@ -7,13 +7,13 @@ from scipy import linalg
 
 from hessfix.diagnosis.collinearity import Ridges
 from hessfix.diagnosis.cones import find_cone
-from hessfix.diagnosis.findings import Finding
-from hessfix.diagnosis.nullspace import in_parameters, support
+from hessfix.diagnosis.nullspace import in_parameters, products, support
 from hessfix.likelihood import Domain, Likelihood, Margins
 from hessfix.likelihood.comparisons import Rows
 from hessfix.search.starts import standardizer
 from hessfix.support.arrays import Array, Mask
-from hessfix.support.prose import linear_form, listing
+
+_CERTAIN = 20.0  # log odds at which a row is fitted to within 2e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,22 @@ class Separation:
         return cls(np.zeros((size, 0)), np.zeros((0, 0)), np.zeros(size))
 
 
-def find_separation(likelihood: Likelihood, domain: Domain, ridges: Ridges) -> tuple[Separation, list[Finding]]:
-    spans, rows, findings = [np.zeros((likelihood.size, 0))], [np.zeros((0, 0))], []
+@dataclass(frozen=True, eq=False)
+class SeparatedMargins:
+    """The part of a `Separation` that one set of margins shows."""
+
+    margins: Margins
+    design: int  # the first whose coefficients they move
+    lifted: Mask
+    span: Array
+    rows: Array  # the lifted margins, then any bounds that are left behind
+    direction: Array
+
+
+def find_separation(
+    likelihood: Likelihood, domain: Domain, ridges: Ridges
+) -> tuple[Separation, list[SeparatedMargins]]:
+    spans, rows, found = [np.zeros((likelihood.size, 0))], [np.zeros((0, 0))], []
     units, escape = standardizer(likelihood), np.zeros(likelihood.size)
     for margins in likelihood.margins:
         transform = units[:, margins.columns[ridges.free[margins.columns]]]
@@ -41,11 +55,20 @@ def find_separation(likelihood: Likelihood, domain: Domain, ridges: Ridges) -> t
         lifted = cone.lifted[: len(margins.rows)]
         if lifted.any():
             spans.append(in_parameters(transform, cone.span))
-            rows.append(matrix[cone.lifted] @ (transform[margins.columns] @ cone.span) * pull[cone.lifted, None])
+            rows.append(_lifted_rows(matrix, pull, cone.lifted, transform[margins.columns] @ cone.span))
             direction = in_parameters(transform, cone.direction[:, None])[:, 0]
-            escape += direction * 20 / (rows[-1] @ (cone.span.T @ cone.direction)).min()
-            findings.append(_finding(likelihood, margins, lifted, support(spans[-1]), direction))
-    return Separation(np.hstack(spans), linalg.block_diag(*rows), escape), findings
+            escape += direction * _CERTAIN / (rows[-1] @ (cone.span.T @ cone.direction)).min()
+            design = next(k for k, own in enumerate(likelihood.designs) if margins.columns[0] in own.columns)
+            found.append(SeparatedMargins(margins, design, lifted, spans[-1], rows[-1], direction))
+    return Separation(np.hstack(spans), rows[1] if len(found) == 1 else linalg.block_diag(*rows), escape), found
+
+
+def _lifted_rows(rows: Rows, pull: Array, lifted: Mask, transform: Array) -> Array:
+    result, first = np.empty((int(lifted.sum()), transform.shape[1])), 0
+    for block, part in products(rows, transform, lifted):
+        result[first : first + len(part)] = part * pull[block][lifted[block], None]
+        first += len(part)
+    return result
 
 
 def bound_rows(domain: Domain, considered: Mask) -> tuple[Array, Array]:
@@ -62,26 +85,4 @@ def _with_bounds(domain: Domain, margins: Margins, considered: Mask, transform: 
     rows = rows / np.linalg.norm(rows @ transform, axis=1, keepdims=True)
     return np.vstack([margins.rows @ np.eye(len(margins.columns)), rows[:, margins.columns]]), np.concatenate(
         [margins.pull, pull]
-    )
-
-
-def _finding(likelihood: Likelihood, margins: Margins, lifted: Mask, moving: Mask, direction: Array) -> Finding:
-    names = [name for name, moves in zip(likelihood.names, moving, strict=True) if moves]
-    count, total = int(lifted.sum()), likelihood.nobs or len(lifted)
-    what = margins.what
-    if margins.observation is not None:
-        count = len(np.unique(margins.observation[lifted]))
-    if len(names) == 1:
-        way = f"as {names[0]} goes to {'+' if direction[moving][0] > 0 else '-'}infinity"
-    else:
-        terms = [(likelihood.names[j], direction[j]) for j in np.flatnonzero(direction)]
-        largest = max(abs(size) for _, size in terms)
-        way = f"along {linear_form([(name, size / largest) for name, size in terms], 3)}"
-    return Finding(
-        "separation",
-        names,
-        f"{count:,} of {total:,} rows {what}. The likelihood keeps rising {way}, so there is no finite estimate of "
-        f"{listing(names)}.",
-        "The data give the direction of the effect but not its size. Report it with the prior that was used, or merge "
-        "sparse categories; check also that no predictor is a recoding of the outcome.",
     )

@@ -9,7 +9,7 @@ from hessfix.likelihood.covariance import Dispersion, RobustCovariance
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail, Limit
 from hessfix.likelihood.information import Information
-from hessfix.likelihood.observations import Observations, OptimizerRun
+from hessfix.likelihood.observations import Confound, Observations, OptimizerRun, Remedies
 from hessfix.likelihood.terms import Term, design_terms
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -40,6 +40,8 @@ class Likelihood:
         Blocks of the Fisher information, from which the default prior and Firth's estimate are made.
     heavy_tails, weak_priors : list
         Priors for single parameters: where the flat posterior lacks a variance, and always under the default prior.
+    observations, optimizer, remedies, confounds
+        What the diagnosis needs to speak of the user's rows, of the fit, of what to call next, and of ridges.
     concave : bool
         Whether the linear structure explains every failure, and every local maximum is global.
     may_plateau : ndarray of bool
@@ -77,6 +79,8 @@ class Likelihood:
         self.outcome_name = ""
         self.observations: Observations | None = None
         self.optimizer = OptimizerRun()
+        self.remedies = Remedies()
+        self.confounds: list[Confound] = []
         self.lower = np.full(self.size, -np.inf)
         self.upper = np.full(self.size, np.inf)
         self.chart: Chart | None = None

@@ -11,6 +11,8 @@ from hessfix.likelihood.factors import Factor, find_factors
 from hessfix.support.arrays import Array, Indices
 
 _BLOCK_CELLS = 1 << 17
+_NULL_EIGENVALUE = 1e-13  # of the standardized cross-products; a few hundred times the rounding error of a zero
+_ROUNDING = 1e-14  # a column's spread as a share of its mean, below which it is constant but for rounding
 
 
 def row_blocks(matrix: Rows) -> Iterator[slice]:
@@ -85,13 +87,22 @@ class Predictor:
         """The mean of each column."""
         return self._moments[0]
 
-    @property
+    @cached_property
     def rank(self) -> int:
         """The number of columns that are not, to working precision, combinations of the others."""
-        return int((np.linalg.eigvalsh(self.gram) > 1e-13).sum())
+        return int((np.linalg.eigvalsh(self.gram) > _NULL_EIGENVALUE).sum())
+
+    @property
+    def user_columns(self) -> Array:
+        """The design as the user gave it, before any centring within groups."""
+        return self.exog if self.raw is None else self.raw
+
+    def model_rows(self, rows: Indices) -> Indices:
+        """The model's rows behind these rows of `exog`."""
+        return rows if self.source is None else self.source[rows]
 
     def _column(self, position: int) -> Array:
-        return (self.exog if self.raw is None else self.raw)[:, position]
+        return self.user_columns[:, position]
 
     def is_two_valued(self, position: int) -> bool:
         """Whether a column takes at most two values."""
@@ -144,6 +155,6 @@ def _mean_and_covariance(matrix: Array, weights: Array | None) -> tuple[Array, A
     covariance = products / total - np.outer(shift, shift)
     mean = origin + shift
     # A total such as a + b + c = 1 is constant only up to rounding.
-    constant = covariance.diagonal() <= (1e-14 * mean) ** 2
+    constant = covariance.diagonal() <= (_ROUNDING * mean) ** 2
     covariance[constant] = covariance[:, constant] = 0.0
     return mean, covariance

@@ -1,7 +1,9 @@
 """What the diagnosis knows of the user's rows and of the fit, so that it can speak in their terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from hessfix.support.arrays import Array
@@ -15,6 +17,31 @@ class Observations:
     outcome: Array  # for survival times, the status
     index: pd.Index
     classes: tuple[str, ...] = ()  # the names of the outcome's values 0, 1, ..., if it is categorical
+    frequencies: Array | None = None  # a GLM's `freq_weights`
+
+    @classmethod
+    def unknown(cls, count: int) -> "Observations":
+        return cls("the outcome", np.full(count, np.nan), pd.RangeIndex(count))
+
+
+@dataclass(frozen=True)
+class Confound:
+    """Why the likelihood is level along these parameters, as the model's structure shows."""
+
+    parameters: tuple[int, ...]
+    message: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """Which calls the advice may offer, since they would work on this fit."""
+
+    subject: str = ""  # "fit" or "model", as the calls name it; empty for a function
+    can_rescue: bool = True
+    can_restart: bool = False  # whether `refit` can fit it again from other values
+    can_drop: bool = False  # and without some rows and columns
+    has_one_design: bool = False  # whether a column can leave one equation only by leaving them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +53,5 @@ class OptimizerRun:
     used_all_iterations: bool = False
     ignores_units: bool = False  # as Newton's method and IRLS do, but for their start
     start: Array | None = None
+    # For an unfitted model: tries its default fit, and says how that failed, if it did.
+    trial: Callable[[], str] | None = None

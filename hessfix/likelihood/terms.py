@@ -33,6 +33,11 @@ class Term:
     levels: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # of each factor, such as "state"
     codings: tuple[Coding, ...] = ()  # only if it is made of factors alone
 
+    @property
+    def plain_name(self) -> str:
+        """``state`` for ``C(state, Sum)``; the name itself if the term is not made of factors alone."""
+        return ":".join(self.levels) if self.codings else self.name
+
     def cell(self, number: int) -> dict[str, Any]:
         """The level of each factor in a cell that `cells_of` numbered."""
         position = np.unravel_index(number, [len(levels) for levels in self.levels.values()])

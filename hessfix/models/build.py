@@ -12,7 +12,7 @@ from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.models.covariance import no_row_scores, read_covariance
 from hessfix.models.dispersion import first_scale
 from hessfix.models.inputs import has_benign_points, overrides, unsupported
-from hessfix.models.observations import read_observations, read_optimizer_run
+from hessfix.models.observations import read_observations, read_optimizer_run, read_remedies
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
@@ -83,6 +83,7 @@ def _describe(likelihood: Likelihood, model: Any, result: Any) -> None:
         )
     likelihood.formula_terms = predictor_terms(model, likelihood.designs)
     likelihood.observations, likelihood.optimizer = read_observations(model), read_optimizer_run(result)
+    likelihood.remedies = read_remedies(model, result)
     family = model.family if hasattr(model, "freq_weights") else None
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")
     outcome = getattr(model, "endog_names", "") or ""

@@ -64,7 +64,7 @@ def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | Non
     return RobustCovariance(
         name,
         len(model.endog),
-        clusters=_read_clusters(model, options["groups"]) if name == "cluster" else (),
+        clusters=read_clusters(model, options["groups"]) if name == "cluster" else (),
         lag_weights=_lag_weights(options, len(model.endog)) if name == "HAC" else None,
         corrected=bool(options.get("use_correction", name == "cluster" or (name == "HC1" and whitened is not None))),
         leverage_power=0 if whitened is None else {"HC2": 1, "HC3": 2}.get(name, 0),
@@ -98,7 +98,8 @@ def _lag_weights(options: Mapping[str, Any], rows: int) -> Array:
     return weights
 
 
-def _read_clusters(model: Any, groups: Any) -> tuple[Indices, ...]:
+def read_clusters(model: Any, groups: Any) -> tuple[Indices, ...]:
+    """Each row's cluster, numbered from 0, in each way of clustering."""
     ways = _ways(groups)
     if not 1 <= len(ways) <= 2:
         raise InputError(f"`groups` has {len(ways)} columns. Give one, or two for two-way clustering.")

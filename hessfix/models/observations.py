@@ -1,13 +1,40 @@
-"""Read a model's row labels and outcome, and what its fit records of the optimizer."""
+"""Read a model's row labels and outcome, what its fit records of the optimizer, and what can mend it."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hessfix.likelihood.observations import Observations, OptimizerRun
+from hessfix.likelihood.observations import Observations, OptimizerRun, Remedies
+from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.settings import read_fit_settings
 
 _NEWTON_TYPE = {"newton", "irls"}
+# The classes that `refit` can build again from fewer rows and columns, and those that it can only start again.
+_REBUILT = {
+    *("DiscreteModel", "GLM", "OLS", "WLS", "GLS", "QuantReg", "RLM", "OrderedModel", "BetaModel"),
+    *("PHReg", "ConditionalLogit", "ConditionalPoisson", "MixedLM"),
+}
+_RESTARTED = {"GenericLikelihoodModel", "MLEModel", "MarkovSwitching"}
+_NEITHER = {"PenalizedMixin", "NominalGEE", "OrdinalGEE", "GLSAR", "RecursiveLS"}
+
+
+def lineage_of(model: Any) -> set[str]:
+    """The names of the statsmodels classes that the model derives from."""
+    return {cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)}
+
+
+def read_remedies(model: Any, result: Any) -> Remedies:
+    """`result` is unwrapped, or None."""
+    lineage, settings = lineage_of(model), read_fit_settings(result)
+    is_plain = not (settings.is_penalized or settings.is_constrained or lineage & _NEITHER)
+    is_plain = is_plain and getattr(model, "constraint", None) is None
+    return Remedies(
+        "model" if result is None else "fit",
+        can_restart=is_plain and bool(lineage & (_REBUILT | _RESTARTED)),
+        can_drop=is_plain and bool(lineage & _REBUILT),
+        has_one_design=bool(lineage & {"MNLogit", "HurdleCountModel"}),
+    )
 
 
 def kept_rows(model: Any) -> Any:
@@ -33,8 +60,12 @@ def read_observations(model: Any) -> Observations | None:
     if outcome.ndim != 1 or outcome.dtype.kind not in "fiub":
         return None
     index = row_index(model)[kept_rows(model)]
+    frequencies = getattr(model, "freq_weights", None)
+    frequencies = None if frequencies is None else np.asarray(frequencies, dtype=float)
     name, classes = ("status", ()) if is_survival else _outcome_names(model)
-    return Observations(name, outcome, index if len(index) == len(outcome) else pd.RangeIndex(len(outcome)), classes)
+    return Observations(
+        name, outcome, index if len(index) == len(outcome) else pd.RangeIndex(len(outcome)), classes, frequencies
+    )
 
 
 def _outcome_names(model: Any) -> tuple[str, tuple[str, ...]]:

@@ -33,7 +33,8 @@ def specification(model: Any) -> Any:
 
 def formula_terms(model: Any, labels: Sequence[str]) -> list[Term]:
     """The terms of the model's formula, with their positions among these column labels. Empty without a formula."""
-    spec = specification(model)
+    # A frame from patsy's `dmatrix` carries its own description.
+    spec = specification(model) or getattr(model.data.orig_exog, "__dict__", {}).get("design_info")
     if not hasattr(spec, "terms"):
         return []
     written = _from_patsy(spec) if hasattr(spec, "term_codings") else _from_formulaic(spec)

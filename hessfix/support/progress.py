@@ -22,6 +22,20 @@ class Progress:
             self._due = time.monotonic() + (0 if show is True else _PATIENCE)
         self._stage, self._count = "", 0
         self._bar: Any = None
+        self._news = ""
+
+    def announce(self, text: str, seconds_ahead: float) -> None:
+        """Show the text now if a long wait is expected, and otherwise only if one comes."""
+        self._news = text
+        if self._due < float("inf") and (self._bar is not None or seconds_ahead > _PATIENCE):
+            self._tell()
+
+    def _tell(self) -> None:
+        from tqdm import tqdm
+
+        if self._news:
+            tqdm.write(self._news, file=sys.stderr)
+        self._news = ""
 
     def stage(self, name: str) -> None:
         self._stage = f"hessfix: {name}"
@@ -35,6 +49,7 @@ class Progress:
         elif time.monotonic() >= self._due:
             from tqdm import tqdm
 
+            self._tell()
             self._bar = tqdm(desc=self._stage, initial=self._count, unit=" evaluations", leave=False)
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """Lists, counts and formulas as they read in a sentence."""
 
 import difflib
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -34,7 +35,8 @@ def unknown_name(name: object, argument: str, names: Sequence[str]) -> str:
 
 
 def paragraph(text: str, width: int, first: str = "", rest: str = "") -> str:
-    """Wrap without ever splitting a user's column name."""
+    """Wrap without ever splitting a user's column name, or code in backticks."""
+    text = re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\0"), text)
     return textwrap.fill(
         text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
-    )
+    ).replace("\0", " ")

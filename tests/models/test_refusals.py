@@ -130,9 +130,13 @@ def test_refusal_names_the_cause(name):
     build, message = (UNSUPPORTED | BAD_DATA)[name]
     with quiet():
         fit = build()
-    for call in (hessfix.rescue, hessfix.diagnose):
-        with pytest.raises(UnsupportedModelError if name in UNSUPPORTED else InputError, match=message):
-            call(fit)
+    with pytest.raises(UnsupportedModelError if name in UNSUPPORTED else InputError, match=message) as refusal:
+        hessfix.rescue(fit)
+    if name in UNSUPPORTED and refusal.value.diagnosis is not None:
+        assert hessfix.diagnose(fit).findings == refusal.value.diagnosis.findings
+    else:
+        with pytest.raises(refusal.type, match=message):
+            hessfix.diagnose(fit)
 
 
 @pytest.mark.parametrize(

@@ -33,8 +33,9 @@ def test_status_follows_the_overlap_of_the_two_classes(study, small_logit):
         model = small_logit(rng)
         ones, zeros = model.exog[model.endog == 1, 1], model.exog[model.endog == 0, 1]
         separated = ones.min() > zeros.max() or zeros.min() > ones.max()
-        assert (row.status, row.identified) == (("rescued", False) if separated else ("ordinary", True))
-        assert ("separation" in row.kinds) == separated
+        is_near = row.kinds == "near_separation"
+        assert (row.status, row.identified) == ("rescued" if separated or is_near else "ordinary", not separated)
+        assert ("separation" in row.kinds.split(", ")) == separated
     assert set(slopes["status"]) == {"ordinary", "rescued"}
     assert np.isfinite(study.replicates[NUMBERS]).all(axis=None)
 

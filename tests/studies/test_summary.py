@@ -70,12 +70,12 @@ def test_dropping_shows_the_bias_of_a_truncated_poisson():
 
 def test_the_summary_agrees_with_the_table_of_replicates(study):
     summary, slopes = study.summary(), study.replicates.query("parameter == 'x1'")
-    ordinary = slopes.query("status == 'ordinary'")
+    ordinary, rescued = slopes.query("status == 'ordinary'"), slopes.query("status == 'rescued'")["kinds"]
     assert summary.table.loc["x1", "bias"].to_dict() == pytest.approx(
         {"keep all": slopes["estimate"].mean() - 3, "drop failures": ordinary["estimate"].mean() - 3}
     )
     assert summary.table.loc["const", ["bias", "rmse", "coverage"]].isna().all(axis=None)
-    assert summary.causes["replicates"].to_dict() == {"healthy": len(ordinary), "separation": 25 - len(ordinary)}
+    assert summary.causes["replicates"].to_dict() == {"healthy": len(ordinary), **rescued.value_counts().to_dict()}
     assert f"25 replicates: {len(ordinary)} ordinary, {25 - len(ordinary)} rescued, 0 failed" in str(summary)
     assert "depends on the prior" in str(summary) and "NOT reliable" not in str(summary)
 

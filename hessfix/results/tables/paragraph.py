@@ -13,6 +13,8 @@ _CAUSES = {
     "collinearity": "exact collinearity",
     "near_collinearity": "near collinearity",
     "separation": "separation",
+    "near_separation": "near separation",
+    "weights": "frequency weights that are not counts",
     "boundary": "a maximum on the boundary of the parameter space",
     "flat": "a flat likelihood",
     "saddle": "a saddle point",

@@ -9,6 +9,7 @@ from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.charts import CovarianceChart, MovedCovarianceChart
 from hessfix.likelihood.domain import Edge, HeavyTail
+from hessfix.models.families.mixed.confounds import confounds
 from hessfix.models.families.mixed.likelihood import Group, MixedLikelihood, split_by_span
 from hessfix.support.arrays import Array, Indices
 
@@ -118,6 +119,7 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
     spread = np.sqrt(total / (len(endog) - spans.rank) / (unexplained / spare_rows)) if spare_rows > 0 else 1.0
     scales = _PRIOR_WIDTH * max(spread, 1.0) * _prior_units(groups)
     weak = _weak_priors(groups, variances, first, _PRIOR_WIDTH * max(spread, 1.0))
+    absorbed = []
     for j, scale, (shape, effects, free) in zip(variances, scales, _tail_shapes(spans, order), strict=True):
         if spare_rows <= 0:
             reason = "the random effects can fit every row, so the residual variance may be 0"
@@ -127,10 +129,12 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
             reason += ", which the fixed effects absorb" * (free == 0 < effects)
         likelihood.may_plateau[j] = spare_rows <= 0 or free == 0
         likelihood.has_absorbed_effects |= free == 0 < effects
+        absorbed += [int(j)] * (free == 0 < effects)
         if shape <= 2:
             likelihood.heavy_tails.append(HeavyTail(int(j), scale, reason, on_square_root=True, improper=shape <= 0))
         else:
             likelihood.weak_priors.append(weak[j])
+    likelihood.confounds = confounds(likelihood.names, variances, groups, absorbed)
 
 
 def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width: float) -> dict[int, HeavyTail]:
@@ -185,11 +189,12 @@ def _zero_variance(likelihood: Likelihood, j: int, alone: bool, centred: bool) -
 
 def _full_correlation(likelihood: Likelihood, j: int, side: int, order: int, centred: bool) -> Edge:
     conditions = ["given the earlier effects"] * (order > 2) + ["with the slopes' columns centred"] * centred
+    pair = likelihood.names[j].removesuffix(" Cov").replace(" x ", " and ", 1)
     kind = f"correlation ({', '.join(conditions)})" if conditions else "correlation"
     return Edge(
         j,
         side,
-        f"The likelihood is highest where the {kind} behind {likelihood.names[j]} is {side:+d}: the covariance "
-        "matrix of the random effects is singular, so the data show fewer sources of variation than the model has.",
+        f"The random effects {pair} coincide: the likelihood is highest where their {kind} is {side:+d}. So the "
+        f"covariance matrix that holds {likelihood.names[j]} is singular.",
         "Drop a random slope, or make the effects independent with `vc_formula`.",
     )

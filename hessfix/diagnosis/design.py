@@ -1,0 +1,141 @@
+"""The exact checks of a regression's design: collinearity and separation. They evaluate no likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hessfix.diagnosis import wording
+from hessfix.diagnosis.collinearity import Dependences, Ridges, find_collinearity
+from hessfix.diagnosis.findings import Diagnosis, Finding
+from hessfix.diagnosis.near_collinearity import near_collinearity
+from hessfix.diagnosis.redundancy import Redundancy
+from hessfix.diagnosis.separation import SeparatedMargins, Separation, find_separation
+from hessfix.diagnosis.separation_finding import observations_of, perfectly_predicted, separation_finding
+from hessfix.diagnosis.sides import margins_of_rows
+from hessfix.likelihood import Domain, Likelihood, Predictor
+from hessfix.support.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class DesignReport:
+    """What is wrong with the design, and what would mend it."""
+
+    findings: list[Finding] = field(default_factory=list)
+    redundant: list[str] = field(default_factory=list)  # as in `Diagnosis`
+    separated: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # among the model's rows
+    to_drop: dict[int, list[int]] = field(default_factory=dict)  # each design's columns, as the advice names them
+    is_mendable: bool = True  # whether a maximum exists without those rows and the columns that they leave redundant
+
+    def diagnosis(self, likelihood: Likelihood, findings: list[Finding], undetermined: Mask) -> Diagnosis:
+        """All the `findings`, with this report's columns and rows."""
+        if any(finding.kind in ("boundary", "flat") for finding in findings):  # mending the design is then not enough
+            findings = [replace(one, advice=wording.without_refit(one.advice, likelihood.remedies)) for one in findings]
+        names = [likelihood.names[j] for j in np.flatnonzero(undetermined)] if findings else []
+        rows = observations_of(likelihood, likelihood.designs[0]).index[self.separated] if len(self.separated) else None
+        return Diagnosis(
+            [own for finding in findings for own in _with_causes(likelihood, finding)],
+            names,
+            redundant=list(self.redundant),
+            separated_rows=[] if rows is None else rows.tolist(),
+        )
+
+
+def _with_causes(likelihood: Likelihood, finding: Finding) -> list[Finding]:
+    """A ridge that the search found, in the words of what the model knows about it, if anything."""
+    known = [
+        one for one in likelihood.confounds if any(likelihood.names[j] in finding.parameters for j in one.parameters)
+    ]
+    if finding.kind != "flat" or not known:
+        return [finding]
+    return [replace(finding, message=one.message, advice=one.advice) for one in known]
+
+
+def examine_design(
+    likelihood: Likelihood, domain: Domain, is_level: Callable[[Array], bool] | None = None
+) -> tuple[Ridges, Separation, DesignReport]:
+    """`is_level` tests the directions that a presumed design suggests."""
+    ridges, dependences = find_collinearity(likelihood, is_level)
+    separation, separated = find_separation(likelihood, domain, ridges)
+    rows = np.unique(np.concatenate([np.zeros(0, np.intp), *(perfectly_predicted(likelihood, s) for s in separated)]))
+    wide = [found for found in dependences if is_too_wide(likelihood.designs[found.design])]
+    redundancies = {found.design: _redundancy(likelihood, found) for found in dependences if found not in wide}
+    to_drop = {k: redundancy.dropped for k, redundancy in redundancies.items()}
+    is_mendable = all(_can_drop_rows(likelihood, found, rows) for found in separated)
+    is_mendable = is_mendable and not wide and _can_drop_columns(likelihood, to_drop)
+    can_refit = is_mendable and likelihood.remedies.can_drop
+    findings = [_too_wide(likelihood, found.design) for found in wide]
+    findings = _merged(findings + [f for k, own in redundancies.items() for f in _collinearity(likelihood, k, own)])
+    if findings and can_refit and not separated:
+        advice = wording.with_refit(findings[-1].advice, likelihood.remedies)
+        findings[-1] = replace(findings[-1], advice=advice)
+    pivots = {found.design: found.pivots for found in dependences}
+    for k, predictor in enumerate(likelihood.predictors):
+        if not is_too_wide(predictor):
+            findings += near_collinearity(likelihood, k, pivots.get(k, []))
+    findings = _merged(findings) + [separation_finding(likelihood, ridges, found, can_refit) for found in separated]
+    spare = pivots | {k: own.dummies_first for k, own in redundancies.items()}
+    redundant = [label for k, own in spare.items() for label in np.take(_labels(likelihood, k), own).tolist()]
+    return ridges, separation, DesignReport(findings, list(dict.fromkeys(redundant)), rows, to_drop, is_mendable)
+
+
+def _labels(likelihood: Likelihood, design: int) -> list[str]:
+    """The columns' own names, unless one is repeated."""
+    predictor = likelihood.designs[design]
+    are_distinct = len(set(predictor.labels)) == len(predictor.labels)
+    return list(predictor.labels) if are_distinct else [likelihood.names[j] for j in predictor.columns]
+
+
+def _redundancy(likelihood: Likelihood, found: Dependences) -> Redundancy:
+    k = found.design
+    return Redundancy(likelihood.designs[k], likelihood.terms_of(k), _labels(likelihood, k), found)
+
+
+def _row_count(predictor: Predictor) -> int:
+    return len(predictor.exog) if predictor.source is None else len(np.unique(predictor.source))
+
+
+def is_too_wide(predictor: Predictor) -> bool:
+    """Whether there are more columns than rows, and enough independent ones to fit them all."""
+    return len(predictor.columns) > _row_count(predictor) <= predictor.rank
+
+
+def _too_wide(likelihood: Likelihood, design: int) -> Finding:
+    predictor = likelihood.designs[design]
+    message = wording.scoped(wording.too_wide_text(len(predictor.columns), _row_count(predictor)), predictor.rows_meant)
+    return Finding("collinearity", [likelihood.names[j] for j in predictor.columns], message, wording.TOO_WIDE_ADVICE)
+
+
+def _collinearity(likelihood: Likelihood, design: int, redundancy: Redundancy) -> list[Finding]:
+    names = np.array(likelihood.names, dtype=object)[likelihood.designs[design].columns]
+    return [
+        Finding("collinearity", list(names[one.involved]), one.message, one.advice) for one in redundancy.accounts()
+    ]
+
+
+def _merged(findings: list[Finding]) -> list[Finding]:
+    """A design that serves several equations is reported once."""
+    merged: dict[str, Finding] = {}
+    for finding in findings:
+        earlier = merged[finding.message].parameters if finding.message in merged else []
+        merged[finding.message] = replace(finding, parameters=earlier + finding.parameters)
+    return list(merged.values())
+
+
+def _can_drop_rows(likelihood: Likelihood, found: SeparatedMargins, rows: Indices) -> bool:
+    """Whether dropping these of the model's rows ends this separation, changes no other estimate, and leaves enough."""
+    predictor = likelihood.designs[found.design]
+    is_dropped = np.isin(predictor.model_rows(np.arange(len(predictor.exog))), rows)
+    gone = margins_of_rows(found.margins, is_dropped)
+    equations = len(found.margins.columns) // len(predictor.columns)
+    # In a model of two parts, a count above zero still informs the other part.
+    informs_another = equations < len(likelihood.designs) and observations_of(likelihood, predictor).outcome[rows].any()
+    determined = predictor.rank - found.span.shape[1] / equations
+    return bool(gone[found.lifted].all() and not informs_another and (~is_dropped).sum() > max(determined, 1))
+
+
+def _can_drop_columns(likelihood: Likelihood, to_drop: dict[int, list[int]]) -> bool:
+    if any(len(columns) == len(likelihood.designs[k].columns) for k, columns in to_drop.items()):
+        return False
+    shared = {tuple(to_drop.get(k, [])) for k in range(len(likelihood.designs))}
+    return len(shared) <= 1 or not likelihood.remedies.has_one_design

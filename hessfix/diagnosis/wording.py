@@ -1,0 +1,189 @@
+"""Sentences about levels, thresholds and redundant columns. They take plain data, and no matrix."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hessfix.likelihood.observations import Remedies
+from hessfix.support.prose import MOST_LISTED, linear_form, listing
+
+TO_RESCUE = " To keep the model, use a prior: "
+_MOST_SENTENCES = 4  # on separated rows, before the rest are counted
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def scoped(text: str, rows_meant: str) -> str:
+    """The text, after a caution if it is not about every row."""
+    return text if rows_meant == "every row" or not text else f"Counting {rows_meant}: {text}"
+
+
+def cell_name(levels: Mapping[str, Any]) -> str:
+    """``state = Iowa and sex = f``."""
+    return " and ".join(f"{factor} = {level}" for factor, level in levels.items())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What some rows all have, such as ``y = 0``; or what none of them has, if it is `absent`."""
+
+    text: str
+    absent: bool = False
+
+
+@dataclass(frozen=True)
+class PureRows:
+    """The rows that meet a condition, and the outcome that they share."""
+
+    condition: str  # such as "state = Iowa" or "dose > 3"; empty for every row
+    count: int
+    outcome: Outcome
+    term: str = ""  # the name of the term or column that singles them out
+    factor: str = ""  # if they are one level of a factor or an interaction, its name
+    level: str = ""
+    among_the_rest: bool = False  # whether this holds only once other separated rows are set aside
+
+
+def pure_rows_text(found: Sequence[PureRows]) -> str:
+    """A sentence for each outcome, with the largest groups first."""
+    alike: dict[tuple[bool, Outcome], list[PureRows]] = {}
+    for rows in sorted(found, key=lambda rows: (rows.among_the_rest, -rows.count)):
+        alike.setdefault((rows.among_the_rest, rows.outcome), []).append(rows)
+    groups = list(alike.items())
+    texts = [
+        _capitalized("of the other rows, " * later + _shared(outcome, group) + ".")
+        for (later, outcome), group in groups[:_MOST_SENTENCES]
+    ]
+    if rest := sum(len(group) for _, group in groups[_MOST_SENTENCES:]):
+        texts.append(f"The same goes for {counted(rest, 'more group')} of rows.")
+    return " ".join(texts)
+
+
+def _shared(outcome: Outcome, group: list[PureRows]) -> str:
+    first = group[0]
+    if len(group) == 1:
+        which = f" with {first.condition}" * bool(first.condition)
+        if first.count == 1:
+            return f"the only row{which} {'does not have' if outcome.absent else 'has'} {outcome.text}"
+        if outcome.absent:
+            return f"none of the {first.count:,} rows{which} has {outcome.text}"
+        return f"{'both' if first.count == 2 else f'all {first.count:,}'} rows{which} have {outcome.text}"
+    opening = f"{'no' if outcome.absent else 'every'} row has {outcome.text}"
+    if first.factor and all(rows.factor == first.factor for rows in group):
+        levels = _conditions(f"{rows.level} ({counted(rows.count, 'row')})" for rows in group)
+        return f"{opening} in {len(group):,} levels of {first.factor}: {levels}"
+    return f"{opening} where " + _conditions(f"{rows.condition} ({counted(rows.count, 'row')})" for rows in group)
+
+
+def _conditions(items: Iterable[str]) -> str:
+    """A list whose items may hold an "and" themselves."""
+    texts = list(items)
+    if not any(" and " in text for text in texts):
+        return listing(texts)
+    return "; ".join(texts[:MOST_LISTED]) + f"; and {len(texts) - MOST_LISTED:,} more" * (len(texts) > MOST_LISTED)
+
+
+def separated_count_text(count: int, total: int, what: str, infinite: Mapping[str, float]) -> str:
+    """`infinite` maps each coefficient that has no finite estimate to the sign of its escape."""
+    if len(infinite) == 1:
+        ((name, sign),) = infinite.items()
+        consequence = f"the likelihood keeps rising as {name} goes to {'+' if sign > 0 else '-'}infinity"
+    else:
+        consequence = f"{len(infinite):,} coefficients have no finite estimate"
+    verb, _, rest = what.partition(" ")
+    what = f"{'is' if verb == 'are' else 'has'} {rest}" if count == 1 else what
+    return f"So {count:,} of {total:,} rows {what}, and {consequence}."
+
+
+def refit_call(remedies: Remedies, drop: Sequence[str] = ()) -> str:
+    """Code to paste, in backticks."""
+    return f"`hessfix.refit({remedies.subject}{f', drop={list(drop)!r}' * bool(drop)})`"
+
+
+def with_refit(advice: str, remedies: Remedies) -> str:
+    return f"{advice} {refit_call(remedies)} does that."
+
+
+def without_refit(advice: str, remedies: Remedies) -> str:
+    """The advice without the plain call that `with_refit` or `separation_advice` put in it."""
+    return advice.replace(with_refit("", remedies), "").replace(f": {refit_call(remedies)}", "")
+
+
+def separation_advice(remedies: Remedies, found: Sequence[PureRows], can_refit: bool, leak: str = "") -> str:
+    """`leak` names a term that gives the outcome away."""
+    if any(not rows.condition and not rows.among_the_rest for rows in found):
+        return "Check how the outcome is coded and which rows were chosen. Otherwise leave out what never occurs."
+    ways = ["merge such a level with a similar one"] * any(rows.factor for rows in found)
+    ways += [f"drop those rows: {refit_call(remedies)}"] * can_refit
+    if leak:
+        call = f": {refit_call(remedies, [leak])}" * remedies.can_drop
+        ways = [f"if {leak} is a recoding or a consequence of the outcome, drop it{call}"]
+    text = _capitalized(", or ".join(ways)) or "Use fewer terms, and check that none is a recoding of the outcome"
+    return or_rescue(f"{text}.", remedies)
+
+
+def or_rescue(advice: str, remedies: Remedies) -> str:
+    can_rescue = remedies.can_rescue and bool(remedies.subject)
+    return advice + f"{TO_RESCUE}`hessfix.rescue({remedies.subject})`." * can_rescue
+
+
+def equation_text(terms: Sequence[tuple[str, float]], dropped: str, rows_meant: str = "every row") -> str:
+    """A combination of columns that is zero, as an equation with positive coefficients."""
+    sides = [[(name, abs(weight)) for name, weight in terms if weight * sign > 0] for sign in (1, -1)]
+    sides.sort(key=lambda side: (not side, len(side), dropped not in dict(side)))
+    left, right = (linear_form([(name, weight / sides[0][0][1]) for name, weight in side]) for side in sides)
+    return f"{left} = {right} in {rows_meant}."
+
+
+def _are(names: Sequence[str]) -> str:
+    return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
+
+
+def zero_columns_text(columns: Sequence[str], rows_meant: str = "every row") -> str:
+    return f"{_are(columns)} zero in {rows_meant}."
+
+
+def absorbed_text(columns: Sequence[str], absorbed_by: str) -> str:
+    subject = "it does" if len(columns) == 1 else "they do"
+    return f"{_are(columns)} absorbed by {absorbed_by}: {subject} not vary among the rows that are compared."
+
+
+def empty_cells_text(term: str, cells: Sequence[str], total: int, redundant: int) -> str:
+    """`cells` names the first of the `total` cells that have no row."""
+    named = "; or ".join(cells) + f"; or any of {total - len(cells):,} more" * (total > len(cells))
+    return f"No row has {named}. So {term} has {counted(redundant, 'column')} too many."
+
+
+def dummy_trap_text(factors: Sequence[str], intercept: str) -> str:
+    return (
+        f"Every level of {listing(factors)} has a column, so {'they add' if len(factors) == 1 else 'each set adds'} "
+        f"up to a constant, which the model already has in {intercept} (the dummy variable trap)."
+    )
+
+
+def nested_text(variables: Sequence[str], factors: Sequence[str]) -> str:
+    how = "constant within each level of" if len(factors) == 1 else "determined by the levels of"
+    own = "its effect" if len(variables) == 1 else "their effects"
+    return f"{_are(variables)} {how} {listing(factors)}, so {own} cannot be told from those of the levels."
+
+
+def overlap_text(terms: Sequence[str], redundant: int) -> str:
+    verb = "is a combination" if redundant == 1 else "are combinations"
+    return f"{redundant:,} of the columns of {listing(terms)} {verb} of the others."
+
+
+def drop_advice(columns: Sequence[str]) -> str:
+    return f"Drop {listing(columns)}: the fit will be the same."
+
+
+def too_wide_text(columns: int, rows: int) -> str:
+    return f"The model has {columns:,} columns but only {counted(rows, 'row')}, so it can fit any outcome exactly."
+
+
+TOO_WIDE_ADVICE = "Use far fewer columns than rows, or a penalty, as in `fit_regularized`."
