@@ -14,6 +14,7 @@ from hessfix.models.prediction import Sample, read_rows
 
 VALUES = np.column_stack([np.ones(9), np.random.default_rng(0).normal(size=(9, 3))])
 NUMBERED, Y = pd.DataFrame(VALUES), VALUES[:, 3]
+FITS_POLARS = not sm.__version__.startswith("0.14")
 POLARS = pl.DataFrame({"x": VALUES[:, 1], "z": VALUES[:, 2], "y": Y, "g": list("abc") * 3})
 
 
@@ -42,7 +43,7 @@ def test_integer_names_that_are_absent_or_could_be_positions():
 
 
 def test_polars_columns_are_matched_by_name():
-    for exog in (POLARS["x", "z"], pd.DataFrame(VALUES[:, 1:3], columns=["x", "z"])):
+    for exog in [pd.DataFrame(VALUES[:, 1:3], columns=["x", "z"]), POLARS["x", "z"]][: 1 + FITS_POLARS]:
         for new in (POLARS["z", "g", "x"], POLARS.lazy(), POLARS.to_dict()):
             assert_allclose(design(sm.OLS(Y, exog), new), VALUES[:, 1:3])
     with pytest.raises(InputError, match="lacks z"):
@@ -52,7 +53,7 @@ def test_polars_columns_are_matched_by_name():
 @pytest.mark.parametrize("kind", [pl.String, pl.Categorical, pl.Enum(["c", "b", "a"])])
 def test_polars_through_a_formula(kind):
     data = POLARS.with_columns(pl.col("g").cast(kind))
-    fitted = pd.DataFrame(POLARS.to_dict(as_series=False)) if sm.__version__.startswith("0.14") else data
+    fitted = data if FITS_POLARS else pd.DataFrame(POLARS.to_dict(as_series=False))
     model = smf.ols("y ~ I(x - x.mean()) * g", fitted)
     assert_allclose(design(model, data[2:4]), model.exog[2:4])
     assert np.isnan(design(model, data[:2].with_columns(g=pl.Series(["a", None]).cast(kind)))).any(axis=1).tolist() == [

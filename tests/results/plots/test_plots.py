@@ -99,6 +99,7 @@ def test_a_large_factor_is_folded_and_other_levels_come_last(people):
         assert len(result.plot_coefficients(**options).axes[0].get_yticks()) == count
 
 
+@pytest.mark.slow
 def test_dummies_do_not_crowd_out_the_other_variables(people, monkeypatch):
     monkeypatch.setattr(parameters, "_USUAL_PANELS", 4)
     dummies = np.random.default_rng(0).integers(2, size=(len(people), 5))

@@ -29,7 +29,9 @@ def test_identical_rows_are_evaluated_once(crowd, cells):
     assert sum(cells) == 6 * 100
 
 
-@pytest.mark.parametrize(("build", "outcome"), [(smf.logit, "y"), (smf.poisson, "n")])
+@pytest.mark.parametrize(
+    ("build", "outcome"), [(smf.logit, "y"), pytest.param(smf.poisson, "n", marks=pytest.mark.slow)]
+)
 def test_a_subset_of_rows_gives_each_draw_to_a_tenth_of_an_sd(crowd, cells, monkeypatch, build, outcome):
     data = crowd.assign(rare=(crowd[outcome] == 0) & (np.arange(len(crowd)) < 9))
     result = hessfix.rescue(build(f"{outcome} ~ x + I(x**2) + rare", data), rng=0, ess=500, draws=500)
@@ -64,6 +66,7 @@ def test_marginal_effects_leave_out_a_factor_with_thousands_of_levels(people, mo
     assert "Left out: C(group): 30 levels" in str(found)
 
 
+@pytest.mark.slow
 def test_sparse_designs_and_directions_change_nothing(people, monkeypatch):
     data = people.assign(y=people.y * (people.group != 3), few=people.group % 4)
     result = hessfix.rescue(smf.logit("y ~ x * C(few) + np.log(w) + I(group == 3)", data), rng=0, ess=200, draws=100)
