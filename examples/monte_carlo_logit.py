@@ -1,4 +1,4 @@
-"""Three estimators of a small logit, and what dropping the separated samples costs each.
+"""Four estimators of a small logit, and what dropping the separated samples costs each.
 
 Gill and King left the Monte Carlo example of their paper (section 7.3) empty. This is one: 30 or 90 observations, a
 strong binary treatment and a normal covariate. Whenever every treated unit succeeds, the likelihood has no maximum.
@@ -17,7 +17,12 @@ from scipy.special import expit
 import hessfix
 
 COEFFICIENTS = pd.Series({"const": -0.5, "treated": 2.5, "x": 0.5})
-ESTIMATORS = {"ml": lambda model: model.fit(disp=0), "when needed": "rescue", "posterior": hessfix.rescue}
+ESTIMATORS = {
+    "ml": lambda model: model.fit(disp=0),
+    "firth": hessfix.firth,
+    "when needed": "rescue",
+    "posterior": hessfix.rescue,
+}
 
 
 def simulate(rng, rows):

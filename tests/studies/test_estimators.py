@@ -44,6 +44,15 @@ def test_a_function_gives_its_own_numbers_and_shares_the_diagnosis(study, small_
         assert own["reliable"].all() == fit.mle_retvals["converged"]
 
 
+def test_firths_estimates_keep_their_names_and_their_intervals():
+    model = sm.MNLogit(np.arange(12) // 4, np.column_stack([np.ones(12), np.arange(12)]))
+    estimators = {"firth": hessfix.firth, "posterior": "rescue"}
+    study, fit = monte_carlo(lambda rng: model, replicates=1, estimators=estimators, ess=100), hessfix.firth(model)
+    rows = rows_of(study, "firth").set_index("parameter")
+    assert rows.index.tolist() == rows_of(study, "posterior")["parameter"].tolist()
+    np.testing.assert_allclose(rows[NUMBERS], pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1).loc[rows.index])
+
+
 def test_an_estimator_that_raises_is_recorded(study):
     rows = rows_of(study, "raises")
     assert len(rows) == 24 and set(rows["error"]) == {"ZeroDivisionError: division by zero"}
