@@ -9,17 +9,18 @@ import numpy as np
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
+from hessfix.models.arguments import ignored_remarks, is_from_statsmodels, used_argument
 from hessfix.models.covariance import no_row_scores, read_covariance
 from hessfix.models.dispersion import first_scale
-from hessfix.models.inputs import has_benign_points, overrides, unsupported
+from hessfix.models.guard import contradicts_model
+from hessfix.models.inputs import overrides, unsupported
 from hessfix.models.observations import read_observations, read_optimizer_run, read_remedies
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
-from hessfix.models.registry import find_adapter, is_from_statsmodels
+from hessfix.models.registry import find_adapter
 from hessfix.models.settings import read_fit_settings
 from hessfix.models.terms import predictor_terms
-from hessfix.support.arrays import Array
 
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
 
@@ -28,9 +29,13 @@ def split_fit(fit: Any) -> tuple[Any, Any]:
     """The model, and the unwrapped result or None."""
     if type(fit).__name__ == "RescueResults":
         raise InputError("This is already a rescued result. To run again with other options, pass `result.original`.")
-    if hasattr(fit, "model") and hasattr(fit, "params"):
-        return fit.model, getattr(fit, "_results", fit)
-    return fit, None
+    result = getattr(fit, "_results", fit)
+    if not (hasattr(result, "model") and hasattr(result, "params")):
+        return fit, None
+    if result is not fit and "mle_settings" in vars(fit):  # ETSModel records its optimizer on the wrapper alone
+        result = copy.copy(result)
+        result.mle_settings, result.mle_retvals = fit.mle_settings, fit.mle_retvals
+    return result.model, result
 
 
 def likelihood_from_fit(
@@ -51,9 +56,9 @@ def likelihood_from_fit(
     if getattr(getattr(model, "exog", None), "ndim", 0) == 2:
         refuse_too_many(model.exog.shape[1])
     likelihood = adapter.build(model, result)
-    if not adapter.open_ended and (_overrides_likelihood(model) or (compare and _contradicts_model(likelihood, model))):
-        likelihood = _own_likelihood(model, result, adapter.build)
     _describe(likelihood, model, result)
+    if not adapter.open_ended:
+        likelihood = _guarded(likelihood, model, result, adapter.build, compare)
     if settings.is_robust and not likelihood.has_row_scores:
         raise no_row_scores(model, settings.cov_type)
     likelihood.covariance = read_covariance(model, settings)
@@ -84,12 +89,28 @@ def _describe(likelihood: Likelihood, model: Any, result: Any) -> None:
     likelihood.formula_terms = predictor_terms(model, likelihood.designs)
     likelihood.observations, likelihood.optimizer = read_observations(model), read_optimizer_run(result)
     likelihood.remedies = read_remedies(model, result)
-    family = model.family if hasattr(model, "freq_weights") else None
+    family = None if used_argument(model, "freq_weights") is None else model.family
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")
-    outcome = getattr(model, "endog_names", "") or ""
-    likelihood.outcome_name = likelihood.outcome_name or (
-        outcome if isinstance(outcome, str) else ", ".join(map(str, outcome))
-    )
+    outcome = getattr(model, "endog_names", None)
+    columns = outcome if isinstance(outcome, list) else [] if outcome is None else [outcome]
+    likelihood.outcome_name = likelihood.outcome_name or ", ".join(map(str, columns))
+
+
+def _guarded(likelihood: Likelihood, model: Any, result: Any, build: Any, compare: bool) -> Likelihood:
+    """The kernel if it is the model's likelihood; else a subclass's own ``loglike``, or a refusal."""
+    if not _overrides_likelihood(model):
+        likelihood.remarks += ignored_remarks(model)
+        if not (compare and contradicts_model(likelihood, model)):
+            return likelihood
+        if is_from_statsmodels(type(model)):
+            raise unsupported(
+                f"this {type(model).__name__}: its own log-likelihood is not the one that its data and options imply",
+                "If its attributes were changed after it was built, build it again. Otherwise, pass its `loglike` to "
+                "`hessfix.rescue_loglike`.",
+            )
+    own = _own_likelihood(model, result, build)
+    _describe(own, model, result)
+    return own
 
 
 def _overrides_likelihood(model: Any) -> bool:
@@ -99,31 +120,6 @@ def _overrides_likelihood(model: Any) -> bool:
             if not (getattr(method, "__module__", None) or "").startswith("statsmodels."):
                 return True
     return False
-
-
-def _contradicts_model(likelihood: Likelihood, model: Any) -> bool:
-    # On extreme data it is statsmodels' own regression likelihoods that lose their accuracy.
-    return not _agrees_with_reference(likelihood) and (likelihood.chart is not None or has_benign_points(model))
-
-
-def _agrees_with_reference(likelihood: Likelihood) -> bool:
-    if likelihood.reference is None:
-        return True
-    points = np.array([likelihood.starts[0], likelihood.starts[0] + _nudge(likelihood)])
-    ours = likelihood.loglike(points)
-    theirs = np.array([likelihood.reference(point) for point in points])
-    if not np.isfinite([ours, theirs]).all():
-        return True  # a limit on the fitted values or an overflow leaves no benign point to compare at
-    change = ours[1] - ours[0]
-    return bool(abs(change - (theirs[1] - theirs[0])) <= 1e-5 * abs(change) + 1e-9 * (1 + abs(ours[0])))
-
-
-def _nudge(likelihood: Likelihood) -> Array:
-    pattern = 0.02 * np.cos(np.arange(likelihood.size)) / np.sqrt(likelihood.size)
-    nudge = pattern * np.abs(likelihood.starts[0])
-    for predictor in likelihood.predictors:
-        nudge[predictor.columns] = predictor.outcome_scale * predictor.standardizer @ pattern[predictor.columns]
-    return nudge
 
 
 def _own_likelihood(model: Any, result: Any, build: Any) -> Likelihood:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.covariance import RobustCovariance
+from hessfix.models.arguments import used_argument
+from hessfix.models.observations import kept_rows
 from hessfix.models.settings import FitSettings
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing
@@ -60,7 +62,7 @@ def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | Non
     if not (factor is None or (isinstance(factor, Real) and 0 < float(factor) < np.inf)):
         raise InputError(f"`scaling_factor` must be a positive number; not {factor!r}.")
     whitened = getattr(model, "wexog", None)  # statsmodels corrects HC0 only for least squares
-    frequencies = getattr(model, "freq_weights", None)
+    frequencies = used_argument(model, "freq_weights")
     return RobustCovariance(
         name,
         len(model.endog),
@@ -127,33 +129,34 @@ def _ways(groups: Any) -> list[Any]:
 
 def _for_model_rows(model: Any, way: Any) -> Any:
     """The labels of the rows that the model kept."""
-    data, count = model.data, len(model.endog)
-    if isinstance(way, str):
-        frames = (getattr(data, "frame", None), data.orig_exog)
-        frame = next((frame for frame in frames if way in getattr(frame, "columns", ())), None)
-        if frame is None:
-            raise InputError(
-                f"`groups` names {way!r}, which is not a column of the model's data. Pass the column itself."
-            )
-        way = frame[way]
-    values = np.asarray(way)
-    if values.ndim != 1:
+    way = _named_column(model.data, way) if isinstance(way, str) else way
+    if np.ndim(way) != 1:
         raise InputError("`groups` must hold a cluster for each row, such as a column of the data.")
-    given, missing = len(data.endog), getattr(data, "missing_row_idx", None)
-    if len(values) not in (count, given):
-        if missing is not None and len(values) == given + len(missing):
-            values = np.delete(values, missing)
-        elif (
-            isinstance(way, pd.Series)
-            and way.index.is_unique
-            and pd.Index(data.row_labels if data.row_labels is not None else [None]).isin(way.index).all()
-        ):
-            values = np.asarray(way.loc[data.row_labels])
-    if len(values) == given != count and hasattr(model, "trunc"):
-        values = values[np.asarray(data.endog) > model.trunc]
+    count, given = len(model.endog), len(model.data.endog)
+    values = np.asarray(way) if len(way) in (count, given) else _without_dropped(model.data, way)
+    if len(values) == given != count:
+        values = values[kept_rows(model)]
     if len(values) != count:
         raise InputError(
             f"`groups` has {len(values):,} values, but the model has {count:,} rows. Give one for each row, or a "
             "Series with the index of the data."
         )
     return values
+
+
+def _named_column(data: Any, name: str) -> Any:
+    frame: Any
+    for frame in (getattr(data, "frame", None), data.orig_exog):
+        if name in getattr(frame, "columns", frame if isinstance(frame, Mapping) else ()):
+            return frame[name]
+    raise InputError(f"`groups` names {name!r}, which is not a column of the model's data. Pass the column itself.")
+
+
+def _without_dropped(data: Any, way: Any) -> Any:
+    """Leave out the rows that statsmodels dropped as incomplete, or that the user left out of the data."""
+    labels, missing = data.row_labels, getattr(data, "missing_row_idx", None)
+    if isinstance(way, pd.Series) and way.index.is_unique and labels is not None and labels.isin(way.index).all():
+        return np.asarray(way.loc[labels])
+    if missing is not None and len(way) == len(data.endog) + len(missing):
+        return np.delete(np.asarray(way), missing)
+    return np.asarray(way)

@@ -26,7 +26,7 @@ def design_only(fit: Any) -> Likelihood | None:
         return None
     likelihood = None
     if adapter := find_adapter(model):
-        with suppress(HessfixError):
+        with suppress(HessfixError, TypeError):  # statsmodels cannot name some columns
             likelihood = adapter.build(model, None)
     if likelihood is None or not likelihood.predictors:
         try:

@@ -9,6 +9,7 @@ import numpy as np
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.covariance import Dispersion, Events
+from hessfix.models.arguments import used_argument
 from hessfix.models.inputs import RegressionData, is_whole
 from hessfix.support.arrays import Array
 
@@ -50,8 +51,8 @@ class RowTerms:
 
 def frequencies_of(model: Any, rows: RegressionData) -> Array:
     """How many observations each of the model's rows stands for. A row with no weight stands for none."""
-    frequencies = np.zeros(len(model.endog))
-    frequencies[rows.used] = np.broadcast_to(getattr(model, "freq_weights", 1.0), len(frequencies))[rows.used]
+    frequencies, given = np.zeros(len(model.endog)), used_argument(model, "freq_weights")
+    frequencies[rows.used] = 1.0 if given is None else given[rows.used]
     return frequencies
 
 
@@ -66,7 +67,7 @@ def given_scale(result: Any) -> float | None:
 
 def scale_rule(model: Any, result: Any) -> Rule:
     """`scaletype` follows the model's latest fit, so a result's own scale decides wherever it has one."""
-    if result is None or not hasattr(model, "scaletype"):
+    if result is None:
         return "family"
     if given_scale(result) is not None:
         return "given"

@@ -10,9 +10,9 @@ import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.covariance import RobustCovariance
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.build import likelihood_from_fit, split_fit
 from hessfix.models.refusals import refuse_unusable_model
-from hessfix.models.registry import is_from_statsmodels
 from hessfix.models.settings import read_fit_settings
 from hessfix.support.arrays import Array
 

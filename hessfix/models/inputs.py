@@ -7,10 +7,12 @@ import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.design import Predictor
+from hessfix.models.arguments import used_argument
 from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 
-_ROUNDING = (1e-6, 1e-2)  # of a count: the least that single precision needs, and the most that is ever allowed
+_ROUNDING = 1e-9  # of a count's size, as in a rate that was stored with ten digits
+_ROUNDING_LIMITS = (1e-6, 1e-2)  # counts: what single precision needs, and little enough that large amounts stand out
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +91,8 @@ def read_offset(model: Any, count: int) -> Array | None:
     """The offset plus the log exposure, for each of `count` rows."""
     offset = None
     for part, what in (("offset", "the offset"), ("exposure", "the log exposure")):  # statsmodels has taken the log
-        if getattr(model, part, None) is not None:
-            values = require_finite(getattr(model, part), what).ravel()
+        if (given := used_argument(model, part)) is not None:
+            values = require_finite(given, what).ravel()
             if len(values) not in (1, count):
                 raise InputError(
                     f"There are {len(values)} values in {what} for {count} rows. "
@@ -98,26 +100,6 @@ def read_offset(model: Any, count: int) -> Array | None:
                 )
             offset = np.broadcast_to(values, count) + (0.0 if offset is None else offset)
     return offset
-
-
-def has_benign_points(model: Any) -> bool:
-    """Whether a regression's own ``loglike`` is accurate at the starting values, so that it can check a kernel.
-
-    It clips the probabilities that a wide offset produces, and loses digits on extreme or low-precision data.
-    """
-    for part in ("offset", "exposure"):
-        if getattr(model, part, None) is not None and np.ptp(np.asarray(getattr(model, part), dtype=float)) > 4:
-            return False
-    for part in ("endog", "exog", "weights"):
-        values = np.asarray(getattr(model, part, None))
-        if values.dtype in (np.bool_, np.float16, np.float32):
-            return False
-        if values.dtype.kind in "fiu" and values.size:
-            low, high = (np.asarray(end, dtype=float) for end in (values.min(axis=0), values.max(axis=0)))
-            size = np.maximum(-low, high)
-            if ((high > low) & (high - low < 1e-5 * size)).any() or (part == "endog" and not 1e-6 < size.max() < 1e6):
-                return False
-    return True
 
 
 def overrides(model: Any, *methods: str) -> bool:
@@ -154,7 +136,7 @@ def require_range(endog: Array, valid: Mask, expected: str) -> None:
 def is_whole(values: Array) -> Mask:
     """Whether each value is an integer, up to the rounding of a division. A tiny amount is not zero."""
     nearest = np.round(values)
-    return np.abs(values - nearest) <= np.where(nearest == 0, 0, np.clip(1e-9 * np.abs(values), *_ROUNDING))
+    return np.abs(values - nearest) <= np.where(nearest == 0, 0, np.clip(_ROUNDING * np.abs(values), *_ROUNDING_LIMITS))
 
 
 def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.likelihood.observations import Observations, OptimizerRun, Remedies
-from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.arguments import is_from_statsmodels, used_argument
 from hessfix.models.settings import read_fit_settings
 
 _NEWTON_TYPE = {"newton", "irls"}
@@ -60,7 +60,7 @@ def read_observations(model: Any) -> Observations | None:
     if outcome.ndim != 1 or outcome.dtype.kind not in "fiub":
         return None
     index = row_index(model)[kept_rows(model)]
-    frequencies = getattr(model, "freq_weights", None)
+    frequencies = used_argument(model, "freq_weights")
     frequencies = None if frequencies is None else np.asarray(frequencies, dtype=float)
     name, classes = ("status", ()) if is_survival else _outcome_names(model)
     return Observations(

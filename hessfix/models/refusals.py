@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import pandas as pd
+
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.models.registry import is_from_statsmodels
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.settings import FitSettings
 
 _NO_LIKELIHOOD = {
@@ -33,6 +35,15 @@ def refuse_unusable_model(model: Any) -> None:
             "The model's data were removed by `remove_data()` or `save(remove_data=True)`. "
             "Build the model again from the data and pass that."
         )
+    for frame in (model.data.orig_endog, model.data.orig_exog):
+        columns = getattr(frame, "columns", None)
+        if isinstance(columns, pd.MultiIndex) and any(
+            part and not isinstance(part, str) for name in columns for part in name
+        ):
+            raise InputError(
+                "statsmodels cannot name these columns: they have several levels, and not all of those are text. "
+                "Give each column one name, as by `frame.columns = list(map(str, frame))`, and build the model again."
+            )
 
 
 def refuse_settings(settings: FitSettings) -> None:

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.prediction.equations import Design, PredictionModel
 
 # An adapter takes the model, and its unwrapped result or None.
@@ -40,11 +41,6 @@ def adapts(
         return build
 
     return register
-
-
-def is_from_statsmodels(cls: type) -> bool:
-    """Whether statsmodels itself defines this class."""
-    return cls.__module__.startswith("statsmodels.")
 
 
 def find_adapter(model: Any) -> Adapter | None:

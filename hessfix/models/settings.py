@@ -8,6 +8,8 @@ import numpy as np
 
 # Each of these estimates the inverse information, so none changes the model.
 _MODEL_BASED_COVARIANCES = {"nonrobust", "opg", "oim", "approx", "eim", "none"}
+_LEAST_INFORMATION = 1e-3  # in any direction; with less, the optimizer's own ridge can show in the covariance
+_SAME_COVARIANCE = 1e-3  # relative; a sandwich differs from the inverse information by more, or it does not matter
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ def read_fit_settings(result: Any, cov_type: str | None = None, cov_kwds: Any = 
         cov_kwds=cov_kwds or (own_kwds if cov_type.lower() == own_type.lower() else {}),
         is_penalized="Regularized" in type(result).__name__
         or hasattr(result, "nnz_params")
-        or bool(getattr(result, "regularized", False)),
+        or bool(getattr(result, "regularized", False))
+        or (type(result).__name__ == "MixedLMResults" and not hasattr(result, "freepat")),  # only `fit` sets it
         is_constrained=getattr(result, "constraints", None) is not None
         or hasattr(result, "results_constrained")
         or bool(np.size(getattr(result, "fixed_params", None) or [])),
@@ -41,8 +44,17 @@ def read_fit_settings(result: Any, cov_type: str | None = None, cov_kwds: Any = 
 
 
 def _own_covariance(result: Any) -> tuple[str, Mapping[str, Any]]:
-    if type(result).__name__ == "PHRegResults":
-        # Before statsmodels 0.15, only the model records the groups of its latest fit.
-        groups = getattr(result, "groups", result.model.groups)
-        return ("nonrobust", {}) if groups is None else ("cluster", {"groups": groups, "use_correction": False})
-    return str(getattr(result, "cov_type", "nonrobust")), getattr(result, "cov_kwds", None) or {}
+    if type(result).__name__ != "PHRegResults":
+        return str(getattr(result, "cov_type", "nonrobust")), getattr(result, "cov_kwds", None) or {}
+    groups = getattr(result, "groups", result.model.groups)
+    if not (groups is not None if hasattr(result, "groups") else _was_clustered(result)):
+        return "nonrobust", {}
+    return "cluster", {"use_correction": False} | ({} if groups is None else {"groups": groups})
+
+
+def _was_clustered(result: Any) -> bool:
+    """Before statsmodels 0.15, only a Cox model records `groups`, and only those of its latest fit."""
+    information, covariance = -result.model.hessian(result.params), result.normalized_cov_params
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
+        return result.model.groups is not None
+    return not np.allclose(np.einsum("ij,ji->i", information, covariance), 1, _SAME_COVARIANCE)

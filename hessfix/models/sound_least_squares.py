@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.build import split_fit
-from hessfix.models.registry import is_from_statsmodels
 from hessfix.models.settings import read_fit_settings
 
 # Each is well inside what a diagnosis calls healthy. A fit outside them is diagnosed as any other is.

@@ -8,8 +8,8 @@ from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space, supp
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood import Likelihood, prepare
 from hessfix.models import likelihood_from_fit, split_fit
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.inputs import link_name
-from hessfix.models.registry import is_from_statsmodels
 from hessfix.models.settings import read_fit_settings
 from hessfix.penalized.objective import Objective
 from hessfix.posterior.determinant import Determinant

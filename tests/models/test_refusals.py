@@ -76,6 +76,7 @@ UNSUPPORTED = {
     "elastic_net_refit": (lambda: sm.OLS(POSITIVE, X).fit_regularized(alpha=0.1, refit=True), "penalized"),
     "ridge": (lambda: sm.OLS(POSITIVE, X).fit_regularized(alpha=0.1, L1_wt=0), "penalized"),
     "cox_lasso": (lambda: sm.PHReg(POSITIVE, SLOPES).fit_regularized(alpha=0.01), "penalized"),
+    "mixed_lasso": (lambda: sm.MixedLM(POSITIVE, X.to_numpy(), GROUPS).fit_regularized(alpha=50.0), "penalized"),
     "penalized_mixin": (lambda: PenalizedLogit(BINARY, X), "PenalizedLogit is penalized"),
     "constrained_glm": (lambda: sm.GLM(COUNTS, X, families.Poisson()).fit_constrained("x = z"), "constrained.*offset"),
     "constrained_poisson": (lambda: sm.Poisson(COUNTS, X).fit_constrained("x = z", disp=0), "constrained"),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.dispersion import Kernel, given_scale, quasi_likelihood
 from hessfix.models.families.binary import BinomialLikelihood
 from hessfix.models.families.continuous.glm import VARIANCE_POWERS, adapt_continuous_glm
@@ -25,7 +26,7 @@ from hessfix.models.inputs import (
 from hessfix.models.kernels.links import BINARY_LINKS
 from hessfix.models.prediction.equations import Design, PredictionModel
 from hessfix.models.prediction.single_index import single_index
-from hessfix.models.registry import adapts, is_from_statsmodels
+from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
 
 _WRITE_IT_OUT = "You can write out the log-likelihood for `hessfix.rescue_loglike`."
@@ -38,6 +39,24 @@ def glm_predictions(model: Any, design: Design) -> PredictionModel:
 
 @adapts("GLM", predictions=glm_predictions)
 def adapt_glm(model: Any, result: Any) -> Likelihood:
+    likelihood = _adapt(model, result)
+    if result is not None and hasattr(model.family.link, "power"):
+        likelihood.remarks += _negative_index(model, likelihood, np.asarray(result.params, dtype=float))
+    return likelihood
+
+
+def _negative_index(model: Any, likelihood: Likelihood, params: Array) -> list[str]:
+    """statsmodels lets a power link's index cross zero, as long as some formula still gives a number."""
+    count = int((model.exog @ params + model._offset_exposure < 0).sum())
+    if not count or np.isfinite(likelihood.loglike(params[None, :])[0]):
+        return []
+    return [
+        f"The fit gives {count:,} row(s) a negative linear predictor, which the {type(model.family.link).__name__} "
+        "link cannot produce from any valid mean. hessfix keeps it positive in every row, so its estimates differ."
+    ]
+
+
+def _adapt(model: Any, result: Any) -> Likelihood:
     family = type(model.family).__name__
     if not is_from_statsmodels(type(model.family)):
         raise unsupported(f"the custom GLM family {family}", _WRITE_IT_OUT)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hessfix.errors import InputError
+from hessfix.models.arguments import used_argument
 from hessfix.models.prediction.equations import PredictionModel, PredictionRows, Response
 from hessfix.models.prediction.formulas import formula_of, observed
 from hessfix.models.prediction.matrices import dense
@@ -22,10 +23,11 @@ def sample_rows(regression: PredictionModel, offset: Any = None, exposure: Any =
     index = pd.RangeIndex(count) if labels is None else observed(model, labels.to_series()).index
     parts = _offsets(regression, offset, exposure, index)
     for name in ("offset", "exposure"):  # statsmodels has taken the log of its exposure
-        if name not in parts and getattr(model, name, None) is not None:
+        if name not in parts and used_argument(model, name) is not None:
             parts[name] = np.asarray(getattr(model, name), dtype=float).ravel()
-    weights = np.ones(count) * getattr(model, "freq_weights", 1.0)
-    if hasattr(model, "freq_weights") and type(model.family).__name__ == "Binomial":  # a row stands for all its trials
+    frequencies = used_argument(model, "freq_weights")
+    weights = np.ones(count) * (1.0 if frequencies is None else frequencies)
+    if frequencies is not None and type(model.family).__name__ == "Binomial":  # a row stands for all its trials
         weights = weights * model.n_trials * model.var_weights
     designs = {name: design.matrix for name, design in regression.designs.items()}
     return PredictionRows(designs, sum(parts.values(), np.zeros(count)), weights, index)

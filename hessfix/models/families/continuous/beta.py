@@ -114,8 +114,7 @@ def adapt_beta(model: Any, result: Any) -> Likelihood:
         raise unsupported(f"the {type(model.link).__name__} link for the mean of a BetaModel", "Use the logit link.")
     link, power = BINARY_LINKS[link_name(model.link)], link_power(model.link_precision, "the precision")
     width = rows.exog.shape[1]
-    # BetaModel accepts an offset and ignores it.
-    mean = Predictor(rows.exog, np.arange(width), rows.labels, outcome_scale=0.25 if link.quantile is float else 1.0)
+    mean = rows.predictor(outcome_scale=0.25 if link.quantile is float else 1.0)
     target = np.asarray(model.link(rows.endog), dtype=float)
     problem = LeastSquares(rows.exog, target, mean)
     if problem.is_exact:

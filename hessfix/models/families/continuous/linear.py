@@ -1,11 +1,13 @@
 """OLS, WLS and GLS. With the scale integrated out, the posterior is the usual Student t."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.models.arguments import used_argument
 from hessfix.models.families.continuous.deviance import LeastSquares, SumOfSquares
 from hessfix.models.families.continuous.scale_integral import ChiSquareScale, Curve, KnownScale
 from hessfix.models.families.continuous.scaled import ScaledLikelihood, perfect_fit
@@ -35,11 +37,13 @@ def linear_likelihood(
 
 @adapts("OLS", "WLS", predictions=linear)
 def adapt_least_squares(model: Any, result: Any) -> Likelihood:
-    rows = read_regression(model, model.weights)
+    rows = read_regression(model, used_argument(model, "weights"))
     count = len(rows.endog)
     likelihood = linear_likelihood(rows, ChiSquareScale(count), count)
     if count == len(model.endog):
-        likelihood.reference = model.loglike
+        private = copy.copy(model)
+        vars(private).pop("offset", None)  # OLS takes it from the outcome in `loglike`, but not in `fit`
+        likelihood.reference = private.loglike
     else:
         likelihood.notes.append("Rows with a weight of zero are left out, also from the degrees of freedom.")
     return likelihood

@@ -34,7 +34,7 @@ def adapt_truncated(model: Any, result: Any) -> Likelihood:
     exposure = getattr(model, "exposure", None)
     if exposure is not None and not np.allclose(model.model_main.exposure, exposure):
         private.model_main.exposure = exposure
-        likelihood.notes.append(
+        likelihood.remarks.append(
             "This version of statsmodels takes the log of `exposure` twice in a truncated model, so its own estimates "
             "are wrong. It was taken once here; `offset=np.log(exposure)` gives the right fit."
         )

@@ -81,7 +81,8 @@ def _free_parameters(model: Any, result: Any) -> Mask:
         return everything
     if result.cov_pen is not None or model.fe_pen is not None:
         raise unsupported(
-            "a MixedLM fit with `cov_pen` or `fe_pen`, since the posterior would ignore the penalty",
+            "a MixedLM fit with `cov_pen`, or one whose model was last fitted with `fe_pen`, since the posterior would "
+            "ignore the penalty",
             "Pass `result.model`, and state the penalty as `prior=`.",
         )
     if result.freepat is None:

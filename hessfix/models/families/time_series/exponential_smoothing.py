@@ -57,7 +57,7 @@ def adapt_ets(model: Any, result: Any) -> Likelihood:
     SeriesRegression(require_finite(model.endog, "the series"), np.ones(model.nobs), ["const"])
     private = copy.deepcopy(model)
     all_names = new_likelihood(private.loglike, private, None).names
-    # `bounds` also keeps the values that an earlier fit held fixed, so it is the only record of the fit's own box.
+    private.bounds = _own_bounds(private, result)
     box = np.array(private._setup_bounds(), dtype=float)[[private._internal_params_index[name] for name in all_names]]
     free = box[:, 0] < box[:, 1]
     names = [name for name, kept in zip(all_names, free, strict=True) if kept]
@@ -85,6 +85,26 @@ def adapt_ets(model: Any, result: Any) -> Likelihood:
     with quiet():
         _finish(likelihood, _ets_start(private)[free], "Check the model's `bounds` and initial values.")
     return likelihood
+
+
+def _own_bounds(model: Any, result: Any) -> dict[str, Any]:
+    """`bounds` as they were in this fit, or as they were given. Every constrained fit leaves its values there."""
+    bounds = {
+        name: pair
+        for name, pair in model.bounds.items()
+        if name not in model.param_names or not isinstance(pair, list)  # those that were given are arrays
+    }
+    settings = getattr(result, "mle_settings", None) or {}
+    if "bounds" not in settings:
+        return bounds
+    *_, is_fixed, values, trend_is_share, seasonal_is_share = settings["fargs"]
+    limits = iter(settings["bounds"])
+    for name, fixed, value in zip(model._internal_param_names, is_fixed, values, strict=True):
+        bounds[name] = (value, value) if fixed else next(limits)
+    for name, is_share in zip(_SMOOTHING[1:3], (trend_is_share, seasonal_is_share), strict=True):
+        if is_share:
+            del bounds[name]
+    return bounds
 
 
 def _ets_start(model: Any) -> Array:

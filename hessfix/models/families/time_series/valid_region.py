@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.domain import Edge
+from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.families.time_series.base import (
     AUTOREGRESSIVE,
     MOVING_AVERAGE,
@@ -20,7 +21,7 @@ from hessfix.models.families.time_series.base import (
 )
 from hessfix.models.families.time_series.kalman import NO_START, KalmanLoglike, kalman_likelihood
 from hessfix.models.inputs import require_finite, unsupported
-from hessfix.models.registry import Build, adapts, is_from_statsmodels
+from hessfix.models.registry import Build, adapts
 from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
