@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hessfix.penalized import FirthResults, firth
     from hessfix.refitting import refit
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
-    from hessfix.results import RescueResults, corr_table
+    from hessfix.results import RescueResults, combine, corr_table
     from hessfix.studies import Study, monte_carlo, rescue_groups
     from hessfix.workflow import diagnose, rescue, rescue_loglike
 
@@ -36,6 +36,7 @@ __all__ = [
     "Study",
     "UnreliableWarning",
     "UnsupportedModelError",
+    "combine",
     "corr_se",
     "corr_table",
     "diagnose",
@@ -61,7 +62,7 @@ _LAZY = {
     "refitting": ["refit"],
     "penalized": ["FirthResults", "firth"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
-    "results": ["RescueResults", "corr_table"],
+    "results": ["RescueResults", "combine", "corr_table"],
     "studies": ["Study", "monte_carlo", "rescue_groups"],
     "workflow": ["diagnose", "rescue", "rescue_loglike"],
 }

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hessfix.inference.gill_king import pseudo_variance_at_estimate
+from hessfix.inference.likelihood_ratio.statistics import Suprema
+from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
 from hessfix.inference.sample import sample_posterior
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.density import PriorDensity, form_matrix
@@ -14,6 +16,8 @@ from hessfix.sampling.checks import effective_size, normalize, weight_faults
 from hessfix.sampling.target import Goal, Sample
 from hessfix.search.newton import climb
 from hessfix.support.arrays import Array
+
+_LONG_RUN = 2.0  # estimated seconds; a summary does not keep its reader waiting so long again for one column
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,10 @@ class Deferred:
 
     def pseudo_variance(self) -> Array:
         return pseudo_variance_at_estimate(self.posterior)
+
+    def suprema(self) -> Suprema:
+        """The likelihood as the tests, the profile intervals and the fit statistics see it."""
+        return DenseSuprema(self.posterior.likelihood, self.posterior.examination, self.sample.mean)
 
     def modes(self) -> Array:
         """A row for each mode of the density of the parameters: its share of the mass, then the parameters."""
@@ -49,6 +57,11 @@ class Deferred:
         sample = self.adjust(sample)
         moments = np.array([sample.mean, np.sqrt(sample.covariance.diagonal())])
         return np.full_like(moments, np.nan) if sample.faults else moments
+
+    def is_wider_slow(self) -> bool:
+        """Whether `wider` would have to repeat a long run. Ask before anything else adds to the budget."""
+        was_long = self.posterior.examination.surface.budget.spent > _LONG_RUN
+        return was_long and not (self.sample.faults or self.posterior.prior.is_flat) and bool(self._reweighted().faults)
 
     def _reweighted(self) -> Sample:
         prior, likelihood, ridges = self.posterior.prior, self.posterior.likelihood, self.posterior.examination.ridges

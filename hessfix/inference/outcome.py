@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from hessfix.inference.likelihood_ratio.statistics import DesignEffects
 from hessfix.posterior.marginals import Marginal
 from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Sample
@@ -18,3 +19,4 @@ class Inference:
     covariance: str = ""  # the robust covariance in a few words, if there is one
     adjust: Callable[[Sample], Sample] = replace  # gives this or a like sample that covariance
     marginals: list[Marginal] = field(default_factory=list)
+    effects: DesignEffects | None = None  # what that covariance does to the likelihood-ratio tests

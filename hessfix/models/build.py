@@ -27,7 +27,7 @@ _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "logl
 
 def split_fit(fit: Any) -> tuple[Any, Any]:
     """The model, and the unwrapped result or None."""
-    if type(fit).__name__ == "RescueResults":
+    if type(fit).__name__ in ("RescueResults", "CombinedResults"):
         raise InputError("This is already a rescued result. To run again with other options, pass `result.original`.")
     result = getattr(fit, "_results", fit)
     if not (hasattr(result, "model") and hasattr(result, "params")):

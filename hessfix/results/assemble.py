@@ -1,8 +1,14 @@
 """Gather what the steps of a rescue produced."""
 
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from hessfix.inference.deferred import Deferred
+from hessfix.inference.likelihood_ratio.separated import collinear_parameters, separated_parameters
+from hessfix.inference.likelihood_ratio.statistics import DesignEffects
 from hessfix.inference.outcome import Inference
 from hessfix.options import Options
 from hessfix.posterior.build import Posterior
@@ -15,14 +21,16 @@ from hessfix.support.faults import FaultKind
 
 def assemble(posterior: Posterior, inference: Inference, original: Any, options: Options) -> RescueResults:
     likelihood, sample = posterior.likelihood, inference.adjust(inference.sample)
+    examination = posterior.examination
+    effects = inference.effects or DesignEffects(np.full(likelihood.size, np.nan), np.inf)  # if the sandwich failed
     record = Record(
         names=list(likelihood.names),
         model_name=likelihood.model_name,
         outcome_name=likelihood.outcome_name,
         nobs=likelihood.nobs,
-        diagnosis=posterior.examination.diagnosis,
+        diagnosis=examination.diagnosis,
         prior=posterior.prior,
-        undetermined=posterior.examination.undetermined,
+        undetermined=examination.undetermined,
         points=sample.params,
         weights=sample.weights,
         draws=sample.resample(options.goal.draws, options.rng),
@@ -37,11 +45,15 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         fixed_sign=fixed_signs(posterior, sample.mean),
         large_factors=large_factors(likelihood),
         covariance=inference.covariance,
+        design_effects=None if likelihood.covariance is None else effects.factors,
+        robust_df=effects.df,
+        separated=tuple(compress(likelihood.names, separated_parameters(examination))),
+        collinear=tuple(compress(likelihood.names, collinear_parameters(examination))),
     )
-    seed = int(options.rng.integers(1 << 62))
-    return RescueResults(
-        record, original, Deferred(posterior, inference.sample, inference.modes, seed, inference.adjust)
+    deferred = Deferred(
+        posterior, inference.sample, inference.modes, int(options.rng.integers(1 << 62)), inference.adjust
     )
+    return RescueResults(replace(record, is_wider_slow=deferred.is_wider_slow()), original, deferred)
 
 
 def _labelling(posterior: Posterior, inference: Inference) -> list[str]:

@@ -1,39 +1,38 @@
 """The estimates and checks of a result, on which its quantities, tables and plots are built."""
 
 import pickle
-from functools import cached_property
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hessfix.diagnosis import Diagnosis
-from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.errors import HessfixWarning, InputError, UnsupportedModelError
 from hessfix.inference.deferred import Deferred
+from hessfix.inference.likelihood_ratio.statistics import Ratio
 from hessfix.linalg import standardized_corr
 from hessfix.models import regression_of, split_fit
 from hessfix.models.prediction import PredictionModel
 from hessfix.posterior.prior import Prior
+from hessfix.results.evidence import HasEvidence, NotAvailableError
 from hessfix.results.fit import describe_fit
-from hessfix.results.marginals import Marginals
-from hessfix.results.quantities.values import two_sided
+from hessfix.results.quantities.values import resolved, two_sided
 from hessfix.results.record import Record
-from hessfix.support.arrays import Array, Indices
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing, unknown_name
 from hessfix.support.quiet import quiet
 
 
-class Estimates:
+class Estimates(HasEvidence):
     """The posterior of the parameters."""
 
-    def __init__(self, record: Record, original: Any, deferred: Deferred) -> None:
+    def __init__(self, record: Record, original: Any, deferred: Deferred | None) -> None:
         self._record, self._original = record, original
-        self._deferred: Deferred | None = deferred
+        self._deferred = deferred
         self._pickled_original: bytes | None = None
         self._computed: dict[str, Any] = {}
-
-    @cached_property
-    def _marginals(self) -> Marginals:
-        return Marginals(self._record)
 
     @property
     def _every(self) -> Indices:
@@ -68,21 +67,46 @@ class Estimates:
             scaled = (points - weights @ points) * np.sqrt(weights)[:, None]
             return self._square(scaled.T @ scaled)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed posterior intervals.
+    def conf_int(self, alpha: float = 0.05, *, method: str = "posterior", cols: Any = None) -> pd.DataFrame:
+        """Equal-tailed posterior intervals, or profile likelihood intervals.
 
         Parameters
         ----------
         alpha : float
             The probability outside the interval.
+        method : {"posterior", "profile"}
+            A profile interval holds the values that the likelihood-ratio test does not reject, and uses no prior. It
+            runs to infinity on one side for a separated parameter, and on both for a collinear one.
+        cols : str or list of str, optional
+            The parameters; by default all. Each profile interval costs several refits.
 
         Returns
         -------
         DataFrame
             The lower and upper ends, in columns 0 and 1 as in statsmodels.
+
+        Warns
+        -----
+        HessfixWarning
+            If an end of a profile interval was not found, or is withheld under a robust covariance. It is then NaN.
         """
-        ends = self._marginals.quantiles(self._every, interval_ends(alpha))
-        return pd.DataFrame(ends, index=self._record.names)
+        if not isinstance(method, str) or method not in ("posterior", "profile"):
+            raise InputError(f"`method` must be 'posterior' or 'profile'; not {method!r}.")
+        columns = self._every if cols is None else positions(cols, "cols", self._record.names)
+        ends = self._marginals.quantiles(columns, interval_ends(alpha))
+        names = pd.Index(self._record.names)[columns]
+        if method == "profile":
+            with quiet():
+                ends = self._profile(columns, alpha, ends)
+            if np.isnan(ends).any():
+                warnings.warn(
+                    f"The profile interval of {listing(names[np.isnan(ends).any(axis=1)])} lacks an end: the "
+                    "likelihood could not be maximized with that parameter held, or would ignore the robust "
+                    "covariance. `conf_int()` gives the posterior interval.",
+                    HessfixWarning,
+                    stacklevel=2,
+                )
+        return pd.DataFrame(ends, index=names)
 
     def standardized_corr(self) -> pd.DataFrame:
         """The posterior correlations, with the standard deviations on the diagonal."""
@@ -167,19 +191,38 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Twice the posterior probability of each parameter's less likely sign.
+        """Twice the posterior probability of each parameter's less likely sign, and no less than 2 / (`ess` + 1).
 
-        NaN for a parameter that the data do not determine or that cannot change sign, and if the result is unreliable.
+        A separated parameter has the p-value of its likelihood-ratio test instead. NaN for any other that the data do
+        not determine, for one that cannot change sign, and if the result is unreliable.
         """
-        record = self._record
-        below, above = self._marginals.tails(self._every).T
-        untested = np.isin(record.names, [*record.diagnosis.unidentified, *record.fixed_sign]) | (not self.reliable)
-        return self._series(np.where(untested, np.nan, two_sided(below, above)))
+        return self._series(self._pvalues(self._every))
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each mean over its standard deviation; NaN where `pvalues` is."""
-        return (self.params / self.bse).where(self.pvalues.notna())
+        """Each mean over its standard deviation; NaN where the draws give no p-value."""
+        return (self.params / self.bse).where(self._is_signed & ~self._among(self._record.diagnosis.unidentified))
+
+    def _among(self, names: Iterable[str]) -> Mask:
+        return np.asarray(pd.Index(self._record.names).isin(list(names)))
+
+    @property
+    def _is_signed(self) -> Mask:
+        """The parameters whose sign is an open question that this result may answer."""
+        return ~self._among(self._record.fixed_sign) & self.reliable
+
+    def _pvalues(self, columns: Indices) -> Array:
+        record, is_signed = self._record, self._is_signed[columns]
+        found = resolved(two_sided(*self._marginals.tails(columns).T), record.ess)
+        found[~is_signed | self._among(record.diagnosis.unidentified)[columns]] = np.nan
+        separated = is_signed & self._among(record.separated)[columns]
+        sets = [(j,) for j in columns[separated].tolist()]
+        try:
+            found[separated] = [ratio.pvalue for ratio in self._ratios_of(sets)]
+        except NotAvailableError:  # the model is gone, so only the tests that were stored are left
+            stored = self._computed.get("tests", {})
+            found[separated] = [Ratio(*stored[one]).pvalue if one in stored else np.nan for one in sets]
+        return found
 
     def _regression(self) -> PredictionModel:
         advice = "Write the quantity as a function of the parameters and pass it to `quantity`."
@@ -212,3 +255,14 @@ def interval_ends(alpha: float) -> Array:
     if not (isinstance(alpha, float | np.floating) and 0 < alpha < 1):
         raise InputError(f"`alpha` must be between 0 and 1, such as 0.05 for a 95% interval; not {alpha!r}.")
     return np.array([alpha / 2, 1 - alpha / 2], dtype=float)
+
+
+def positions(wanted: Any, argument: str, names: list[str]) -> Indices:
+    """Of one name or several."""
+    chosen = [wanted] if isinstance(wanted, str) or not hasattr(wanted, "__iter__") else list(wanted)
+    for name in chosen:
+        if name not in names:
+            raise InputError(unknown_name(name, argument, names))
+    if not chosen:
+        raise InputError(f"`{argument}` is empty. Name at least one parameter, or leave it out.")
+    return np.array([names.index(name) for name in chosen])

@@ -49,6 +49,12 @@ class Record:
     fixed_sign: list[str] = field(default_factory=list)  # parameters, such as variances, that cannot cross zero
     large_factors: tuple[LargeFactor, ...] = ()
     covariance: str = ""  # the robust one that the draws carry, as "HC1" or "30 clusters"; empty for the model's own
+    design_effects: Array | None = None  # by which it divides each parameter's likelihood-ratio statistic
+    robust_df: float = np.inf  # of the t that it follows
+    separated: tuple[str, ...] = ()  # those of the unidentified parameters that have a likelihood-ratio test
+    collinear: tuple[str, ...] = ()  # those that are lost to collinearity
+    is_wider_slow: bool = False  # whether `sensitivity` takes a second long run, which a summary does not wait for
+    imputations: int = 0  # how many results were combined
 
     @property
     def unfolded(self) -> Indices:

@@ -1,11 +1,15 @@
 """The object that `rescue` returns."""
 
+import copy
 from contextlib import suppress
 from typing import Any
 
 from hessfix.errors import UnsupportedModelError
 from hessfix.results import storage
+from hessfix.results.evidence import setting_of
+from hessfix.results.fit_methods import FitMethods
 from hessfix.results.inference_data import to_arviz
+from hessfix.results.joint_tests import JointTests
 from hessfix.results.plots.methods import PlotMethods
 from hessfix.results.quantities.methods import QuantityMethods
 from hessfix.results.side_by_side import ModelView, register_with_stargazer
@@ -13,9 +17,10 @@ from hessfix.results.tables.methods import TableMethods
 from hessfix.support.quiet import quiet
 
 _DEFERRED = ("pseudo_variance", "modes", "wider")
+_STATISTICS = ("llf", "aic", "bic", "df_model", "df_resid")
 
 
-class RescueResults(QuantityMethods, TableMethods, PlotMethods):
+class RescueResults(QuantityMethods, TableMethods, PlotMethods, JointTests, FitMethods):
     """The posterior of a model's parameters, with the diagnosis and the checks behind it.
 
     Made by `rescue` and `rescue_loglike`. It can be pickled; `original` is kept if it can be pickled too.
@@ -42,7 +47,7 @@ class RescueResults(QuantityMethods, TableMethods, PlotMethods):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # Stargazer looks up `__class__` in its registry, and may be imported at any time before that.
-        register_with_stargazer(RescueResults)
+        register_with_stargazer(type(self))
         return type(self)
 
     def __repr__(self) -> str:
@@ -56,7 +61,13 @@ class RescueResults(QuantityMethods, TableMethods, PlotMethods):
             self._fit()
             with quiet(), suppress(UnsupportedModelError):
                 self._ratio_kinds()
-        state = storage.to_state(self._record, self._original, dict(self._computed))
+            self._computed["setting"] = setting_of(self._deferred.posterior.examination)
+            # In case the model does not open again:
+            self._pvalues(self._record.unfolded)
+            for name in _STATISTICS:
+                with suppress(Exception):  # nothing that statsmodels raises over them may cost the user the result
+                    self._statistic(name)
+        state = storage.to_state(self._record, self._original, copy.deepcopy(self._computed))
         return state if self._pickled_original is None else state | {"original": self._pickled_original}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

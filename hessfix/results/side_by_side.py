@@ -5,9 +5,21 @@ import warnings
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from hessfix.errors import UnreliableWarning
 from hessfix.models import split_fit
 from hessfix.results.base import Estimates
+
+_STARGAZER_FOOTER = {
+    "r2": "rsquared",
+    "r2_adj": "rsquared_adj",
+    "pseudo_r2": "prsquared",
+    "f_statistic": "fvalue",
+    "f_p_value": "f_pvalue",
+    "degree_freedom": "df_model",
+    "degree_freedom_resid": "df_resid",
+}
 
 
 class ModelView:
@@ -36,9 +48,10 @@ def _stargazer_data(result: Estimates) -> dict[str, Any]:
     if not result.reliable:
         message = " ".join(["These estimates should not be reported.", *result.problems])
         warnings.warn(message, UnreliableWarning, stacklevel=5)
-    absent = ["r2", "r2_adj", "pseudo_r2", "f_p_value", "f_statistic", "resid_std_err"]
     interval, pvalues = result.conf_int(), result.pvalues
-    return dict.fromkeys([*absent, "degree_freedom", "degree_freedom_resid"]) | {
+    footer = {key: getattr(result, name, None) for key, name in _STARGAZER_FOOTER.items()}
+    footer["resid_std_err"] = None if footer["r2"] is None else float(np.sqrt(getattr(result, "mse_resid", np.nan)))
+    return footer | {
         "dependent_variable": ModelView(result).endog_names,
         "nobs": result.nobs,
         "cov_names": list(pvalues.index),

@@ -25,11 +25,26 @@ def to_state(record: Record, original: Any, computed: dict[str, Any]) -> dict[st
     return {"format": FORMAT, "record": stored, "computed": computed, "original": pickled(original)}
 
 
-def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, Any]]:
-    """The record, the pickled fit and the computed extras."""
+def refuse_newer(state: dict[str, Any]) -> None:
     if state["format"] > FORMAT:
         raise InputError(f"This result was stored in format {state['format']} by a newer hessfix. Upgrade to open it.")
-    return Record(**state["record"]), state["original"], state["computed"]
+
+
+def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, Any]]:
+    """The record, the pickled fit and the computed extras."""
+    refuse_newer(state)
+    record = Record(**state["record"])
+    return record if "separated" in state["record"] else _with_causes(record), state["original"], state["computed"]
+
+
+def _with_causes(record: Record) -> Record:
+    """The first release kept them only in its findings, which then named every parameter involved."""
+    found = {
+        kind: {name for finding in record.diagnosis.findings if finding.kind == kind for name in finding.parameters}
+        for kind in ("collinearity", "separation", "flat")
+    }
+    separated = found["separation"] - found["collinearity"] - found["flat"]
+    return replace(record, separated=tuple(sorted(separated)), collinear=tuple(sorted(found["collinearity"])))
 
 
 class _Pickler(pickle.Pickler):

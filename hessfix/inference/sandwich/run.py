@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hessfix.inference.likelihood_ratio.robust import design_effects
 from hessfix.inference.outcome import Inference
 from hessfix.inference.sandwich.draws import Stretch, stretched
 from hessfix.inference.sandwich.estimate import Sandwich, find_sandwich
@@ -62,14 +63,14 @@ def sample_robustly(
         inference = method(posterior, goal, rng)
         faults = [*inference.sample.faults, _NO_SANDWICH]
         return posterior, replace(inference, sample=replace(inference.sample, faults=faults))
-    is_valid = partial(_is_valid, posterior)
+    is_valid, effects = partial(_is_valid, posterior), design_effects(sandwich, stretch)
     if _states_beliefs(given):  # they must be weighed against what the data really say, which no later map can do
         posterior = replace(posterior, likelihood=AdjustedLikelihood(posterior.likelihood, stretch))
         stretch = stretch.undetermined_only()
     inference = method(posterior, goal, rng)
     adjust = partial(stretched, stretch=stretch, is_valid=is_valid, seed=int(rng.integers(1 << 62)))
     notes = [*inference.notes, *_notes(sandwich, stretch)]
-    return posterior, replace(inference, adjust=adjust, notes=notes, covariance=str(sandwich.asked))
+    return posterior, replace(inference, adjust=adjust, notes=notes, covariance=str(sandwich.asked), effects=effects)
 
 
 def _states_beliefs(given: Prior | str) -> bool:

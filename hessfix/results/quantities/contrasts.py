@@ -19,7 +19,7 @@ _LONG_SIDE = 0.8  # of the lower tail's length; an upper tail that the likelihoo
 
 
 def contrasts(record: Record, hypotheses: Any) -> Contrasts:
-    matrix, null = _read_hypotheses(hypotheses, record.names)
+    matrix, null = read_hypotheses(hypotheses, record.names)
     if not matrix.any(axis=1).all():
         raise InputError("One of the hypotheses in `r_matrix` involves no parameter. Check that no terms cancel.")
     labels = [linear_form([(record.names[j], row[j]) for j in np.flatnonzero(row)]) for row in matrix]
@@ -61,7 +61,7 @@ def _follows_t_prior_upwards(record: Record, matrix: Array) -> Mask:
     return np.asarray(under_t & (high - median > _LONG_SIDE * (median - low)))
 
 
-def _read_hypotheses(given: Any, names: list[str]) -> tuple[Array, Array]:
+def read_hypotheses(given: Any, names: list[str]) -> tuple[Array, Array]:
     from patsy import DesignInfo, PatsyError
 
     # The parser sees only stand-ins, since a name can hold anything: brackets, commas, operators.

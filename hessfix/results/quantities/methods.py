@@ -191,6 +191,8 @@ class QuantityMethods(AverageMethods):
         """
         with quiet():
             found = ratios(self._record, self._ratio_kinds())
+            if len(separated := found._index[found._index.isin(self._record.separated)]):
+                found._by_ratio = {found._index.get_loc(name): p for name, p in self.pvalues[separated].items()}
         return checked(found, uses_draws=False)
 
     def t_test(self, r_matrix: Any) -> Contrasts:

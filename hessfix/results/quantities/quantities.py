@@ -7,7 +7,7 @@ import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.results.base import interval_ends
-from hessfix.results.quantities.values import MOST_CELLS, Blocks, Description, NotStored, Values, held
+from hessfix.results.quantities.values import MOST_CELLS, Blocks, Description, Linear, NotStored, Values, held, resolved
 from hessfix.results.record import Record
 from hessfix.results.tables.cells import estimate_cells, interval_titles, label_text, p_cell
 from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
@@ -38,6 +38,7 @@ class Quantities:
     """
 
     _labels: list[str] | None = None  # of the table's rows, where the index alone would not say enough
+    _by_ratio: dict[int, float] | None = None  # likelihood-ratio p-values, which take the place of the draws' own
 
     def __init__(
         self,
@@ -79,6 +80,11 @@ class Quantities:
     def _has_too_many_draws(self) -> bool:
         return len(self._index) * len(self._record.draws) > MOST_CELLS
 
+    @property
+    def _ess(self) -> float:
+        record = self._record
+        return record.ess if isinstance(self._values, Linear) else min(record.ess, len(record.draws))
+
     def _series(self, values: Array | Mask) -> pd.Series:
         return pd.Series(values, index=self._index, copy=True)
 
@@ -100,7 +106,10 @@ class Quantities:
 
     @property
     def pvalues(self) -> pd.Series:
-        return self._series(np.where(self._testable, self._usual.pvalue, np.nan))
+        found = np.where(self._testable, resolved(self._usual.pvalue, self._ess), np.nan)
+        for k, pvalue in (self._by_ratio or {}).items():
+            found[k] = pvalue
+        return self._series(found)
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -125,14 +134,18 @@ class Quantities:
         return self._table(alpha, len(self._index))
 
     def _table(self, alpha: float, count: int) -> Table:
-        found, tested = self._describe(alpha), bool(self._testable.any())
+        found, tested = self._describe(alpha), bool(self._testable.any() or self._by_ratio)
         low, median, high = found.quantiles[:count].T
         columns = {"median": median, "mean": found.mean[:count], "sd": found.sd[:count]}
         columns |= dict(zip(interval_titles(alpha), (low, high), strict=True))
         cells = estimate_cells(columns, np.fmin((high - low) / 4, np.abs(median) + median - low))
+        by_ratio = self._by_ratio or {}
         if tested:
-            cells["p"] = [p_cell(p) for p in self.pvalues.iloc[:count]]
+            cells["p"] = [
+                p_cell(p, np.inf if k in by_ratio else self._ess) for k, p in enumerate(self.pvalues.iloc[:count])
+            ]
         notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * tested
+        notes += ["For a separated term, p is that of the likelihood-ratio test."] * bool(by_ratio)
         notes += [_SIGN_NOTE] * bool((self._testable & ~self._determined)[:count].any())
         notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any())
         notes += [f"The first {count} of {len(self._index):,} rows; see summary_frame()."] * (count < len(self._index))

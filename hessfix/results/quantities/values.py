@@ -53,6 +53,11 @@ def two_sided(below: Array, above: Array) -> Array:
     return np.minimum(1.0, 2 * np.minimum(below, above))
 
 
+def resolved(pvalues: Array | float, ess: float) -> Array:
+    """No smaller than if one more effective draw had fallen beyond the null value, so at the least an upper bound."""
+    return np.asarray(np.maximum(pvalues, min(1.0, 2 / (ess + 1))))
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """Equally weighted draws that are made afresh, some quantities at a time, and never held together."""

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hessfix.results.quantities.values import resolved
 from hessfix.support.arrays import Array
+
+_LONGEST = 1e7  # from here a number gets an exponent, to keep its column narrow
+_WHOLE_FROM, _WHOLE_SCALE = 1e4, 10.0  # so large a number, and so uncertain, needs no decimals
+_SMALLEST_P = 0.001  # that is printed as a number
 
 
 def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
@@ -13,8 +18,8 @@ def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     scale = scale if 0 < scale < math.inf else abs(value)
-    if value == 0 or (scale >= 10.0 ** (1 - max(digits, 3)) and abs(value) < 1e7):
-        text = f"{value:.{digits if abs(value) < 1e4 or scale < 10 else 0}f}"
+    if value == 0 or (scale >= 10.0 ** (1 - max(digits, 3)) and abs(value) < _LONGEST):
+        text = f"{value:.{digits if abs(value) < _WHOLE_FROM or scale < _WHOLE_SCALE else 0}f}"
         return text if float(text) else text.lstrip("-")
     if scale >= 10.0 ** (-1 - max(digits, 3)) and abs(value) < 1:
         return f"{value:.{max(digits, 3) + 2}f}"
@@ -30,8 +35,15 @@ def estimate_cells(columns: Mapping[str, Array], scales: Array) -> dict[str, lis
     }
 
 
-def p_cell(p: float) -> str:
-    return "" if math.isnan(p) else f"{p:.3f}"
+def p_cell(p: float, ess: float = math.inf) -> str:
+    """To three decimals, or to the first that `ess` draws leave in doubt. One that they cannot resolve is a bound."""
+    if math.isnan(p):
+        return ""
+    if p < _SMALLEST_P or p <= resolved(0.0, ess):
+        digits = min(3, max(1, -math.floor(math.log10(max(p, _SMALLEST_P)))))
+        return f"<{max(math.ceil(p * 10**digits), 1) / 10**digits:.{digits}f}"
+    error = max(math.sqrt(p * (2 - p) / ess), _SMALLEST_P)
+    return f"{p:.{max(2, -math.floor(math.log10(error)))}f}"
 
 
 def interval_titles(alpha: float) -> tuple[str, str]:

@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
+FEW_COLUMNS = 7  # as many as a summary has; more may be split into panels
+LONG_LABEL = 40  # characters: the most room that labels take from the numbers
+
 
 def one_line(text: str) -> str:
     """A name may hold line breaks or control characters, which no format can show in a cell."""
@@ -21,6 +24,8 @@ class Content:
     alert: str = ""
     notes: list[str] = field(default_factory=list)
     sections: dict[str, list[str]] = field(default_factory=dict)
+    lead: tuple[str, ...] = ()  # paragraphs that come before all else but the alert
+    folded: tuple[str, ...] = ()  # lines that each stand for many rows
 
 
 def marked_labels(table: Content) -> list[str]:

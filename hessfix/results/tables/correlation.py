@@ -10,8 +10,10 @@ from hessfix.likelihood.bounds import distinct_names
 from hessfix.linalg import standardized_corr
 from hessfix.results.base import Estimates
 from hessfix.results.tables.cells import label_text, number
-from hessfix.results.tables.notes import alert, parameter_marks, parameter_notes
+from hessfix.results.tables.notes import alert, cause_marks, mark_notes
 from hessfix.results.tables.table import Table
+
+_USUAL_SCALE = 0.01  # a standard error that `digits` can show is printed as one of this size is: with no exponent
 
 
 def corr_table(cov: Any, *, digits: int = 3, lower: bool = False) -> Table:
@@ -46,18 +48,16 @@ def corr_table(cov: Any, *, digits: int = 3, lower: bool = False) -> Table:
 
     def cell(i: int, j: int) -> str:
         if i == j:
-            return number(values[i, j], max(values[i, j], 0.01 if values[i, j] >= 10.0**-digits else 0), digits)
+            return number(values[i, j], max(values[i, j], _USUAL_SCALE if values[i, j] >= 10.0**-digits else 0), digits)
         return "" if lower and j > i else number(values[i, j], 1.0, digits)
 
     cells = {label: [cell(i, j) for i in range(len(labels))] for j, label in enumerate(labels)}
     title, notes = "Standardized Correlations", ["Standard errors are on the diagonal, and correlations off it."]
     if not isinstance(cov, Estimates):
         return Table(title, labels, cells, notes=notes)
-    notes = [
-        "Posterior standard deviations are on the diagonal, and correlations off it.",
-        *parameter_notes(cov._record),
-    ]
-    return Table(title, labels, cells, parameter_marks(cov._record), alert=alert(cov._record), notes=notes)
+    marks = cause_marks(cov._record)
+    notes = ["Posterior standard deviations are on the diagonal, and correlations off it.", *mark_notes(marks)]
+    return Table(title, labels, cells, marks, alert=alert(cov._record), notes=notes)
 
 
 def _standardized(cov: Any) -> Any:

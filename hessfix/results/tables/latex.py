@@ -2,7 +2,7 @@
 
 import re
 
-from hessfix.results.tables.content import Content, grid, marked_labels, one_line, panels
+from hessfix.results.tables.content import FEW_COLUMNS, LONG_LABEL, Content, grid, marked_labels, one_line, panels
 
 _CHARACTERS_ACROSS = 80
 _ESCAPES = str.maketrans(
@@ -41,17 +41,22 @@ def as_latex(table: Content) -> str:
     lines = [r"\begin{center}", rf"\textbf{{{escape(table.title)}}}\par\medskip"]
     if table.alert:
         lines.append(rf"\textbf{{{escape(table.alert)}}}\par\medskip")
+    lines += [rf"{{\raggedright {escape(text)}\par}}\medskip" for text in table.lead]
     if table.facts:
         facts, split = [[escape(name) + ":", escape(text)] for name, text in table.facts], (len(table.facts) + 1) // 2
         lines += _tabular(
             "lrlr", [left + right for left, right in zip(facts[:split], [*facts[split:], []], strict=False)]
         )
     longest = max(map(len, marked_labels(table)), default=0)
-    for titles in panels(table, _CHARACTERS_ACROSS - min(longest, 40)) if len(table.cells) > 7 else [list(table.cells)]:
+    for titles in (
+        panels(table, _CHARACTERS_ACROSS - min(longest, LONG_LABEL))
+        if len(table.cells) > FEW_COLUMNS
+        else [list(table.cells)]
+    ):
         rows = [[escape(label), *map(_number, cells)] for label, cells in grid(table, titles)]
         lines += _tabular("l" + "r" * len(titles), [["", *map(escape, titles)]], rows)
     lines.append(r"\end{center}")
-    texts = list(map(escape, table.notes))
+    texts = list(map(escape, [*table.folded, *table.notes]))
     texts += [rf"\textit{{{heading}.}} " + escape(" ".join(parts)) for heading, parts in table.sections.items()]
     if texts:
         lines += [r"{\footnotesize\setlength{\parindent}{0pt}\raggedright", *(text + r"\par" for text in texts), "}"]

@@ -11,7 +11,9 @@ from hessfix.support.quiet import quiet
 class TableMethods(Estimates):
     """Each table prints, shows in a notebook, and has ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``."""
 
-    def summary(self, alpha: float = 0.05, *, slim: bool = False) -> Table:
+    def summary(
+        self, alpha: float = 0.05, *, slim: bool = False, scale: str = "coefficient", fold: bool = True
+    ) -> Table:
         """The cause, the estimates, the prior and the checks.
 
         Parameters
@@ -20,6 +22,10 @@ class TableMethods(Estimates):
             The probability outside each interval.
         slim : bool
             Whether to give only the estimates and the prior, as for a paper.
+        scale : {"coefficient", "ratio"}
+            Whether to give odds, rate or hazard ratios: the exponentials of the medians and of the intervals.
+        fold : bool
+            Whether a factor of more than 20 columns takes one line. `params` always has every entry.
 
         Returns
         -------
@@ -27,7 +33,7 @@ class TableMethods(Estimates):
             Print it, or call ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` or ``as_csv``.
         """
         with quiet():
-            return summary(self, alpha, slim)
+            return summary(self, alpha, slim, scale, fold)
 
     def comparison(self) -> Table:
         """The original fit, the pseudo-variance and the posterior side by side, as a table like `summary`."""
@@ -39,6 +45,6 @@ class TableMethods(Estimates):
         return corr_table(self, digits=digits, lower=lower)
 
     def methods_paragraph(self) -> str:
-        """Plain text for a paper, which states the cause, the prior, the sampler and its checks."""
+        """Plain text for a paper: the cause, the prior, the covariance, the tests and the checks, with references."""
         with quiet():
             return methods_paragraph(self)

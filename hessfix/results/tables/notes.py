@@ -4,8 +4,19 @@ from collections.abc import Iterable
 
 from hessfix.results.record import Record
 
-MARK = "(u)"
+MARK, SEPARATED, COLLINEAR = "(u)", "(s)", "(c)"
 UNDETERMINED_NOTE = f"{MARK} Not determined by the data: this row reflects the prior."
+MARK_WORDS = {
+    SEPARATED: "not determined by the data: separated",
+    COLLINEAR: "not determined by the data: collinear",
+    MARK: "not determined by the data",
+}
+_MARK_NOTES = {
+    SEPARATED: f"{SEPARATED} Separated: it has no finite estimate, so its size reflects the prior.",
+    COLLINEAR: f"{COLLINEAR} Collinear: the data cannot tell it from other terms. This row reflects the prior, and has "
+    "no test.",
+    MARK: UNDETERMINED_NOTE,
+}
 TAIL_NOTE = "p: twice the posterior probability of the less likely side of the null value."
 
 
@@ -17,8 +28,15 @@ def parameter_marks(record: Record) -> list[str]:
     return marks(name not in record.diagnosis.unidentified for name in record.names)
 
 
-def parameter_notes(record: Record) -> list[str]:
-    return [UNDETERMINED_NOTE] * bool(record.diagnosis.unidentified)
+def cause_marks(record: Record) -> list[str]:
+    """For each parameter, why the data do not determine it."""
+    causes = dict.fromkeys(record.diagnosis.unidentified, MARK)
+    causes |= dict.fromkeys(record.separated, SEPARATED) | dict.fromkeys(record.collinear, COLLINEAR)
+    return [causes.get(name, "") for name in record.names]
+
+
+def mark_notes(shown: list[str]) -> list[str]:
+    return [note for mark, note in _MARK_NOTES.items() if mark in shown]
 
 
 def alert(record: Record) -> str:

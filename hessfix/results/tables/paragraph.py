@@ -1,11 +1,16 @@
 """A paragraph for the methods section of a paper."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 import hessfix
 from hessfix.posterior.prior import sentences
 from hessfix.results.base import Estimates
+from hessfix.results.record import Record
+from hessfix.results.tables.cells import p_cell
 from hessfix.results.tables.notes import alert
+from hessfix.results.tables.references import with_references
 from hessfix.results.tables.summary import sampler_check, widening
 from hessfix.support.prose import listing
 
@@ -21,45 +26,83 @@ _CAUSES = {
     "not_at_maximum": "an optimizer that stopped short of the maximum",
     "robust_covariance": "a robust covariance that cannot be estimated well",
 }
+_OF_THE_OPTIMIZER = ("saddle", "not_at_maximum")  # causes that no parameter is to blame for
 
 
 def methods_paragraph(result: Estimates) -> str:
     record = result._record
     name, value = sampler_check(record)
-    prior = " ".join(sentences(record.prior))
+    source = "Gelman and Rubin, 1992" if record.method == "mcmc" else "Vehtari et al., 2024"
     texts = [
         alert(record),
-        *_cause(result),
-        f"We report posterior means, standard deviations and equal-tailed intervals, computed with hessfix "
-        f"{hessfix.__version__} by {record.sampler}.",
-        f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance})."
+        *_cause(record),
+        f"We report posterior means, standard deviations and equal-tailed intervals (Gill and King, 2004), computed "
+        f"with hessfix {hessfix.__version__} by {record.sampler}.",
+        f"The draws from {record.imputations} imputed data sets (Rubin, 1987) were pooled with equal weights."
+        * bool(record.imputations),
+        _prior(record),
+        f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance}; Shaby, 2014)."
         * bool(record.covariance),
-        f"The prior was {prior[0].lower()}{prior[1:]}"
-        if record.prior.is_flat
-        else f"The prior was as follows. {prior}",
-        f"The effective sample size was {record.ess:,.0f} and the {name.replace('Split', 'split')} diagnostic {value}; "
-        f"the result {'passed' if result.reliable else 'failed'} the checks of reliability.",
+        *(note for note in record.notes if "quasi-likelihood" in note),
+        *_tests(result),
+        f"The effective sample size was {record.ess:,.0f} and the {name.replace('Split', 'split')} diagnostic {value} "
+        f"({source}); the result {'passed' if result.reliable else 'failed'} the checks of reliability.",
         _sensitivity(result),
     ]
-    return " ".join(filter(None, texts))
+    return with_references(" ".join(filter(None, texts)))
 
 
-def _cause(result: Estimates) -> list[str]:
-    diagnosis = result.diagnosis
+def _named(record: Record, names: Iterable[str]) -> str:
+    """With the parameters of a large factor counted."""
+    rest, counted = dict.fromkeys(names), []
+    for factor in record.large_factors:
+        own = [record.names[j] for j in factor.columns if record.names[j] in rest]
+        if len(own) > 1:
+            rest = dict.fromkeys(name for name in rest if name not in set(own))
+            counted.append(f"{len(own):,} coefficients of {factor.name}")
+    return listing([*rest, *counted])
+
+
+def _cause(record: Record) -> list[str]:
+    diagnosis = record.diagnosis
     if diagnosis.ok:
         return ["The likelihood has a well-defined maximum."]
     causes = []
     for kind in diagnosis.kinds:
-        involved = dict.fromkeys(
-            name for found in diagnosis.findings if found.kind == kind for name in found.parameters
-        )
-        named = involved and kind not in ("saddle", "not_at_maximum")
-        causes.append(_CAUSES[kind] + (f" (involving {listing(involved)})" if named else ""))
-    texts = [f"The maximum likelihood fit was affected by {listing(causes)}."]
+        involved = [name for found in diagnosis.findings if found.kind == kind for name in found.parameters]
+        details = [f"involving {_named(record, involved)}"] * (bool(involved) and kind not in _OF_THE_OPTIMIZER)
+        details += ["Albert and Anderson, 1984"] * (kind == "separation")
+        causes.append(_CAUSES.get(kind, kind.replace("_", " ")) + f" ({'; '.join(details)})" * bool(details))
+    where = f"In some or all of the {record.imputations} imputed data sets, the" if record.imputations else "The"
+    texts = [f"{where} maximum likelihood fit was affected by {listing(causes)}."]
     if diagnosis.unidentified:
         whose = "its estimate reflects" if len(diagnosis.unidentified) == 1 else "their estimates reflect"
-        texts.append(f"The data alone do not determine {listing(diagnosis.unidentified)}, so {whose} the prior.")
+        texts.append(f"The data alone do not determine {_named(record, diagnosis.unidentified)}, so {whose} the prior.")
     return texts
+
+
+def _prior(record: Record) -> str:
+    first, *others = (
+        text.replace("Firth's penalty", "Firth's penalty (Firth, 1993)") for text in sentences(record.prior)
+    )
+    if record.prior.is_flat or first.startswith("The "):
+        return " ".join([f"The prior was {first[0].lower()}{first[1:]}", *others])
+    return " ".join(["The prior was as follows.", first, *others])
+
+
+def _tests(result: Estimates) -> list[str]:
+    record, rows = result._record, result._record.unfolded
+    rows = rows[result._among(record.separated)[rows]]
+    tested = [(record.names[j], p_cell(p)) for j, p in zip(rows, result._pvalues(rows), strict=True) if not np.isnan(p)]
+    if not tested:
+        return []
+    how = ", divided by a design effect" * (record.design_effects is not None)
+    how += ", and pooled over the imputations by Rubin's rules for its signed root" * bool(record.imputations)
+    found = listing(f"{name} (p {cell.replace('<', '< ') if '<' in cell else f'= {cell}'})" for name, cell in tested)
+    return [
+        f"Separated terms were tested by the likelihood ratio at the supremum (Rainey, 2024), which uses no "
+        f"prior{how}: {found}."
+    ]
 
 
 def _sensitivity(result: Estimates) -> str:

@@ -4,35 +4,122 @@ import numpy as np
 
 from hessfix.diagnosis.findings import paragraphs
 from hessfix.posterior.prior import sentences
-from hessfix.results.base import Estimates
+from hessfix.results.base import Estimates, interval_ends
+from hessfix.results.plots.scales import read_scale
 from hessfix.results.record import Record
 from hessfix.results.tables.cells import estimate_cells, interval_titles, number, p_cell
-from hessfix.results.tables.notes import alert, parameter_marks, parameter_notes
+from hessfix.results.tables.notes import SEPARATED, alert, cause_marks, mark_notes
 from hessfix.results.tables.table import Table
+from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.support.prose import listing
+
+_NO_SHIFT = 1e-9  # standard deviations: rounding
+_MOST_KINDS = 2  # of finding, that fit beside the other facts
+
+Cells = dict[str, list[str]]
 
 
-def summary(result: Estimates, alpha: float, slim: bool) -> Table:
-    record, interval, sd = result._record, result.conf_int(alpha).to_numpy(), result.bse.to_numpy()
-    cells = estimate_cells({"mean": result.params.to_numpy(), "sd": sd}, sd)
-    notes = parameter_notes(record)
-    if result.pvalues.notna().any():
-        cells["p"] = [p_cell(p) for p in result.pvalues]
-        notes.append("p: twice the posterior probability of the less likely sign.")
-    cells |= estimate_cells(dict(zip(interval_titles(alpha), interval.T, strict=True)), sd)
-    if result.reliable and not record.prior.is_flat:
-        shift = result.sensitivity["shift"].to_numpy()
+def summary(result: Estimates, alpha: float, slim: bool, scale: str, fold: bool) -> Table:
+    record = result._record
+    is_ratio = bool(read_scale(result, scale, None).ratios)
+    rows, factors = (record.unfolded, record.large_factors) if fold else (result._every, ())
+    if is_ratio:
+        rows, cells, intervals, notes = _ratios(result, rows, alpha)
+    else:
+        cells, intervals, notes = _coefficients(result, rows, alpha)
+    every_mark = cause_marks(record)
+    labels, marks = [record.names[j] for j in rows], [every_mark[j] for j in rows]
+    tests, test_notes = _tests(result, rows, marks, alpha)
+    notes = [*mark_notes(marks), *test_notes, *notes]
+    notes += ["`summary(fold=False)` gives a row to each level; `params` has them all."] * (bool(factors) and not slim)
+    sections = {"Prior": sentences(record.prior)}
+    if not slim:
+        sections |= {"Notes": record.notes} if record.notes else {}
+        sections["Sampling"] = [_sampling(record)]
+    elif record.covariance:
+        sections["Robust covariance"] = [f"{record.covariance}."]
+    return Table(
+        "Rescued Posterior Results",
+        labels,
+        cells | tests | intervals,
+        marks,
+        [] if slim else _facts(record),
+        alert(record),
+        notes,
+        sections,
+        () if slim else tuple(paragraphs(record.diagnosis)),
+        tuple(map(str, factors)),
+    )
+
+
+def _coefficients(result: Estimates, rows: Indices, alpha: float) -> tuple[Cells, Cells, list[str]]:
+    """The columns before the p-values, those after them, and their notes."""
+    (mean, sd), ends = result._marginals.moments(rows).T, result._marginals.quantiles(rows, interval_ends(alpha))
+    after, notes = dict(zip(interval_titles(alpha), ends.T, strict=True)), []
+    if result.reliable and result._record.is_wider_slow:
+        notes.append("`sensitivity` shows how far a wider prior moves the means; here it takes a second run.")
+    elif result.reliable and not result.prior.is_flat and len(rows):
+        shift = result._on_demand("wider")[0, rows] - mean
         if np.isnan(shift).all():
             notes.append("With the prior twice as wide the sampling failed its checks, so no shift is shown.")
         else:
-            cells |= estimate_cells({"shift": np.where(np.abs(shift) < 1e-9 * sd, 0.0, shift)}, sd)
-            notes.append(f"shift: how far the mean moves when the prior is {widening(record)}.")
-    sections = {"Diagnosis": paragraphs(record.diagnosis), "Prior": sentences(record.prior)}
-    sections["Sampling"] = [record.sampler[0].upper() + record.sampler[1:] + ".", *record.notes]
-    if slim:
-        sections = {"Prior": sections["Prior"]}
-    facts = [] if slim else _facts(record)
-    title = "Rescued Posterior Results"
-    return Table(title, record.names, cells, parameter_marks(record), facts, alert(record), notes, sections)
+            after["shift"] = np.where(np.abs(shift) < _NO_SHIFT * sd, 0.0, shift)
+            notes.append(f"shift: how far the mean moves when the prior is {widening(result._record)}.")
+    return estimate_cells({"mean": mean, "sd": sd}, sd), estimate_cells(after, sd), notes
+
+
+def _ratios(result: Estimates, rows: Indices, alpha: float) -> tuple[Indices, Cells, Cells, list[str]]:
+    """As `_coefficients`, after the rows that are logs of ratios."""
+    record, kinds = result._record, result._ratio_kinds()
+    is_ratio = np.isin(rows, [j for some in kinds.values() for j in some])
+    low, high = np.exp(result._marginals.quantiles(rows[is_ratio], interval_ends(alpha))).T
+    median = np.exp(result._marginals.quantiles(rows[is_ratio], np.array([0.5])))[:, 0]
+    title = f"{next(iter(kinds))} ratio" if len(kinds) == 1 else "ratio"
+    notes = [f"{title}: the posterior median, where 1 is no effect."]
+    for kind, some in kinds.items() if len(kinds) > 1 else []:
+        notes.append(f"{kind.capitalize()} ratios: {listing(record.names[j] for j in some)}.")
+    if not is_ratio.all():
+        notes.append(f"Left out, as not the log of a ratio: {listing(record.names[j] for j in rows[~is_ratio])}.")
+
+    def cells(values: Array) -> list[str]:  # a ratio's uncertainty is in proportion to its size
+        return list(map(number, values, values * np.fmin(np.log(high / low) / 4, 1.0)))
+
+    return (
+        rows[is_ratio],
+        {title: cells(median)},
+        dict(zip(interval_titles(alpha), map(cells, (low, high)), strict=True)),
+        notes,
+    )
+
+
+def _tests(result: Estimates, rows: Indices, marks: list[str], alpha: float) -> tuple[Cells, list[str]]:
+    """The p-values, and what they do and do not show of the separated terms."""
+    record, pvalues = result._record, result._pvalues(rows)
+    names, separated = np.array(record.names, dtype=object)[rows], np.array([mark == SEPARATED for mark in marks], bool)
+    tested, notes = ~np.isnan(pvalues), []
+    sources = ["twice the posterior probability of the less likely sign"] * bool((tested & ~separated).any())
+    if (tested & separated).any():
+        adjusted = ", adjusted for the robust covariance" * (record.design_effects is not None)
+        sources.append(f"for {SEPARATED}, the likelihood-ratio test{adjusted}, which uses no prior")
+    notes += [f"p: {'; '.join(sources)}."] * bool(sources)
+
+    def named(some: Mask) -> str:
+        return f"each {SEPARATED} term" if some.sum() == separated.sum() > 1 else listing(names[some])
+
+    if (clear := separated & (pvalues < alpha)).any():
+        notes.append(
+            f"At the {100 * alpha:g}% level the data give the sign of {named(clear)}, but not its size."
+            + " `conf_int(method='profile')` gives the bound that they set." * (not record.imputations)
+        )
+    if (unclear := separated & (pvalues >= alpha)).any():
+        notes.append(
+            f"At the {100 * alpha:g}% level the data do not give even the sign of {named(unclear)}, whatever the "
+            "interval suggests. `lr_test_terms()` tests whole terms."
+        )
+    if (untested := separated & ~tested & result._is_signed[rows]).any():
+        notes.append(f"There is no test of {named(untested)}: {result._why_untested()}.")
+    cells = [p_cell(p, np.inf if exact else record.ess) for p, exact in zip(pvalues, separated, strict=True)]
+    return {"p": cells} if tested.any() else {}, notes
 
 
 def widening(record: Record) -> str:
@@ -47,20 +134,25 @@ def sampler_check(record: Record) -> tuple[str, str]:
     return "Pareto k", f"{record.pareto_k:.2f}"
 
 
+def _sampling(record: Record) -> str:
+    name, value = sampler_check(record)
+    verdict = "NOT RELIABLE" if record.problems else "passed its checks"
+    return f"{verdict} ({record.ess:,.0f} effective draws, {name} {value})."
+
+
 def _facts(record: Record) -> list[tuple[str, str]]:
     kinds = record.diagnosis.kinds
+    cause = ", ".join(kinds) if len(kinds) <= _MOST_KINDS else f"{len(kinds)} kinds of problem"
     facts = [
         ("Dep. Variable", record.outcome_name),
         ("Model", record.model_name),
         ("No. Observations", f"{record.nobs:,}" if record.nobs else ""),
-        ("Diagnosis", ", ".join(kinds) if len(kinds) < 3 else f"{len(kinds)} kinds of problem"),
+        ("Imputations", str(record.imputations or "")),
         ("Robust Covariance", record.covariance),
-        ("Method", record.method),
-        ("Effective Sample Size", f"{record.ess:,.0f}"),
-        sampler_check(record),
+        ("Diagnosis", cause or "no problem found"),
         ("Reliable", "NO" if record.problems else "yes"),
     ]
-    return [(name, value or "no problem found") for name, value in facts if value or name == "Diagnosis"]
+    return [(name, value) for name, value in facts if value]
 
 
 def comparison(result: Estimates) -> Table:
@@ -69,11 +161,12 @@ def comparison(result: Estimates) -> Table:
     cells = estimate_cells({"fit coef": estimate}, sd)
     cells |= {"fit std err": list(map(number, error)), "pseudo std err": list(map(number, pseudo))}
     cells |= estimate_cells({"posterior mean": result.params.to_numpy(), "posterior sd": sd}, sd)
+    marks = cause_marks(record)
     notes = [
-        *parameter_notes(record),
+        *mark_notes(marks),
         *["A blank: the fit gave no such number."] * bool(np.isnan([estimate, error]).any()),
         "pseudo std err: from Gill and King's pseudo-variance, which is a starting point for sampling. It is no "
         "measure of uncertainty where the Hessian is singular.",
     ]
     title = "Original Fit, Pseudo-Variance and Posterior"
-    return Table(title, record.names, cells, parameter_marks(record), alert=alert(record), notes=notes)
+    return Table(title, record.names, cells, marks, alert=alert(record), notes=notes)

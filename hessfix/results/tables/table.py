@@ -24,7 +24,7 @@ class Table(Content):
         return web.as_markdown(self)
 
     def as_csv(self) -> str:
-        """The labels and numbers, with a last column ``note`` if a row is undetermined or the result unreliable."""
+        """The labels and numbers, with a last column ``note`` for marks, folds and an unreliable result."""
         return web.as_csv(self)
 
     def __repr__(self) -> str:

@@ -2,27 +2,41 @@
 
 from itertools import zip_longest
 
-from hessfix.results.tables.content import Content, column_width, grid, marked_labels, one_line, panels
+from hessfix.results.tables.content import (
+    FEW_COLUMNS,
+    LONG_LABEL,
+    Content,
+    column_width,
+    grid,
+    marked_labels,
+    one_line,
+    panels,
+)
 from hessfix.support.prose import paragraph
 
-_NARROWEST, _WIDEST = 80, 100
+_NARROWEST, _WIDEST = 80, 100  # characters
+_SHORT_LABEL = 14  # characters: the room that labels keep if that lets a few columns stay in one panel
 
 
 def as_text(table: Content) -> str:
     longest = max(map(len, marked_labels(table)), default=0)
-    groups = panels(table, _WIDEST - min(longest, 14 if len(table.cells) <= 7 else 40))
+    groups = panels(table, _WIDEST - min(longest, _SHORT_LABEL if len(table.cells) <= FEW_COLUMNS else LONG_LABEL))
     needed = max(sum(column_width(table, title) for title in group) for group in groups)
     width = min(max(longest + needed, _NARROWEST), _WIDEST)
     lines = [table.title.center(width).rstrip(), "=" * width]
-    if table.facts:
-        lines += [*_facts(table.facts, width), "=" * width]
     if table.alert:
         lines += [paragraph(table.alert, width, "!! ", "!! "), "=" * width]
+    if table.lead:
+        lines += [*(paragraph(text, width, rest="  ") for text in table.lead), "=" * width]
+    if table.facts:
+        lines += [*_facts(table.facts, width), "=" * width]
     for group in groups:
-        lines += [*_panel(table, group, width, longest), "=" * width]
+        folded = (paragraph(one_line(text), width, rest="    ") for text in table.folded)
+        lines += [*_panel(table, group, width, longest), *folded, "=" * width]
     lines += [paragraph(note, width, rest="    ") for note in table.notes]
+    lines += [""] * bool(table.sections)
     for heading, texts in table.sections.items():
-        lines += ["", heading, *(paragraph(text, width, "  ", "    ") for text in texts)]
+        lines.append(paragraph(f"{heading}: {' '.join(texts)}", width, rest="    "))
     return "\n".join(lines)
 
 

@@ -21,7 +21,8 @@ from statsmodels.regression.mixed_linear_model import MixedLMParams
 
 import hessfix
 from hessfix import InputError, corr_table
-from hessfix.results.tables.cells import number
+from hessfix.inference import deferred
+from hessfix.results.tables.cells import number, p_cell
 from hessfix.support.spreadsheet import original_label
 
 
@@ -52,10 +53,10 @@ def test_summary_holds_the_estimates_and_marks_what_the_data_do_not_determine(se
     table, frame = separated.summary(0.1), frame_of(separated.summary(0.1))
     expected = [separated.params, separated.bse, *separated.conf_int(0.1).T.to_numpy(), separated.sensitivity["shift"]]
     assert_allclose(frame[["mean", "sd", "[0.05", "0.95]", "shift"]].T, expected, atol=5e-5)
-    assert frame.p.isna().to_dict() == {"Intercept": False, "x": False, "rare": True}
-    assert frame.note["rare"] == "not determined by the data"
+    assert_allclose(frame.p, separated.pvalues, atol=0.005)
+    assert frame.note["rare"] == "not determined by the data: separated"
     for text in (str(table), table._repr_html_(), table._repr_latex_(), table.as_markdown()):
-        for part in ("rare (u)", "Student t(7 df, location 0, scale 2.5) on rare", "twice as wide", "8 of 300 rows"):
+        for part in ("rare (s)", "Student t(7 df, location 0, scale 2.5) on rare", "twice as wide", "8 of 300 rows"):
             assert part in " ".join(text.split())
     assert "Student t" in str(separated.summary(slim=True))
     assert "8 of 300" not in str(separated.summary(slim=True))
@@ -84,8 +85,8 @@ def test_text_fits_in_100_columns_and_cuts_no_name(wide, separated):
 
 def test_names_stay_text(odd):
     names = list(odd.params.index)
-    marked = [name + " (u)" * (name in odd.diagnosis.unidentified) for name in names]
-    for table in tables_of(odd):
+    for table, mark in zip(tables_of(odd), [" (c)"] * 3 + [" (u)"], strict=True):
+        marked = [name + mark * (name in odd.diagnosis.unidentified) for name in names]
         assert html_labels(table) == marked
         rows = markdown_rows(table)
         assert [row[0] for row in rows[2:]] == marked
@@ -166,13 +167,16 @@ def test_comparison_lines_up_by_name_when_the_fit_held_a_parameter_fixed(people,
     assert_allclose(frame["fit std err"], original.bse[frame.index], atol=5e-5)
 
 
-def test_summary_col_gives_no_stars_to_an_undetermined_term(separated, unreliable, people, fit):
+def test_summary_col_gives_stars_to_a_separated_term_and_none_to_a_collinear_one(
+    separated, trap, unreliable, people, fit
+):
     ordinary = fit(smf.logit("y ~ x + w", people))
     assert separated.conf_int().loc["rare", 0] > 0
     table = summary_col([ordinary, separated, unreliable], stars=True, info_dict={"N": lambda r: len(r.model.endog)})
     cells = table.tables[0]
     assert cells.loc["x"].iloc[1] == f"{separated.params.x:.4f}***"
-    assert cells.loc["rare"].iloc[1] == f"{separated.params.rare:.4f}"
+    assert cells.loc["rare"].iloc[1] == f"{separated.params.rare:.4f}***"
+    assert "*" not in summary_col([trap], stars=True).tables[0].loc["g_a"].item()
     assert "NOT RELIABLE" in cells.columns[2]
     assert "*" not in "".join(map(str, cells.iloc[:, 2]))
     assert cells.loc["N"].tolist() == [300] * 3
@@ -180,13 +184,15 @@ def test_summary_col_gives_no_stars_to_an_undetermined_term(separated, unreliabl
     assert "mu" in summary_col([function], stars=True).as_text()
 
 
-def test_stargazer_gives_no_stars_to_an_undetermined_term(separated, unreliable, people, fit):
+def test_stargazer_gives_stars_to_a_separated_term_and_none_to_a_collinear_one(
+    separated, trap, unreliable, people, fit
+):
     stargazer = pytest.importorskip("stargazer.stargazer").Stargazer
-    table = stargazer([fit(smf.logit("y ~ x + w", people)), copy.copy(separated)])
+    table = stargazer([fit(smf.logit("y ~ x + w", people)), copy.copy(separated), trap])
     rows = {line.split("&")[0].strip(): line for line in table.render_latex().splitlines()}
     assert f"{separated.params.x:.3f}$^{{***}}$" in rows["x"]
-    assert f"{separated.params.rare:.3f}" in rows["rare"]
-    assert "*" not in rows["rare"]
+    assert f"{separated.params.rare:.3f}$^{{***}}$" in rows["rare"]
+    assert "*" not in rows["g_a"]
     table.show_confidence_intervals(True)
     assert f"{separated.conf_int().loc['rare', 1]:.3f}" in table.render_html()
     with pytest.warns(hessfix.UnreliableWarning):
@@ -196,11 +202,66 @@ def test_stargazer_gives_no_stars_to_an_undetermined_term(separated, unreliable,
 def test_methods_paragraph_states_the_cause_the_prior_the_sampler_and_the_checks(separated, healthy):
     text = separated.methods_paragraph()
     wider = separated.sensitivity["mean"]["rare"]
-    for part in ("separation (involving rare)", "Student t(7 df", "importance sampling", f"{separated.ess:,.0f}"):
+    for part in ("separation (involving rare;", "Student t(7 df", "importance sampling", f"{separated.ess:,.0f}"):
         assert part in text
     assert f"Pareto k diagnostic {separated.pareto_k:.2f}" in text
     assert f"rare moved from {separated.params.rare:.3g} to {wider:.3g}" in text
     assert "The prior was flat" in healthy.methods_paragraph()
+
+
+def test_methods_paragraph_lists_the_works_that_it_cites_and_no_others(separated, people):
+    text, references = separated.methods_paragraph().split("\n\nReferences\n")
+    assert f"rare (p = {separated.pvalues['rare']:.3f})" in text
+    assert sorted(re.findall(r", (\d{4})\)", text)) == sorted(re.findall(r"\((\d{4})\)\.", references))
+    robust = hessfix.rescue(smf.logit("y ~ x", people), cov_type="cluster", cov_kwds={"groups": "group"}, rng=0)
+    for part in ("30 clusters; Shaby, 2014", "Shaby, B. A.", "Firth, D."):
+        assert part in robust.methods_paragraph()
+    assert "Albert" not in robust.methods_paragraph()
+
+
+def test_the_summary_leads_with_the_cause_and_claims_only_what_the_test_shows(separated, trap, people):
+    two = hessfix.rescue(smf.logit("y ~ rare", people.assign(rare=people.y * (people.y.cumsum() <= 2))), rng=0)
+    strong, weak, collinear = (" ".join(str(one.summary()).split()) for one in (separated, two, trap))
+    assert strong.index("8 of") < strong.index("Dep. Variable")
+    assert "the data give the sign of rare" in strong
+    assert "the data do not give even the sign of rare" in weak
+    assert "give the sign" not in weak
+    assert ("g_a (c)" in collinear, "has no test" in collinear, "(s)" in collinear) == (True, True, False)
+    assert sum("Pareto" in line or "effective" in line for line in str(separated.summary()).splitlines()) == 1
+
+
+def test_the_summary_does_not_repeat_a_long_run_for_its_shift(monkeypatch):
+    """With six separated levels, the draws cannot be reweighted to the wider prior."""
+    model = sm.Poisson(np.r_[np.zeros(18), 2, 3, 4], np.eye(7)[np.arange(21) // 3])
+    assert "shift" in hessfix.rescue(model, rng=0, ess=200).summary().cells
+    monkeypatch.setattr(deferred, "_LONG_RUN", 0.0)
+    result = hessfix.rescue(model, rng=0, ess=200)
+    assert "`sensitivity` shows" in str(result.summary())
+    assert "wider" not in result._computed
+    assert result.sensitivity["shift"]["x1"] < 0
+
+
+def test_the_summary_of_ratios_agrees_with_the_quantities(healthy, odd, people):
+    frame, expected = frame_of(healthy.summary(scale="ratio")), healthy.ratios().summary_frame()
+    assert_allclose(frame[["odds ratio", "[0.025", "0.975]"]], expected[["median", "ci_lower", "ci_upper"]], atol=1e-4)
+    counts = hessfix.rescue(smf.negativebinomial("n ~ x", people), rng=0, ess=200).summary(scale="ratio")
+    assert (counts.labels, next(iter(counts.cells))) == (["Intercept", "x"], "rate ratio")
+    with pytest.raises(hessfix.UnsupportedModelError, match="not logs of ratios"):
+        odd.summary(scale="ratio")
+    with pytest.raises(InputError, match="`scale`"):
+        healthy.summary(scale="odds")
+
+
+@given(st.floats(0, 1), st.floats(10, 1e6))
+def test_a_p_value_is_printed_as_a_true_bound_or_to_no_more_than_its_error(p, ess):
+    p = max(p, 2 / (ess + 1))
+    cell, error = p_cell(p, ess), np.sqrt(p * (2 - p) / ess)
+    if cell.startswith("<"):
+        assert p <= float(cell[1:]) * (1 + 1e-12)
+    else:
+        unit = 10.0 ** -len(cell.partition(".")[2])
+        assert abs(float(cell) - p) <= 0.51 * unit
+        assert unit >= min(error / 10, 0.01)
 
 
 def test_a_long_list_of_predictions_prints_its_start(healthy):
