@@ -11,7 +11,6 @@ from scipy import stats
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.models.at_maximum import lineage, results_at
-from hessfix.models.inputs import has_benign_points
 from hessfix.support.arrays import Array, Mask
 
 # Their residual degrees of freedom count only the coefficients of the mean.
@@ -121,7 +120,7 @@ class FitStatistics:
             return float(self._results.llf if self._is("GLM") else self.model.loglike(self.supremum.params))
         constant = 0.0
         # MixedLM's kernel has its constant, and its reference is never the REML criterion.
-        if likelihood.reference is not None and not self._is("MixedLM") and has_benign_points(self.model):
+        if likelihood.reference is not None and not self._is("MixedLM"):
             start = likelihood.starts[0]
             constant = likelihood.reference(start) - self._scale * likelihood.loglike(start[None])[0]
         return float(self._scale * value + (constant if np.isfinite(constant) else 0.0))
