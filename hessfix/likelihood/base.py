@@ -168,6 +168,10 @@ class Likelihood:
         """The scale that these parameters imply, in a family that has one of its own."""
         return 1.0
 
+    def from_indices(self, indices: Array) -> tuple[Array, Array]:
+        """`loglike` and its derivative by each index, given in shape (points, rows). Only for a single-index model."""
+        raise NotImplementedError
+
     def with_barrier(self, weight: float) -> "Likelihood":
         """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""
         raise NotImplementedError

@@ -134,12 +134,12 @@ def weighted_products(exog: Array, basis: Array, weights: Array) -> Array:
     """``Z.T @ diag(weights) @ Z`` for ``Z = exog @ basis``. Rotating first keeps nearly collinear designs accurate."""
     total = np.zeros(weights.shape[:-1] + (basis.shape[1],) * 2)
     for rows in row_blocks(exog):
-        rotated = exog[rows] @ basis
-        total += (rotated.T * weights[..., None, rows]) @ rotated
+        rotated = basis.T @ exog[rows].T  # the long axis goes last, where NumPy is fastest
+        total += (rotated * weights[..., None, rows]) @ rotated.T
     return total
 
 
 def squared_lengths(exog: Array, basis: Array) -> Array:
     """Those of the rows of ``exog @ basis``."""
-    blocks = (exog[rows] @ basis for rows in row_blocks(exog))
-    return np.concatenate([np.einsum("...j,...j->...", block, block) for block in blocks], axis=-1)
+    blocks = (basis.mT @ exog[rows].T for rows in row_blocks(exog))
+    return np.concatenate([np.einsum("...ji,...ji->...i", block, block) for block in blocks], axis=-1)

@@ -9,7 +9,7 @@ import numpy as np
 from hessfix.penalized.objective import Objective, Points
 from hessfix.support.arrays import Array, Indices, Mask
 
-SAME_PEAK = 0.5  # of an index; two maxima differ in which rows carry weight, so in some index by far more
+SAME_PEAK = 1.0  # of an index; two maxima differ in which rows carry weight, so in some index by far more
 _MOST_STEPS = 200
 _FIRST_REACH = 5.0  # the longest first move of an index; a row's weight changes by up to e to this power
 _LEAST_REACH = 1e-9  # a climb that cannot move an index by even this is stuck
@@ -31,11 +31,11 @@ def climb(
         return ends, settled
     here, size = ends.pick(active), ends.roots.shape[2]
     inverses, limits = np.tile(np.eye(size), (len(active), 1, 1)), np.full(len(active), _FIRST_REACH)
-    normals = normals_at(here, None if held is None else held[active])
+    normals = None if held is None else held_directions(here, held[active])
     slopes = _across(_times(here.gradients, here.roots), normals)
     for _ in range(_MOST_STEPS):
         moves = _across(_times(slopes, inverses), normals)
-        gains = _dot(moves, slopes)
+        gains = np.vecdot(moves, slopes)
         done = gains < tolerance
         if known is not None:
             done |= objective.reach(here.params - known[active]) < SAME_PEAK
@@ -43,11 +43,11 @@ def climb(
         if over.any():
             ends.put(active[over], here.pick(over))
             settled[active[done]] = True
+            if over.all():
+                return ends, settled
             rest = np.flatnonzero(~over)
             active, here, inverses, limits = active[rest], here.pick(rest), inverses[rest], limits[rest]
             slopes, moves, gains = slopes[rest], moves[rest], gains[rest]
-        if not len(active):
-            break
         steps = _times(moves, here.roots.mT)
         if held is not None:
             steps[np.arange(len(active)), held[active]] = 0.0
@@ -60,7 +60,7 @@ def climb(
         if len(fell):
             there.put(fell, here.pick(fell))
             limits[fell] = shares[fell] * reach[fell] / 4
-        normals = normals_at(there, None if held is None else held[active])
+        normals = None if held is None else held_directions(there, held[active])
         new = _across(_times(there.gradients, there.roots), normals)
         inverses = _updated(inverses, shares[:, None] * moves, slopes - new, shares * reach < _LOCAL)
         here, slopes = there, new
@@ -68,33 +68,41 @@ def climb(
     return ends, settled
 
 
-def _dot(left: Array, right: Array) -> Array:
-    return np.asarray(np.vecdot(left, right))
-
-
 def _times(vectors: Array, matrices: Array) -> Array:
     return (vectors[:, None] @ matrices)[:, 0]
 
 
-def normals_at(points: Points, held: Indices | None) -> Array | None:
-    """The one whitened direction that changes the held parameter."""
-    if held is None:
-        return None
+def paths_of(points: Points, held: Indices) -> Array:
+    """How the other parameters follow a unit change in the held one, to first order."""
     rows = points.roots[np.arange(len(held)), held]
-    return np.asarray(rows / np.sqrt(_dot(rows, rows))[:, None])
+    return np.asarray((points.roots @ rows[:, :, None])[:, :, 0] / np.vecdot(rows, rows)[:, None])
+
+
+def slid(points: Points, held: Indices, values: Array) -> Array:
+    """The points moved along those paths until the held parameters have these values."""
+    own = np.arange(len(held)), held
+    starts = points.params + (values - points.params[own])[:, None] * paths_of(points, held)
+    starts[own] = values
+    return np.asarray(starts)
+
+
+def held_directions(points: Points, held: Indices) -> Array:
+    """The one whitened direction that changes the held parameter."""
+    rows = points.roots[np.arange(len(held)), held]
+    return np.asarray(rows / np.sqrt(np.vecdot(rows, rows))[:, None])
 
 
 def _across(vectors: Array, normals: Array | None) -> Array:
-    return vectors if normals is None else vectors - _dot(vectors, normals)[:, None] * normals
+    return vectors if normals is None else vectors - np.vecdot(vectors, normals)[:, None] * normals
 
 
 def _updated(inverses: Array, moves: Array, changes: Array, is_local: Mask) -> Array:
     """BFGS's update of the inverse curvatures. Where the surface bent upward, they grow along the move."""
-    lengths, bends = _dot(moves, moves), _dot(moves, changes)
-    usable = is_local & (_dot(changes, changes) > 0)
+    lengths, bends = np.vecdot(moves, moves), np.vecdot(moves, changes)
+    usable = is_local & (np.vecdot(changes, changes) > 0)
     changes = changes + (np.maximum(0.05 * lengths - bends, 0.0) / lengths)[:, None] * moves
-    weights = np.where(usable, 1 / _dot(moves, changes), 0.0)
+    weights = np.where(usable, 1 / np.vecdot(moves, changes), 0.0)
     images = _times(changes, inverses)
-    vectors = weights[:, None] * (((1 + weights * _dot(changes, images)) / 2)[:, None] * moves - images)
+    vectors = weights[:, None] * (((1 + weights * np.vecdot(changes, images)) / 2)[:, None] * moves - images)
     half = vectors[:, :, None] * moves[:, None, :]
     return np.asarray(inverses + half + half.mT)

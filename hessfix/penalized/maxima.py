@@ -6,8 +6,7 @@ perfectly at the other. Such a row has a very uncertain index, so further climbs
 
 import numpy as np
 
-from hessfix.likelihood.information import squared_lengths
-from hessfix.penalized.climb import SAME_PEAK, climb, normals_at
+from hessfix.penalized.climb import SAME_PEAK, climb, held_directions, slid
 from hessfix.penalized.objective import Objective, Points
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -15,9 +14,11 @@ HIGHER = 1e-5  # of the penalized log-likelihood; a smaller gain is the error of
 # The variance of an index above which other maxima are sought, by link. Up to 2, a logit or Poisson model provably has
 # no higher one. In simulations none was seen below 5.4, or below 1.7 for the links with lighter tails.
 _DOUBTFUL_VARIANCE = {"probit": 1.0, "cloglog": 1.0, "loglog": 1.0, "cauchy": 0.0}
-_USUAL_DOUBTFUL_VARIANCE = 3.0
-_CELLS_FOR_STARTS = 1 << 16  # small data get every start, since a batch of them costs little more than one
-_FEWEST_STARTS = 3
+_USUAL_DOUBTFUL_VARIANCE = 4.0
+_ROWS_MOVED = 4
+_CELLS_FOR_STARTS = 1 << 15  # small data get every start, since a batch of them costs little more than one
+_FEWEST_STARTS = 4
+_ROUGH = 1e-4  # squared standard errors: near enough to a maximum to compare its height
 _MOST_ROUNDS = 20  # of further climbs, each from around a higher maximum than the last
 
 
@@ -31,7 +32,7 @@ def highest_maximum(objective: Objective, start: Array, tolerance: float) -> tup
     params, values = (np.concatenate([some[field] for some in seen]) for field in (0, 1))
     peaks = first.params
     for point in params[np.argsort(-values)]:
-        if objective.reach(peaks - point).min() > 2 * SAME_PEAK:
+        if objective.reach(peaks - point).min() > SAME_PEAK:
             peaks = np.vstack([peaks, point])
     return first, peaks[1:]
 
@@ -47,50 +48,48 @@ def improve(
     """Replace each of the `best`, and whether it is `settled`, by anything higher that further climbs reach."""
     unchecked = np.flatnonzero(np.isfinite(best.values))
     for _ in range(_MOST_ROUNDS):
-        starts = [_other_starts(objective, best.pick([k]), None if held is None else held[[k]]) for k in unchecked]
-        owners = np.repeat(unchecked, [len(own) for own in starts])
+        if not len(unchecked):
+            return
+        starts, owners = _other_starts(objective, best.pick(unchecked), None if held is None else held[unchecked])
         if not len(owners):
             return
+        owners = unchecked[owners]
         known = np.where(settled[owners, None], best.params[owners], np.nan)
-        ends, arrived = climb(objective, np.vstack(starts), None if held is None else held[owners], tolerance, known)
+        ends, arrived = climb(objective, starts, None if held is None else held[owners], _ROUGH, known)
         if seen is not None:
             seen.append(ends.pick(arrived))
         higher = np.flatnonzero(ends.values > best.values[owners] + np.where(settled[owners], HIGHER, -HIGHER))
         higher = higher[arrived[higher] | settled[owners[higher]]]
         higher = higher[np.argsort(-ends.values[higher])]
         unchecked, first = np.unique(owners[higher], return_index=True)
-        best.put(unchecked, ends.pick(higher[first]))
-        settled[unchecked] = arrived[higher[first]]
+        if len(unchecked):
+            starts = ends.params[higher[first]]
+            ends, settled[unchecked] = climb(objective, starts, None if held is None else held[unchecked], tolerance)
+            best.put(unchecked, ends)
     settled[unchecked] = False
 
 
-def _other_starts(objective: Objective, peak: Points, held: Indices | None) -> Array:
-    """Around one maximum, the likeliest to lead to another first. Lengths are in standard errors."""
-    likelihood, params, root = objective.likelihood, peak.params[0], peak.roots[0]
-    outward = params - likelihood.starts[0]
+def _other_starts(objective: Objective, peaks: Points, held: Indices | None) -> tuple[Array, Indices]:
+    """Starts around those maxima that have a doubtful row, and the maximum that each belongs to."""
+    likelihood, roots = objective.likelihood, peaks.roots
     if held is not None:
-        normal = normals_at(peak, held)
-        assert normal is not None
-        outward = outward - outward[held] * (root @ normal[0]) / (root[held] @ normal[0])
-        root = root - root @ normal.T @ normal
-        root[held] = outward[held] = 0.0
-    roots = root.reshape(len(likelihood.predictors), -1, root.shape[1])
-    variances = squared_lengths(objective.exog, roots)
-    if not variances.max() > _DOUBTFUL_VARIANCE.get(objective.link, _USUAL_DOUBTFUL_VARIANCE):
-        return np.zeros((0, len(params)))
-    uphill = likelihood.gradient(peak.params)[0] @ root  # of the likelihood, which the penalty holds back
-    uphill = root @ uphill / np.linalg.norm(uphill)
-    away, back = _moves_of_rows(objective.exog, params, root, roots, variances)
+        normals = held_directions(peaks, held)
+        roots = roots - (roots @ normals[:, :, None]) * normals[:, None, :]
+        roots[np.arange(len(held)), held] = 0.0
+    variances, rows = objective.least_certain(roots, _ROWS_MOVED)
+    owners = np.flatnonzero(variances[:, 0] > _DOUBTFUL_VARIANCE.get(objective.link, _USUAL_DOUBTFUL_VARIANCE))
+    if not len(owners):
+        return peaks.params[:0], owners
+    peaks, roots, rows, errors = peaks.pick(owners), roots[owners], rows[owners], np.sqrt(variances[owners, :, None])
+    # Each of these is one standard error long: up the likelihood, which the penalty holds back, and along an index.
+    uphill = likelihood.gradient(peaks.params)[:, None] @ roots
+    uphill = (uphill @ roots.mT)[:, 0] / np.linalg.norm(uphill, axis=2)
+    along, indices = rows @ roots @ roots.mT / errors, rows @ peaks.params[:, :, None]
+    away, back = (np.swapaxes(size * along, 0, 1) for size in (np.copysign(6.0, indices), -indices / errors))
+    outward = peaks.params - likelihood.starts[0]
+    if held is not None:
+        outward = slid(peaks._replace(params=outward), held[owners], np.zeros(len(owners)))
+    # In the order in which they found the most maxima in simulations.
     moves = [5 * uphill, away[0], 3 * outward, back[0], away[1], back[1], -outward, 2 * uphill, *away[2:], *back[2:]]
-    starts = params + np.array(moves[: max(_FEWEST_STARTS, _CELLS_FOR_STARTS // objective.cells)])
-    return np.asarray(starts[np.isfinite(starts).all(axis=1)])
-
-
-def _moves_of_rows(exog: Array, params: Array, root: Array, roots: Array, variances: Array) -> tuple[Array, Array]:
-    """For the four least certain indices, the shortest moves that take each far from zero, and to zero."""
-    most = np.resize(np.argsort(-variances, axis=None)[:4], 4)
-    equations, rows = np.unravel_index(most, variances.shape)
-    indices = np.vecdot(exog[rows], params.reshape(len(roots), -1)[equations])[:, None]
-    errors = np.sqrt(variances[equations, rows])[:, None]
-    moves = (exog[rows, None] @ roots[equations])[:, 0] @ root.T / errors
-    return np.copysign(6.0, indices) * moves, -indices / errors * moves
+    count = min(max(_FEWEST_STARTS, _CELLS_FOR_STARTS // (objective.cells * len(owners))), len(moves))
+    return np.vstack(peaks.params + np.array(moves[:count])), np.tile(owners, count)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hessfix.penalized.climb import climb
+from hessfix.penalized.climb import climb, paths_of, slid
 from hessfix.penalized.maxima import HIGHER, improve
 from hessfix.penalized.objective import Objective, Points
 from hessfix.support.arrays import Array, Indices, Mask
@@ -47,7 +47,7 @@ class Profile:
 
     def _statistics(self, held: Indices) -> Array:
         zeros = np.zeros(len(held))
-        starts = _slid(self.peaks.pick(np.zeros_like(held)), held, zeros)
+        starts = slid(self.peaks.pick(np.zeros_like(held)), held, zeros)
         best, settled = climb(self.objective, starts, held, _TEST_TOLERANCE)
         if not settled.all():  # zero can be so far off that the slide overshoots
             lost = np.flatnonzero(~settled)
@@ -74,9 +74,9 @@ class Profile:
         inner, outer = np.zeros(len(held)), np.full(len(held), np.inf)
         for _ in range(_MOST_TRIALS):
             own, side, distance = held[active], sides[active], distances[active]
-            starts = _slid(latest.pick(active), own, origins[active] + side * distance)
+            starts = slid(latest.pick(active), own, origins[active] + side * distance)
             points, roots, is_another = self._trial(starts, own, cutoff)
-            paths = _paths(points, own)
+            paths = paths_of(points, own)
             proposal = distance + (cutoff - roots) * roots / (-side * np.vecdot(points.gradients, paths))
             done = np.abs(roots - cutoff) < _CLOSE * min(cutoff, 1.0)
             ends[active[done]] = (origins[active] + side * proposal)[done]
@@ -103,16 +103,3 @@ class Profile:
         settled[final] = arrived
         after = self._fall(points, settled)
         return points, np.sqrt(after), after < before
-
-
-def _paths(points: Points, held: Indices) -> Array:
-    """How the other parameters follow a unit change in the held one, to first order."""
-    rows = points.roots[np.arange(len(held)), held]
-    return np.asarray((points.roots @ rows[:, :, None])[:, :, 0] / np.vecdot(rows, rows)[:, None])
-
-
-def _slid(points: Points, held: Indices, values: Array) -> Array:
-    own = np.arange(len(held)), held
-    starts = points.params + (values - points.params[own])[:, None] * _paths(points, held)
-    starts[own] = values
-    return np.asarray(starts)

@@ -16,9 +16,14 @@ from hessfix.posterior.determinant import Determinant
 from hessfix.support.arrays import Mask
 from hessfix.support.prose import listing
 
-_LINKS = {"Logit": "logit", "Probit": "probit", "Poisson": "log", "MNLogit": "logit"}
-# statsmodels' own `loglike` for these is a loop in Python, and one comparison with it would outlast the whole fit.
-_GROUPED_LINKS = {"PHReg": "log", "ConditionalLogit": "logit"}
+_LINKS = {
+    "Logit": "logit",
+    "Probit": "probit",
+    "Poisson": "log",
+    "MNLogit": "logit",
+    "PHReg": "log",
+    "ConditionalLogit": "logit",
+}
 _GLM_LINKS = {"Binomial": ("logit", "probit", "cloglog", "loglog", "cauchy"), "Poisson": ("log",)}
 _USE_RESCUE = "Use `hessfix.rescue`, whose default answer is near Firth's estimate."
 
@@ -29,7 +34,10 @@ def read_objective(fit: Any) -> tuple[Objective, Mask]:
     kind = next((cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)), None)
     link = _link(model, kind)
     _refuse_settings(model, result)
-    likelihood = likelihood_from_fit(fit, compare=kind not in _GROUPED_LINKS)
+    # A comparison with the model's own `loglike` can outlast the whole fit, so it is made only where there is something
+    # to misread: a family object, or an offset that the class may ignore.
+    is_plain = all(getattr(model, name, None) is None for name in ("freq_weights", "offset", "exposure"))
+    likelihood = likelihood_from_fit(fit, compare=not is_plain)
     if not likelihood.information:
         raise _refusal(f"this {type(model).__name__}, which has a `loglike` of its own", "Use `hessfix.rescue`.")
     if likelihood.dispersion is not None and likelihood.dispersion.rule != "family":
@@ -55,13 +63,12 @@ def _link(model: Any, kind: str | None) -> str:
             advice = f"It takes {listing(_GLM_LINKS[family])}. Change the link, or use `hessfix.rescue`."
             raise _refusal(f"the {type(model.family.link).__name__} link for a {family} outcome", advice)
         return link
-    links = _LINKS | _GROUPED_LINKS
-    if kind not in links:
+    if kind not in _LINKS:
         what = (
             f"{type(model).__name__}, which is penalized already" if kind == "PenalizedMixin" else type(model).__name__
         )
-        raise _refusal(what, f"It takes {listing([*links, 'a binomial or Poisson GLM'])}. Try `hessfix.rescue`.")
-    return links[kind]
+        raise _refusal(what, f"It takes {listing([*_LINKS, 'a binomial or Poisson GLM'])}. Try `hessfix.rescue`.")
+    return _LINKS[kind]
 
 
 def _refuse_settings(model: Any, result: Any) -> None:

@@ -11,7 +11,7 @@ from hessfix.results.large_factors import large_factors
 from hessfix.results.record import LargeFactor
 from hessfix.support.arrays import Array, Indices, Mask
 
-_TOLERANCE = 1e-12  # squared standard errors, so the estimates are good to about a millionth of one
+_TOLERANCE = 1e-11  # squared standard errors, so the estimates are good to a few millionths of one
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,14 +35,11 @@ class Determinant:
 
     def at(self, params: Array) -> tuple[float, Array]:
         """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
-        values, roots = self._factored(self.information.matrix(params, self.basis)[None])
+        values, roots = self.factored(self.information.matrix(params, self.basis)[None])
         return float(values[0] + params[self.information.logged].sum()), roots[0]
 
-    def at_each(self, points: Array) -> tuple[Array, Array]:
-        """The same for several points, if no parameter is the log of a distance."""
-        return self._factored(self.information.matrix(points, self.basis))
-
-    def _factored(self, matrices: Array) -> tuple[Array, Array]:
+    def factored(self, matrices: Array) -> tuple[Array, Array]:
+        """The same for several matrices of the information in this basis, without the factor for the distances."""
         inverses = np.empty_like(matrices)
         for k, matrix in enumerate(matrices):
             factor, failed = lapack.dpotrf(matrix)

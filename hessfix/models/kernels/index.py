@@ -132,6 +132,11 @@ class IndexLikelihood(Likelihood):
             self._add_gradient(result, block, self.family.slopes(block.data, self._indices(block, params), units))
         return result
 
+    def from_indices(self, indices: Array) -> tuple[Array, Array]:
+        data, weights, index = self._all_rows.data, self._all_rows.weights, [indices.T]
+        slopes = self.family.slopes(data, index, [1.0])[0].T
+        return sum_rows(self.family.loglike(data, index), weights), slopes if weights is None else slopes * weights
+
     def _add_gradient(self, result: Array, block: RowBlock, slopes: list[Array]) -> None:
         for k, (slope, columns) in enumerate(zip(slopes, self._columns, strict=True)):
             if k >= len(block.exogs):

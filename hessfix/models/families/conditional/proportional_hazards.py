@@ -72,23 +72,34 @@ def _margins(exog: Array, spells: Spells) -> Margins | None:
     horizon = np.full(spells.times, -1)
     np.maximum.at(horizon, spells.first, spells.last)
     horizon = np.maximum.accumulate(horizon)
-    compared: list[Indices] = []
-    later: list[int] = []  # later failure times whose leader may be at risk now, the nearest last
-    count = 0
-    for time in reversed(range(spells.times)):
-        while later and spells.first[leaders[later[-1]]] > time:
-            later.pop()
-        # Rows that last until the next such leader fails are ranked through that leader.
-        rows = order[starts[time] : starts[later[-1] if later else horizon[time] + 1]]
-        compared.append(np.append(rows[spells.first[rows] <= time], leaders[later[-1:]]))
-        later.append(time)
-        count += len(compared[-1])
+    # Rows that last until the next leader who is at risk now fails are ranked through that leader.
+    following = _next_at_risk(spells.first[leaders].tolist())
+    sizes = starts[np.where(following >= 0, following, horizon + 1)] - starts[:-1]
+    linked = np.flatnonzero(following >= 0)
+    rows, times, count = [leaders[following[linked]]], [linked], len(linked)
+    for some in np.split(np.arange(spells.times), np.flatnonzero(np.diff(sizes.cumsum() // MOST_COMPARISONS)) + 1):
+        time, own = np.repeat(some, sizes[some]), sizes[some]
+        row = order[np.arange(len(time)) + np.repeat(starts[some] - (own.cumsum() - own), own)]
+        at_risk = spells.first[row] <= time
+        rows, times, count = [row[at_risk], *rows], [time[at_risk], *times], count + int(at_risk.sum())
         if count > MOST_COMPARISONS + 2 * len(exog):
             return None
-    row = np.concatenate(compared[::-1])
-    leader = np.repeat(leaders, [len(rows) for rows in compared[::-1]])
+    time = np.concatenate(times)
+    by_time = np.argsort(time, kind="stable")
+    row, leader = np.concatenate(rows)[by_time], leaders[time[by_time]]
     row, leader = row[row != leader], leader[row != leader]
     tied = spells.failed[row] & (spells.last[row] == spells.last[leader])
     what = "are ranked perfectly behind a row that fails before them (a monotone partial likelihood)"
     ordering = "Each row that fails has the {extreme} {x} of those still at risk (a monotone partial likelihood)."
     return Margins(RowPairs(exog, leader, row), np.arange(exog.shape[1]), 1.0 - tied, row, what, ordering)
+
+
+def _next_at_risk(entries: list[int]) -> Indices:
+    """For each failure time, the nearest later one whose leader has entered by then; -1 if there is none."""
+    following, later = [-1] * len(entries), list[int]()
+    for time in reversed(range(len(entries))):
+        while later and entries[later[-1]] > time:
+            later.pop()
+        following[time] = later[-1] if later else -1
+        later.append(time)
+    return np.array(following, dtype=np.intp)

@@ -147,8 +147,8 @@ def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic)
 
 def _summation(spells: Spells, efron: bool) -> tuple[list[sparse.csr_array], Array]:
     """Matrices that lead from the rows' hazards to the denominators, and how often each denominator occurs."""
-    kinds, kind = np.unique(np.column_stack([spells.first, spells.last, spells.failed]), axis=0, return_inverse=True)
-    first, last, failed = kinds.T
+    kinds, kind = np.unique((spells.first * spells.times + spells.last) * 2 + spells.failed, return_inverse=True)
+    (first, last), failed = np.divmod(kinds // 2, spells.times), kinds % 2
     # The tree's leaves are nodes `leaves + time`. The failures at each time go to a node of their own, after those.
     leaves = 1 << (spells.times - 1).bit_length()
     nodes, owners = _covering_nodes(first + leaves, last + leaves + 1 - failed)
@@ -161,11 +161,12 @@ def _summation(spells: Spells, efron: bool) -> tuple[list[sparse.csr_array], Arr
     above = np.column_stack([(time[:, None] + leaves) >> np.arange(leaves.bit_length()), 2 * leaves + time])
     weights = np.ones(above.shape)
     weights[:, -1] = share
-    used, kept = np.unique(nodes), np.isin(above, nodes)
+    is_used = np.bincount(nodes, minlength=2 * leaves + spells.times) > 0
+    number, kept = is_used.cumsum() - 1, is_used[above]
     return [
-        _matrix(kind.ravel(), np.arange(len(spells.last)), np.ones(len(spells.last))),
-        _matrix(np.searchsorted(used, nodes), owners, np.ones(len(nodes))),
-        _matrix(np.nonzero(kept)[0], np.searchsorted(used, above[kept]), weights[kept]),
+        _matrix(kind, np.arange(len(spells.last)), np.ones(len(spells.last))),
+        _matrix(number[nodes], owners, np.ones(len(nodes))),
+        _matrix(np.nonzero(kept)[0], number[above[kept]], weights[kept]),
     ], repeats
 
 
@@ -181,4 +182,5 @@ def _covering_nodes(left: Indices, right: Indices) -> tuple[Indices, Indices]:
 
 
 def _matrix(rows: Indices, columns: Indices, values: Array) -> sparse.csr_array:
-    return sparse.csr_array((values, (rows, columns)))
+    order, starts = np.argsort(rows, kind="stable"), np.append(0, np.bincount(rows).cumsum())
+    return sparse.csr_array((values[order], columns[order], starts), shape=(len(starts) - 1, columns.max() + 1))
