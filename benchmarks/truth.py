@@ -36,8 +36,8 @@ def penalized(design, model, rng):
 
 def maximum_likelihood(design, model, rng):
     """statsmodels' own estimate, wherever its optimizer stops, and Wald's interval."""
-    names, kind = list(model.exog_names), type(model).__name__  # a hurdle's fit renames them
-    position = names.index("x") + len(names) * (kind == "HurdleCountModel" and "zm_x" not in names)
+    names, kind = model.exog_names, type(model).__name__
+    position = names.index("x") + len(names) * (kind == "HurdleCountModel")  # whose zero part comes first
     options = {"GLM": {}, "PHReg": {}}.get(kind, {"maxiter": 500, "disp": 0})
     fit = model.fit(**options, **({"method": "bfgs"} if kind == "OrderedModel" else {}), **design.options(model))
     interval = np.reshape(np.asarray(fit.conf_int()), (-1, 2))[position]

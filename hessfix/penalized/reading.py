@@ -30,10 +30,12 @@ _USE_RESCUE = "Use `hessfix.rescue`, whose default answer is near Firth's estima
 
 def read_objective(fit: Any) -> tuple[Objective, Mask]:
     """The penalized likelihood, and which parameters the design determines."""
+    if type(fit).__name__ in ("FirthResults", "RescueResults"):
+        raise InputError("This is a result of hessfix, and `firth` takes one of statsmodels. Pass `result.original`.")
     model, result = split_fit(fit)
     kind = next((cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)), None)
-    link = _link(model, kind)
     _refuse_settings(model, result)
+    link = _link(model, kind)
     # A comparison with the model's own `loglike` can outlast the whole fit, so it is made only where there is something
     # to misread: a family object, or an offset that the class may ignore.
     is_plain = all(getattr(model, name, None) is None for name in ("freq_weights", "offset", "exposure"))
@@ -64,10 +66,9 @@ def _link(model: Any, kind: str | None) -> str:
             raise _refusal(f"the {type(model.family.link).__name__} link for a {family} outcome", advice)
         return link
     if kind not in _LINKS:
-        what = (
-            f"{type(model).__name__}, which is penalized already" if kind == "PenalizedMixin" else type(model).__name__
+        raise _refusal(
+            type(model).__name__, f"It takes {listing([*_LINKS, 'a binomial or Poisson GLM'])}. Try `hessfix.rescue`."
         )
-        raise _refusal(what, f"It takes {listing([*_LINKS, 'a binomial or Poisson GLM'])}. Try `hessfix.rescue`.")
     return _LINKS[kind]
 
 

@@ -199,7 +199,7 @@ class FirthResults:
             except Exception as error:  # unpickling a formula runs it
                 raise HessfixError(f"This figure was not stored, and nor was a model that opens. {advice}") from error
         peaks = self._objective.at(self._record.peaks)
-        if not np.allclose(peaks.values, self._record.heights, rtol=_UNCHANGED, atol=_UNCHANGED):
+        if not np.isclose(peaks.values[0], self._record.heights[0], rtol=_UNCHANGED, atol=_UNCHANGED):
             raise InputError(f"The model's data have changed since the estimates were made. {advice}")
         return Profile(self._objective, peaks)
 

@@ -11,11 +11,12 @@ from scipy import sparse
 
 from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor
-from hessfix.likelihood.information import ObservedInformation
+from hessfix.likelihood.information import Information
 from hessfix.models.kernels.grouped import LOGARITHMIC, PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
 
-_WIDEST = 1e250  # a sum of hazards beyond this, or below its reciprocal, is about to lose its digits
+_CANCELLED = 1e-10  # a variance that is a smaller part of the mean square has few digits left, and counts as unknown
+_WIDEST = 600.0  # the largest log of a hazard, either way, that is safely held as the hazard itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class PartialLikelihood(GroupedLikelihood):
         self._steps_back = [step.T.tocsr() for step in reversed(self._steps)]
         super().__init__(predictor, len(spells.last))
         self.information = [
-            RiskSetInformation(predictor.columns, self, predictor, self._steps, self._steps_back, self._repeats)
+            RiskSetInformation(predictor.columns, predictor, self._steps, self._steps_back, self._repeats)
         ]
         self.cost = 8e-9 * len(spells.last) + 1e-9 * sum(step.nnz for step in self._steps)
 
@@ -85,52 +86,63 @@ class PartialLikelihood(GroupedLikelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class RiskSetInformation(ObservedInformation):
+class RiskSetInformation(Information):
     """The sum over denominators of the columns' covariance, with the rows at risk weighted by their hazards.
 
-    Where the hazards differ too widely to be held as they are, differences of the score take over.
+    Arrays have the shape (rows or denominators, points, columns).
     """
 
+    predictor: Predictor
     steps: list[sparse.csr_array]
     steps_back: list[sparse.csr_array]
     repeats: Array
 
-    def _means(self, params: Array, values: Array) -> tuple[Array, Array, Array]:
-        """The hazards, the denominators, and the mean in each of `values`, which has shape (rows, points, columns)."""
+    def _index(self, params: Array) -> Array:
         exog, offset = self.predictor.exog, self.predictor.offset
-        index = exog @ np.atleast_2d(params).T + (0.0 if offset is None else offset[:, None])
-        hazards = np.exp(index)[:, :, None]
-        sums = _sums(self.steps, np.concatenate([hazards, hazards * values], axis=2))
-        totals = np.where((sums[:, :, :1] > 1 / _WIDEST) & (sums[:, :, :1] < _WIDEST), sums[:, :, :1], np.nan)
-        return hazards, totals, sums[:, :, 1:] / totals
+        return (exog @ np.atleast_2d(params).T + (0.0 if offset is None else offset[:, None]))[:, :, None]
+
+    def _by_row(self, index: Array, log_denominators: Array, values: Array) -> tuple[Array, Array]:
+        """Each row's expected number of failures, and its mean of the denominators' `values`, weighted by those."""
+        log_hazards, means = _averages(self.steps_back, np.log(self.repeats)[:, None, None] - log_denominators, values)
+        return np.exp(index + log_hazards), means
 
     def matrix(self, params: Array, basis: Array) -> Array:
-        rows, repeats = self.predictor.exog @ basis, self.repeats[:, None, None]
-        hazards, totals, means = self._means(params, rows[:, None])
-        expected, means = hazards * _sums(self.steps_back, repeats / totals), means * np.sqrt(repeats)
-        matrices = (rows.T * expected.transpose(1, 2, 0)) @ rows - means.transpose(1, 2, 0) @ means.transpose(1, 0, 2)
-        if not np.isfinite(matrices).all():
-            return super().matrix(params, basis)
+        index, rows = self._index(params), self.predictor.exog @ basis
+        log_denominators, means = _averages(self.steps, index, rows[:, None])
+        expected = self._by_row(index, log_denominators, means[:, :, :0])[0].transpose(1, 2, 0)
+        means = means.transpose(1, 0, 2)
+        squares = (rows.T * expected) @ rows
+        matrices = squares - (means.mT * self.repeats) @ means
+        matrices[(matrices.diagonal(0, 1, 2) < _CANCELLED * squares.diagonal(0, 1, 2)).any(axis=1)] = np.nan
         return np.asarray(matrices if params.ndim > 1 else matrices[0])
 
     def gradient(self, params: Array, root: Array) -> Array:
         # By a row's index, a trace of covariances changes by its share of (its squared distance from the mean, less
         # the mean of those). That square is expanded, so that each power is one sum over the row's risk sets.
-        rows = (self.predictor.exog @ root.reshape(-1, *root.shape[-2:])).transpose(1, 0, 2)
-        squares = np.einsum("ijk,ijk->ij", rows, rows)[:, :, None]
-        hazards, totals, means = self._means(params, np.concatenate([squares, rows], axis=2))
-        level = 2 * np.einsum("ijk,ijk->ij", means[:, :, 1:], means[:, :, 1:])[:, :, None] - means[:, :, :1]
-        powers = np.concatenate([np.ones_like(level), level, means[:, :, 1:]], axis=2)
-        sums = _sums(self.steps_back, powers * (self.repeats[:, None, None] / totals))
-        changes = squares[:, :, 0] * sums[:, :, 0] + sums[:, :, 1] - 2 * np.einsum("ijk,ijk->ij", rows, sums[:, :, 2:])
-        gradients = (hazards[:, :, 0] * changes).T @ self.predictor.exog
-        if not np.isfinite(gradients).all() and np.isfinite(root).all():
-            return super().gradient(params, root)
-        return np.asarray(gradients.reshape(params.shape))
+        index, rows = self._index(params), (self.predictor.exog @ root.reshape(-1, *root.shape[-2:])).transpose(1, 0, 2)
+        squares = np.einsum("ijk,ijk->ij", rows, rows)
+        log_denominators, means = _averages(self.steps, index, np.concatenate([squares[:, :, None], rows], axis=2))
+        means[:, :, 0] = 2 * np.einsum("ijk,ijk->ij", means[:, :, 1:], means[:, :, 1:]) - means[:, :, 0]
+        expected, means = self._by_row(index, log_denominators, means)
+        changes = squares + means[:, :, 0] - 2 * np.einsum("ijk,ijk->ij", rows, means[:, :, 1:])
+        return np.asarray(((expected[:, :, 0] * changes).T @ self.predictor.exog).reshape(params.shape))
 
 
-def _sums(steps: list[sparse.csr_array], values: Array) -> Array:
-    return _apply(steps, values.reshape(len(values), -1), PLAIN).reshape(-1, *values.shape[1:])
+def _averages(steps: list[sparse.csr_array], log_weights: Array, values: Array) -> tuple[Array, Array]:
+    """The logs of the weights' sums, and the weighted means of the values."""
+
+    def sums(parts: list[Array], arithmetic: Arithmetic) -> tuple[Array, Array]:
+        totals = _apply(steps, np.concatenate(parts, axis=2).reshape(len(log_weights), -1), arithmetic)
+        totals = totals.reshape(len(totals), log_weights.shape[1], -1)
+        return totals[:, :, :1], totals[:, :, 1:]
+
+    if not (np.abs(log_weights) > _WIDEST).any():
+        weights = np.exp(log_weights)
+        totals, products = sums([weights, weights * values], PLAIN)
+        return np.log(totals), products / totals
+    floor = values.min(axis=0) - 1  # the values are made positive, so that the sums can be taken as logs
+    totals, products = sums([log_weights, log_weights + np.log(values - floor)], LOGARITHMIC)
+    return totals, np.exp(products - totals) + floor
 
 
 def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic) -> Array:
