@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
-from hessfix.diagnosis.nullspace import echelon, in_parameters, null_space, support
+from hessfix.diagnosis.collinearity import find_collinearity
+from hessfix.diagnosis.nullspace import support
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.likelihood import Likelihood, prepare
+from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.inputs import link_name
@@ -45,8 +44,11 @@ def read_objective(fit: Any) -> tuple[Objective, Mask]:
     if likelihood.dispersion is not None and likelihood.dispersion.rule != "family":
         raise _refusal("a quasi-likelihood, such as a fit with a `scale` or with amounts for counts", _USE_RESCUE)
     prepare(likelihood, None)
-    free, determined = _identified(likelihood)
-    return Objective(likelihood, Determinant.of(likelihood.information[0], likelihood, free), link), determined
+    ridges = find_collinearity(likelihood)[0]
+    if not ridges.free.any():
+        raise InputError("No column varies in a way that the model can use. `hessfix.diagnose` says why.")
+    determinant = Determinant.of(likelihood.information[0], likelihood, ridges.free)
+    return Objective(likelihood, determinant, link), ~support(ridges.directions)
 
 
 def _refusal(what: str, advice: str) -> UnsupportedModelError:
@@ -82,16 +84,3 @@ def _refuse_settings(model: Any, result: Any) -> None:
     if settings.is_robust:
         advice = "Use `hessfix.rescue`, which honours it, or pass `result.model` to accept model-based uncertainty."
         raise _refusal(f"cov_type={settings.cov_type!r}: its tests and intervals would ignore that correction", advice)
-
-
-def _identified(likelihood: Likelihood) -> tuple[Mask, Mask]:
-    """The parameters of the model without its redundant columns, and those that no choice of such columns changes."""
-    predictor = likelihood.predictors[0]
-    null = null_space(predictor.exog, predictor.standardizer, 1e-7, predictor.gram)
-    free, determined = np.ones((2, len(null)), dtype=bool)
-    if null.shape[1]:
-        sparse, pivots = echelon(null, [k for k in range(len(null))[::-1] if k != predictor.intercept])
-        free[pivots], determined = False, ~support(in_parameters(predictor.standardizer, sparse))
-    if not free.any():
-        raise InputError("No column varies in a way that the model can use. `hessfix.diagnose` says why.")
-    return np.tile(free, len(likelihood.predictors)), np.tile(determined, len(likelihood.predictors))

@@ -12,7 +12,7 @@ from hessfix.support.prose import listing
 _CANONICAL_LINKS = ("logit", "log")
 _UNDETERMINED = (
     f"{MARK} Not determined by the data: redundant columns leave this coefficient open. The other rows are the same "
-    "whichever of them is dropped, and `hessfix.diagnose` says which to drop."
+    "whichever of them is dropped, and `hessfix.diagnose(fit).redundant` lists columns to drop."
 )
 
 

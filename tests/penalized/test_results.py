@@ -71,7 +71,9 @@ def test_bad_input_is_named(logit_rows):
 
 def test_a_fit_is_not_changed_and_answers_as_its_model(logit_rows):
     fit = sm.GLM(*logit_rows, sm.families.Binomial()).fit()
-    assert fit.model.endog_names and fit.model.exog_names and fit.model.data.row_labels is not None  # cached on first use
+    assert (
+        fit.model.endog_names and fit.model.exog_names and fit.model.data.row_labels is not None
+    )  # cached on first use
     before = pickle.dumps(fit)
     result = hessfix.firth(fit)
     assert result.summary().cells == hessfix.firth(sm.Logit(*logit_rows)).summary().cells

@@ -46,6 +46,7 @@ def objects():
         "groups": hessfix.rescue_groups(rows(), "site", model, **small),
         "repair": hessfix.repair_corr(matrix),
         "factorization": hessfix.generalized_cholesky(matrix),
+        "firth": hessfix.firth(model()),
     }
 
 
@@ -64,6 +65,7 @@ NUMBERS = {
     "groups": lambda stored: [stored.table[["estimate", "se"]], stored["a"].params],
     "repair": lambda stored: [stored.matrix],
     "factorization": lambda stored: [stored.factor, stored.shift],
+    "firth": lambda stored: [stored.params, stored.cov_params(), stored.pvalues, stored.conf_int()],
 }
 
 

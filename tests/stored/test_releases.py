@@ -34,7 +34,7 @@ def test_a_stored_object_gives_the_numbers_that_it_gave(path, public_types):
 
 
 def test_every_public_type_is_pinned(public_types):
-    assert {path.stem for path in HERE.glob("d73bf2b/*.pickle")} == set(public_types.NUMBERS)
+    assert {path.stem for path in PICKLES} == set(public_types.NUMBERS)
 
 
 @pytest.mark.usefixtures("public_types")
@@ -51,6 +51,10 @@ def test_a_stored_prior_can_be_passed_again(public_types):
     result = hessfix.rescue(public_types.model(), prior=prior, rng=0)
     assert str(result.prior) == str(stored.prior)
     assert (abs(result.params - stored.params) < 0.3 * stored.bse).all()
+
+
+def test_a_stored_firth_fit_profiles_its_model_again(public_types):
+    assert_allclose(opened("firth", "firth_1").conf_int(0.2), hessfix.firth(public_types.model()).conf_int(0.2), 1e-4)
 
 
 def test_a_stored_result_still_predicts():
