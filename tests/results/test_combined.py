@@ -78,6 +78,8 @@ def test_each_imputations_draws_go_with_its_own_rows(parts):
     assert_allclose(found.draws[1::4], own[1].draws[:1000])
     assert_allclose(found.mean, np.mean([one.mean for one in own]), atol=0.003)
     assert_allclose(pooled.avg_slopes("x").draws[2::4], parts[2].avg_slopes("x").draws[:1000])
+    curve = pooled.plot_predictions({"x": [0, 1]}).axes[0].lines[0].get_ydata()
+    assert_allclose(curve, pooled.avg_predictions({"x": [0, 1]}).mean)
     with pytest.raises(hessfix.InputError, match="different rows"):
         pooled.avg_predictions("x")
     rows = pd.DataFrame({"x": [0.0, 1.0], "rare": 0.0})
