@@ -96,7 +96,7 @@ def quasi_likelihood(
     events, advice = rows.endog * trials, _ADVICE.get(name, "")
     if name == "Binomial":
         events = np.append(events, (1 - rows.endog) * trials)
-    if rule != "family" or (name == "Binomial" and np.isin(rows.endog, (0, 1)).all()):
+    if rule != "family" or (name == "Binomial" and (rows.endog == rows.endog.round()).all()):
         advice = ""
     is_amount = is_poisson and not _is_counted(rows)
     if is_amount or name == "Tweedie":

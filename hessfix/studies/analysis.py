@@ -81,11 +81,12 @@ def _see_through(fit: Any, settings: Settings, rng: np.random.Generator, stage: 
         return _ordinary(*_with_errors_asked_for(fit, likelihood, own, settings), outcome)
     domain = prepare(likelihood, settings.bounds_for(outcome.names))
     examination = investigate(likelihood, domain, Progress())
-    diagnosis, ordinary = examination.diagnosis, fit
-    outcome.kinds = settings.failures(diagnosis.kinds)
-    if outcome.kinds:
-        outcome.unidentified = diagnosis.unidentified
-    else:
+    if examination.findings:
+        diagnosis = examination.diagnosis
+        outcome.kinds = settings.failures(diagnosis.kinds)
+        outcome.unidentified = diagnosis.unidentified if outcome.kinds else []
+    ordinary = fit
+    if not outcome.kinds:
         ordinary, own = _with_errors_asked_for(fit, likelihood, own, settings)
         if not (np.isfinite(own).all() and (own[1] > 0).all() and _has_our_scale(ordinary, examination)):
             outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]

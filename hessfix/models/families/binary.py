@@ -126,7 +126,7 @@ def _adapt(model: Any, link_name: str) -> Likelihood:
     family = families.Binomial(families.links.Probit() if link_name == "probit" else None)
     likelihood = quasi_likelihood(model, None, rows, family, partial(BinomialLikelihood, link_name=link_name))
     # For a fraction, Logit's score and so its estimates are the binomial's, but its `loglike` is not.
-    likelihood.reference = model.loglike if np.isin(rows.endog, (0, 1)).all() else None
+    likelihood.reference = model.loglike if (rows.endog == rows.endog.round()).all() else None
     return likelihood
 
 
