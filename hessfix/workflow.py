@@ -11,8 +11,7 @@ from hessfix.diagnosis.examine import Examination, examine
 from hessfix.diagnosis.refused import attach_diagnosis, diagnosis_instead
 from hessfix.diagnosis.weights import weight_findings
 from hessfix.errors import HessfixError, InputError, UnreliableWarning, UnsupportedModelError
-from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled
-from hessfix.inference.methods import METHODS
+from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled, separated_discounts
 from hessfix.inference.revise import infer
 from hessfix.inference.sandwich.estimate import find_sandwich
 from hessfix.inference.sandwich.findings import sandwich_findings
@@ -220,9 +219,15 @@ def investigate(likelihood: Likelihood, domain: Domain, progress: Progress) -> E
     """The first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
     examination = examine(likelihood.criterion(), domain, Budget(progress))
-    examination.findings += weight_findings(likelihood) + sandwich_findings(find_sandwich(examination))
-    examination.remarks += likelihood.remarks + dispersion_remarks(examination)
+    _complete(examination, likelihood)
     return examination
+
+
+def _complete(examination: Examination, likelihood: Likelihood) -> None:
+    """Add what concerns the fit's weights, covariance and scale, and not the shape of its likelihood."""
+    found = weight_findings(likelihood) + sandwich_findings(find_sandwich(examination))
+    examination.findings += [finding for finding in found if finding not in examination.findings]
+    examination.remarks = likelihood.remarks + dispersion_remarks(examination)
 
 
 def run(
@@ -242,10 +247,10 @@ def run(
         progress.stage("sampling")
         likelihood, examination = _at_final_scale(likelihood, examination, original)
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
-        if likelihood.covariance is None:
-            posterior, inference = infer(posterior, given, options.method, options.goal, options.rng)
-        else:
-            posterior, inference = sample_robustly(posterior, given, METHODS[options.method], options.goal, options.rng)
+        sample = infer if likelihood.covariance is None else sample_robustly
+        posterior, inference = sample(posterior, given, options.method, options.goal, options.rng)
+        if posterior.examination is not examination:  # sampling showed that it was wrong, and it was done again
+            _complete(posterior.examination, likelihood)
     return assemble(posterior, inference, original, options)
 
 
@@ -254,7 +259,7 @@ def _at_final_scale(likelihood: Likelihood, examination: Examination, fit: Any) 
     if likelihood.dispersion is None:
         return likelihood, examination
     scale, notes = final_scale(examination)
-    scaled = at_scale(likelihood, fit, scale)
+    scaled = at_scale(likelihood, fit, scale, separated_discounts(examination, scale))
     scaled.notes = scaled.notes + notes
     return scaled, rescaled(examination, scaled, likelihood.dispersion.scale / scale)
 

@@ -11,6 +11,7 @@ from hessfix.inference.sandwich.reduced import far_maximum, separated_rows
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.covariance import Dispersion, Events
 from hessfix.search.surface import Surface
+from hessfix.support.arrays import Array
 
 _FAR_OFF = 1.5  # times the assumed dispersion, either way: the standard errors are then wrong by a fifth
 _CHANCE = 1e-3  # that a chi-square is as far off; small samples are often off by half for no reason
@@ -61,6 +62,20 @@ def _working_scale(examination: Examination, dispersion: Dispersion, events: Eve
     if not events.are_whole and (pearson := _statistic(examination, dispersion, "Pearson")[0]) < scale:
         scale = max(pearson, events.finest)
     return scale, [f"Against the prior, an amount of {scale:.4g} counts as one event."] * (scale != 1)
+
+
+def separated_discounts(examination: Examination, scale: float) -> Array | float:
+    """Under a robust covariance, what to divide each model row's weight by beyond the `scale`.
+
+    The working scale is too small for separated rows, whose only evidence is that no amount occurred. For them an
+    event is an average amount, or Pearson's scale if that is less. No other estimate depends on their weights.
+    """
+    dispersion = examination.likelihood.dispersion
+    if examination.likelihood.covariance is None or dispersion is None or dispersion.events is None:
+        return 1.0
+    rows = separated_rows(examination, len(dispersion.frequencies))
+    discount = np.fmin(_statistic(examination, dispersion, "Pearson")[0], dispersion.events.mean) / scale
+    return np.where(rows, discount, 1.0) if rows.any() and discount > _FAR_OFF else 1.0
 
 
 def rescaled(examination: Examination, likelihood: Likelihood, factor: float) -> Examination:

@@ -52,6 +52,7 @@ class Events:
     unit: float  # the smallest, but no less than `finest`
     are_whole: bool  # numbers of that unit
     typical: float
+    mean: float
     finest: float  # the least that can count as one event
 
 
@@ -67,8 +68,11 @@ class Dispersion:
     terms: Callable[[Array, str], Array]  # maps parameters and a statistic's name to each model row's part of it
     frequencies: Array  # how many observations each model row stands for
     advice: str = ""  # for an outcome that scatters more or less than the family assumes; empty if it cannot
-    build: Callable[[float], Any] | None = None  # the `Likelihood` at a scale, if the family has no scale of its own
+    build: Callable[[Array | float], Any] | None = (
+        None  # the `Likelihood` at a scale, if the family has no scale of its own
+    )
     scale: float = 1.0  # by which the weights have been divided
+    discount: float = 1.0  # by which those of the separated rows have been divided again
     events: Events | None = None  # if a change of their unit is a change of scale
 
 

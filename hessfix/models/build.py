@@ -21,6 +21,7 @@ from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter
 from hessfix.models.settings import read_fit_settings
 from hessfix.models.terms import predictor_terms
+from hessfix.support.arrays import Array
 
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
 
@@ -65,15 +66,18 @@ def likelihood_from_fit(
     return at_scale(likelihood, fit, first_scale(likelihood))
 
 
-def at_scale(likelihood: Likelihood, fit: Any, scale: float) -> Likelihood:
-    """The quasi-likelihood of the same fit, with its row weights divided by another scale."""
+def at_scale(likelihood: Likelihood, fit: Any, scale: float, discounts: Array | float = 1.0) -> Likelihood:
+    """The quasi-likelihood of the same fit, with its row weights divided by another scale, and by any `discounts`."""
     dispersion = likelihood.dispersion
-    if dispersion is None or dispersion.build is None or scale == dispersion.scale:
+    if dispersion is None or dispersion.build is None or (scale == dispersion.scale and np.all(discounts == 1)):
         return likelihood
-    scaled: Likelihood = dispersion.build(scale)
+    scaled: Likelihood = dispersion.build(scale * discounts)
     _describe(scaled, *split_fit(fit))
     scaled.names, scaled.notes, scaled.remarks = likelihood.names, likelihood.notes, likelihood.remarks
-    scaled.covariance, scaled.dispersion = likelihood.covariance, replace(dispersion, scale=scale)
+    scaled.covariance, scaled.dispersion = (
+        likelihood.covariance,
+        replace(dispersion, scale=scale, discount=float(np.max(discounts))),
+    )
     return scaled
 
 

@@ -102,9 +102,13 @@ def quasi_likelihood(
     if is_amount or name == "Tweedie":
         rule, advice = "Pearson" if rule == "family" else rule, _AMOUNTS * is_amount
 
-    def build(scale: float) -> Likelihood:
+    def build(scale: Array | float) -> Likelihood:
         weights = np.ones(len(rows.endog)) if rows.weights is None else rows.weights
-        return kernel(rows if scale == 1 else replace(rows, weights=weights / scale))
+        return kernel(
+            rows
+            if np.all(scale == 1)
+            else replace(rows, weights=weights / np.broadcast_to(scale, len(frequencies))[rows.used])
+        )
 
     scale = given_scale(result) or rough_scale
     likelihood = build(scale)
@@ -115,7 +119,7 @@ def quasi_likelihood(
         advice,
         build,
         scale,
-        _events(events[events > 0]) if is_poisson or name == "Binomial" else None,
+        events=_events(events[events > 0]) if is_poisson or name == "Binomial" else None,
     )
     return likelihood
 
@@ -126,7 +130,9 @@ def _events(amounts: Array) -> Events | None:
     finest = float(amounts.sum()) / _MOST_EVENTS
     unit = max(float(amounts.min()), finest)
     are_whole = unit > finest and bool(is_whole(amounts / unit).all())
-    return Events(unit, are_whole, unit if are_whole else max(unit, float(np.median(amounts))), finest)
+    return Events(
+        unit, are_whole, unit if are_whole else max(unit, float(np.median(amounts))), float(amounts.mean()), finest
+    )
 
 
 def first_scale(likelihood: Likelihood) -> float:

@@ -107,3 +107,17 @@ def test_a_dispersion_that_the_family_does_not_fit_is_a_remark(family, fitting, 
     fit = sm.GLM(unfitting, X, family).fit()
     diagnosis = hessfix.diagnose(fit)
     assert diagnosis.ok and f"Pearson dispersion is {fit.pearson_chi2 / fit.df_resid:.3g}" in diagnosis.remarks[0]
+
+
+def test_separated_amounts_are_predicted_on_the_scale_of_the_others():
+    """Their coefficient must not follow the smallest amount, which is an accident of the sample."""
+
+    def rescued(smallest):
+        outcome = np.append((AMOUNTS * ~RARE)[:-1], smallest)
+        return hessfix.rescue(sm.Poisson(outcome, X.assign(rare=1.0 * RARE)), cov_type="HC0", rng=0)
+
+    ordinary, extreme = rescued(0.1), rescued(1e-6)
+    assert extreme.params["rare"] == pytest.approx(ordinary.params["rare"], abs=0.2)
+    assert extreme.bse["rare"] == pytest.approx(ordinary.bse["rare"], rel=0.15)
+    with quiet():
+        assert 0 < np.sum(extreme.predict()[RARE]) < 2 * AMOUNTS.mean()

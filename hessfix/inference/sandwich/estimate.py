@@ -103,8 +103,10 @@ class Sandwich:
             [index_moves(self.likelihood, reduced.separated, count) > 0, np.ones((count, len(reduced.at_edge)))]
         )
         effects = formulas.design_effects(rows, self.asked, self.correlation)
+        discount = 1.0 if self.likelihood.dispersion is None else self.likelihood.dispersion.discount
+        separated = separated_widening(max(self.dispersion / discount, 1.0), effects)
         at_edge = np.append(np.zeros(reduced.separated.shape[1], dtype=bool), reduced.at_edge)
-        return np.where(at_edge, np.sqrt(self.dispersion * effects), separated_widening(self.dispersion, effects))
+        return np.where(at_edge, np.sqrt(self.dispersion * effects), separated)
 
 
 def find_sandwich(examination: Examination) -> Sandwich | None:

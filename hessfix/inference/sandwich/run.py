@@ -1,6 +1,5 @@
 """Sample a posterior so that its draws carry the fit's robust covariance."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from hessfix.inference.likelihood_ratio.robust import design_effects
 from hessfix.inference.outcome import Inference
+from hessfix.inference.revise import infer
 from hessfix.inference.sandwich.draws import Stretch, stretched
 from hessfix.inference.sandwich.estimate import Sandwich, find_sandwich
 from hessfix.likelihood import Likelihood
@@ -19,7 +19,7 @@ from hessfix.support.faults import Fault, FaultKind
 
 _NO_SANDWICH = Fault(
     FaultKind.UNFINISHED,
-    "The robust covariance could not be computed, because the likelihood does not curve down at the best point found.",
+    "The robust covariance could not be computed, because no well-defined maximum was found at which to take it.",
     advice="These numbers ignore it. Simplify the model.",
 )
 
@@ -52,25 +52,33 @@ class AdjustedLikelihood(Likelihood):
 def sample_robustly(
     posterior: Posterior,
     given: Prior | str,
-    method: Callable[[Posterior, Goal, np.random.Generator], Inference],
+    method: str,
     goal: Goal,
     rng: np.random.Generator,
+    restarts: int = 1,
 ) -> tuple[Posterior, Inference]:
     """The posterior that was sampled, and an inference that holds the map of its draws."""
     sandwich = find_sandwich(posterior.examination)
     stretch = None if sandwich is None else sandwich.stretch()
     if sandwich is None or stretch is None or not (stretch.factors > 0).all():
-        inference = method(posterior, goal, rng)
-        faults = [*inference.sample.faults, _NO_SANDWICH]
-        return posterior, replace(inference, sample=replace(inference.sample, faults=faults))
+        return _without_sandwich(*infer(posterior, given, method, goal, rng))
     is_valid, effects = partial(_is_valid, posterior), design_effects(sandwich, stretch)
     if _states_beliefs(given):  # they must be weighed against what the data really say, which no later map can do
         posterior = replace(posterior, likelihood=AdjustedLikelihood(posterior.likelihood, stretch))
         stretch = stretch.undetermined_only()
-    inference = method(posterior, goal, rng)
+    revised, inference = infer(posterior, given, method, goal, rng)
+    if revised.examination is not posterior.examination:  # the sandwich belongs to a diagnosis that was wrong
+        if not restarts:
+            return _without_sandwich(revised, inference)
+        return sample_robustly(replace(revised, likelihood=sandwich.likelihood), given, method, goal, rng, restarts - 1)
     adjust = partial(stretched, stretch=stretch, is_valid=is_valid, seed=int(rng.integers(1 << 62)))
     notes = [*inference.notes, *_notes(sandwich, stretch)]
     return posterior, replace(inference, adjust=adjust, notes=notes, covariance=str(sandwich.asked), effects=effects)
+
+
+def _without_sandwich(posterior: Posterior, inference: Inference) -> tuple[Posterior, Inference]:
+    faults = [*inference.sample.faults, _NO_SANDWICH]
+    return posterior, replace(inference, sample=replace(inference.sample, faults=faults))
 
 
 def _states_beliefs(given: Prior | str) -> bool:
