@@ -106,7 +106,7 @@ def dispersion_remarks(examination: Examination) -> list[str]:
         return []
     return [
         f"The outcome scatters {'more' if ratio > 1 else 'less'} than the family assumes: the Pearson dispersion is "
-        f"{pearson:.3g}, and the likelihood takes it to be {assumed:.3g}. Standard errors from the likelihood, as the "
-        f"posterior's are, may be {max(ratio, 1 / ratio) ** 0.5:.2g} times too {'small' if ratio > 1 else 'large'}. "
+        f"{pearson:.3g}, and the likelihood takes it to be {assumed:.3g}. So the standard errors that `rescue` "
+        f"gives may be {max(ratio, 1 / ratio) ** 0.5:.2g} times too {'small' if ratio > 1 else 'large'}. "
         + dispersion.advice
     ]

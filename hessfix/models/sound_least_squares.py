@@ -12,8 +12,8 @@ from hessfix.models.settings import read_fit_settings
 _LEAST_EIGENVALUE = 2e-3  # of the columns' cosines, which is no more than that of their correlations
 _LEAST_RESIDUAL = 1e-6  # of the outcome's length
 _MOST_COSINE = 1e-8  # between the residuals and any column
-_FEWEST_SPARE_ROWS = 3
-_MOST_COLUMNS = 200
+_FEWEST_SPARE_ROWS = 3  # residual degrees of freedom; with fewer the posterior has no variance
+_MOST_COLUMNS = 200  # with more, the fit itself costs as much as a diagnosis
 
 
 def sound_least_squares(fit: Any) -> Any:

@@ -98,8 +98,8 @@ def _nested(sandwich: Sandwich) -> list[Finding]:
             _KIND,
             names,
             "Some dummies are nested in clusters: each is fitted to one cluster alone, whose residuals then add up to "
-            f"zero. So the clustered standard errors of {listing(names)} are far too small.",
+            f"zero. So statsmodels' clustered errors of {listing(names)} are far too small.",
             "The other terms are not affected. For fixed effects this is harmless: do not report their errors. "
-            "`rescue` adds a variance for these terms that treats the rows of a cluster as those of the others.",
+            "`rescue` gives these terms the variance of their own rows, times a design effect.",
         )
     ]
