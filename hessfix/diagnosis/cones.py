@@ -70,13 +70,14 @@ def _sample_size(columns: int) -> int:
 
 def _moving_rows(rows: Rows, pull: Array, transform: Array) -> tuple[Indices, Array]:
     """The positions of the rows that pull and can move, and those rows of ``pull * (rows @ transform)``."""
-    positions, parts = [np.zeros(0, dtype=np.intp)], [np.zeros((0, transform.shape[1]))]
+    moving, matrix = np.zeros(len(rows), dtype=bool), np.zeros((0, transform.shape[1]))
     for block, part in products(rows, transform):
         part *= pull[block, None]
-        moving = np.flatnonzero(np.einsum("ij,ij->i", part, part) > _UNMOVED**2)
-        positions.append(block.start + moving)
-        parts.append(part[moving])
-    return np.concatenate(positions), np.concatenate(parts)
+        moving[block] = np.einsum("ij,ij->i", part, part) > _UNMOVED**2
+        top = len(matrix)
+        matrix.resize((top + int(moving[block].sum()), matrix.shape[1]), refcheck=False)  # in place, to spare a copy
+        matrix[top:] = part[moving[block]]
+    return np.flatnonzero(moving), matrix
 
 
 def _split_tall(rows: Array) -> tuple[Mask, Array]:

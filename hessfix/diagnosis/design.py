@@ -12,7 +12,7 @@ from hessfix.diagnosis.near_collinearity import near_collinearity
 from hessfix.diagnosis.redundancy import Redundancy
 from hessfix.diagnosis.separation import SeparatedMargins, Separation, find_separation
 from hessfix.diagnosis.separation_finding import observations_of, perfectly_predicted, separation_finding
-from hessfix.diagnosis.sides import margins_of_rows
+from hessfix.diagnosis.sides import distinct, margins_of_rows
 from hessfix.likelihood import Domain, Likelihood, Predictor
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -57,7 +57,7 @@ def examine_design(
     """`is_level` tests the directions that a presumed design suggests."""
     ridges, dependences = find_collinearity(likelihood, is_level)
     separation, separated = find_separation(likelihood, domain, ridges)
-    rows = np.unique(np.concatenate([np.zeros(0, np.intp), *(perfectly_predicted(likelihood, s) for s in separated)]))
+    rows = distinct(np.concatenate([np.zeros(0, np.intp), *(perfectly_predicted(likelihood, s) for s in separated)]))
     wide = [found for found in dependences if is_too_wide(likelihood.designs[found.design])]
     redundancies = {found.design: _redundancy(likelihood, found) for found in dependences if found not in wide}
     to_drop = {k: redundancy.dropped for k, redundancy in redundancies.items()}
@@ -92,7 +92,7 @@ def _redundancy(likelihood: Likelihood, found: Dependences) -> Redundancy:
 
 
 def _row_count(predictor: Predictor) -> int:
-    return len(predictor.exog) if predictor.source is None else len(np.unique(predictor.source))
+    return len(predictor.exog) if predictor.source is None else len(distinct(predictor.source))
 
 
 def is_too_wide(predictor: Predictor) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hessfix.diagnosis.collinearity import EXACT
-from hessfix.diagnosis.sides import Sides
+from hessfix.diagnosis.sides import Sides, distinct
 from hessfix.diagnosis.wording import PureRows, cell_name
 from hessfix.likelihood import Margins, Predictor
 from hessfix.likelihood.terms import Term, cells_of, design_terms
@@ -88,7 +88,7 @@ class PureRowSearch:
     def _accept(self, sides: Sides, partition: _Partition, later: bool) -> None:
         signs, group = self._signs(sides, partition), partition.group
         moved = self._moved(sides, signs[group])
-        useful = np.intersect1d(np.flatnonzero(signs), group[sides.rows_of(moved)])
+        useful = distinct(group[sides.rows_of(moved) & (signs[group] != 0)])
         counts = np.bincount(group + 1)[1:]
         for k in useful.tolist():
             level = partition.levels[k] if partition.factor else ""
@@ -101,7 +101,8 @@ class PureRowSearch:
         self._explained |= moved
 
     def _simple(self, sides: Sides, active: Mask) -> Iterator[_Partition]:
-        yield _Partition(np.zeros(len(active), dtype=np.intp), "", [""])
+        if abs(sides.pull @ active) == active.sum():
+            yield _Partition(np.zeros(len(active), dtype=np.intp), "", [""])
         yield from self._cells
         for j in self._ordered_columns(sides, np.flatnonzero(active), self._plain):
             yield from self._threshold(sides, active, j, through_zero=not self._has_constant)
@@ -157,7 +158,7 @@ class PureRowSearch:
         return [self._partition(term, cells_of(term, terms, self._exog)) for term, terms in found]
 
     def _partition(self, term: Term, cells: Indices) -> _Partition:
-        present = np.unique(cells[cells >= 0])
+        present = distinct(cells[cells >= 0])
         named = [term.cell(cell) for cell in present]
         group, factor = np.where(cells < 0, -1, np.searchsorted(present, cells)), term.plain_name
         if len(term.levels) > 1:

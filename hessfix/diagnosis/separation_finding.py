@@ -10,7 +10,7 @@ from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.pure_rows import PureRowSearch
 from hessfix.diagnosis.separation import SeparatedMargins
-from hessfix.diagnosis.sides import class_groups, margin_rows, margins_of_rows, settled_rows, sides_of
+from hessfix.diagnosis.sides import class_groups, distinct, margin_rows, margins_of_rows, settled_rows, sides_of
 from hessfix.diagnosis.sparsest import sparsest_terms
 from hessfix.likelihood import Likelihood, Predictor
 from hessfix.likelihood.comparisons import ClassPairs
@@ -57,7 +57,7 @@ def _lifted_rows(likelihood: Likelihood, found: SeparatedMargins) -> tuple[int, 
     if is_one_part and settled.any() and margins_of_rows(margins, settled)[lifted].all():
         return int(settled.sum()), "are predicted perfectly"
     return int(lifted.sum()) if margins.observation is None else len(
-        np.unique(margins.observation[lifted])
+        distinct(margins.observation[lifted])
     ), margins.what
 
 
@@ -97,7 +97,7 @@ def _combination(likelihood: Likelihood, ridges: Ridges, found: SeparatedMargins
         extreme = "highest" if slopes[used[0]] > 0 else "lowest"
         return margins.ordering.format(x=predictor.labels[used[0]], extreme=extreme)
     margin, row = margin_rows(margins)
-    rows = np.unique(row[left[margin]])
+    rows = distinct(row[left[margin]])
     is_settled = settled_rows(margins, found.lifted, len(predictor.exog))[rows]
     rows = predictor.model_rows(rows[is_settled] if is_settled.any() and not found.lifted.all() else rows)
     which = (

@@ -34,6 +34,11 @@ class Sides:
         return np.bincount(self.row[margins[self.margin]], minlength=len(self.pull)) > 0
 
 
+def distinct(positions: Indices) -> Indices:
+    """As `np.unique`, which is many times slower for a million positions."""
+    return np.flatnonzero(np.bincount(positions))
+
+
 def margin_rows(margins: Margins) -> tuple[Indices, Indices]:
     """Each margin, and the row of the design that it concerns; twice, if it compares two rows."""
     every, rows = np.arange(len(margins.pull)), margins.rows
@@ -61,7 +66,7 @@ def class_groups(pairs: ClassPairs, lifted: Mask) -> list[Indices]:
     """The classes that have rows, in groups between which every comparison is certain. The smallest first."""
     overlaps = np.zeros((pairs.classes, pairs.classes), dtype=bool)
     overlaps[pairs.own[~lifted], pairs.rival[~lifted]] = True
-    present = np.unique(pairs.own)
+    present = distinct(pairs.own)
     count, group = connected_components(overlaps[np.ix_(present, present)], directed=False)
     return sorted((present[group == k] for k in range(count)), key=len)
 

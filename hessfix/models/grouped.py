@@ -15,7 +15,7 @@ def within_groups(rows: RegressionData, group: Indices, absorbed_by: str) -> Pre
         column = column - column[first][group]  # exactly zero if it is constant within groups
         return column - (np.bincount(group, column) / sizes)[group]
 
-    exog = np.empty(rows.exog.shape, order="F")
+    exog = np.empty(rows.exog.shape)
     for j, column in enumerate(rows.exog.T):
         exog[:, j] = centred(column)
     offset = None if rows.offset is None else centred(rows.offset)

@@ -18,6 +18,7 @@ from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array, Indices, Mask
 
 _LARGEST_CHECKED = 100  # statsmodels recurses once for each row of a group, slowly
+_MOST_ROWS_CHECKED = 50_000  # beyond that, one call of its `loglike` takes longer than the whole diagnosis should
 
 
 def odds_ratios(model: Any, design: Design) -> PredictionModel:
@@ -60,7 +61,7 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
             "statsmodels' own estimates are wrong when the outcome and all columns are booleans. Convert them to "
             "numbers before fitting; that was done here."
         )
-    elif max(map(len, members)) <= _LARGEST_CHECKED:
+    elif max(map(len, members)) <= _LARGEST_CHECKED and len(group) <= _MOST_ROWS_CHECKED:
         likelihood.reference = model.loglike
     return likelihood
 

@@ -7,6 +7,8 @@ from hessfix.likelihood.design import Predictor
 from hessfix.models.kernels.grouped import PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
 
+_ROWS_PER_BLOCK = 1 << 12
+
 
 class _Batch:
     """Groups of similar size, padded to a common one. A group with more cases than controls swaps the two."""
@@ -69,6 +71,17 @@ class _Batch:
         shares = np.exp(log_odds + arithmetic.to_log(others) - log_sums)
         return np.asarray(self.sign * (self.chosen[:, :, None] - shares))[self.present]
 
+    def choice_information(self, exog: Array, index: Array, basis: Array) -> Array:
+        """Where each group picks one row: the summed covariance of the picked row of ``exog @ basis``."""
+        total, step = np.zeros((basis.shape[1],) * 2), max(1, _ROWS_PER_BLOCK // len(self.rows))
+        for groups in (slice(left, left + step) for left in range(0, len(self.picks), step)):
+            rows = self.rows[:, groups]
+            log_odds = np.where(self.present[:, groups], self.sign[groups, 0] * index[rows], -np.inf)
+            shares, rotated = special.softmax(log_odds, axis=0)[:, :, None], exog[rows] @ basis
+            spread = ((rotated - (shares * rotated).sum(axis=0)) * np.sqrt(shares)).reshape(-1, basis.shape[1])
+            total += spread.T @ spread
+        return total
+
 
 class MatchedSets(GroupedLikelihood):
     """`members` lists the rows of each group. Every group has both cases and controls."""
@@ -82,6 +95,13 @@ class MatchedSets(GroupedLikelihood):
         self._batches = [_Batch(groups, is_case) for groups in alike.values()]
         super().__init__(predictor, max(batch.present.size for batch in self._batches))
         self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
+
+    def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
+        if not basis.size or any(batch.picks.max() > 1 for batch in self._batches):
+            return super().derivatives(params, basis)
+        exog, index = self.predictors[0].exog, self._index(params[None, :])[:, 0]
+        information = np.sum([batch.choice_information(exog, index, basis) for batch in self._batches], axis=0)
+        return self.gradient(params[None, :])[0], -information
 
     def _total(self, index: Array, arithmetic: Arithmetic) -> Array:
         return np.sum([batch.total(index, arithmetic) for batch in self._batches], axis=0)
