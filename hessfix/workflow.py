@@ -8,6 +8,7 @@ from typing import Any
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.examine import Examination, examine
+from hessfix.diagnosis.maximum import edge_remarks
 from hessfix.diagnosis.refused import attach_diagnosis, diagnosis_instead
 from hessfix.diagnosis.weights import weight_findings
 from hessfix.errors import HessfixError, InputError, UnreliableWarning, UnsupportedModelError
@@ -228,6 +229,7 @@ def _complete(examination: Examination, likelihood: Likelihood) -> None:
     found = weight_findings(likelihood) + sandwich_findings(find_sandwich(examination))
     examination.findings += [finding for finding in found if finding not in examination.findings]
     examination.remarks = likelihood.remarks + dispersion_remarks(examination)
+    examination.remarks += edge_remarks(examination.surface, examination.peaks[0], examination.findings)
 
 
 def run(

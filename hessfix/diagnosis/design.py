@@ -33,10 +33,11 @@ class DesignReport:
             findings = [replace(one, advice=wording.without_refit(one.advice, likelihood.remedies)) for one in findings]
         names = [likelihood.names[j] for j in np.flatnonzero(undetermined)] if findings else []
         rows = observations_of(likelihood, likelihood.designs[0]).index[self.separated] if len(self.separated) else None
+        own = likelihood.observations.columns if likelihood.observations else {}
         return Diagnosis(
-            [own for finding in findings for own in _with_causes(likelihood, finding)],
+            [told for finding in findings for told in _with_causes(likelihood, finding)],
             names,
-            redundant=list(self.redundant),
+            redundant=[own.get(label, label) for label in self.redundant],
             separated_rows=[] if rows is None else rows.tolist(),
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from hessfix.diagnosis.findings import Finding
 from hessfix.diagnosis.flat import SHALLOW
 from hessfix.diagnosis.wording import refit_call
-from hessfix.likelihood import Likelihood
+from hessfix.likelihood import Edge, Likelihood
 from hessfix.search.newton import Peak, survey
 from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
@@ -18,6 +18,7 @@ from hessfix.support.prose import linear_form, listing
 WORTHWHILE_GAIN = 0.02  # in log-likelihood: a fifth of a standard error
 _NO_EVIDENCE = 1.35  # in log-likelihood: the 5% point of the likelihood-ratio test of a value on the boundary
 _ON_THE_EDGE = 0.05  # the estimate's distance from an edge, as a share of the peak's
+_ALL_BUT_ZERO = 1e-6  # of a variance's value at the peak; 0 itself is outside the range
 _MOST_NAMED, _WORTH_NAMING = 3, 0.2  # parameters, each off by at least this share of the worst one's standard errors
 _STATIONARY = 0.05  # twice the gain that Newton's step promises, below which an optimizer would stop
 _LEAST_CURVATURE = 0.1  # per squared step; a flatter direction would promise a gain from rounding error alone
@@ -115,16 +116,38 @@ def _stationary_shape(surface: Surface, point: Array, value: float, free: Mask) 
 
 def _stopped_on_an_edge(surface: Surface, estimate: Array, best: Array, gain: float) -> Finding | None:
     """The fit is at a variance or dispersion of 0, and the peak is too little higher to show that it is wrong."""
-    for edge in surface.domain.edges:
-        j, end = edge.index, surface.space.end(edge.index, edge.side)
-        if end == 0 and not surface.domain.is_charted(j) and abs(estimate[j]) < _ON_THE_EDGE * abs(best[j]):
-            name = surface.likelihood.names[j]
+    for edge in _edges_at_zero(surface):
+        j, name = edge.index, surface.likelihood.names[edge.index]
+        if abs(estimate[j]) < _ON_THE_EDGE * abs(best[j]):
             message = (
                 f"The fit stopped at {name} = 0, and the data give no sign that it is more: the log-likelihood is "
                 f"only {gain:.2f} higher at its maximum, {name} = {best[j]:.2g}."
             )
             return Finding("boundary", [name], message, edge.advice)
     return None
+
+
+def _edges_at_zero(surface: Surface) -> list[Edge]:
+    edges, domain = surface.domain.edges, surface.domain
+    return [
+        edge for edge in edges if surface.space.end(edge.index, edge.side) == 0 and not domain.is_charted(edge.index)
+    ]
+
+
+def edge_remarks(surface: Surface, peak: Peak, findings: Sequence[Finding]) -> list[str]:
+    """For a fit that did not converge: each variance or dispersion that may as well be 0, which is the usual reason."""
+    likelihood, remarks = surface.likelihood, []
+    told = {name for finding in findings if finding.kind != "not_at_maximum" for name in finding.parameters}
+    for edge in _edges_at_zero(surface) if likelihood.optimizer.converged is False else []:
+        name, params = likelihood.names[edge.index], surface.space.to_params(peak.point).copy()
+        params[edge.index] *= _ALL_BUT_ZERO
+        fall = peak.value - surface.ignoring_errors().value(surface.space.from_params(params))
+        if name not in told and fall < _NO_EVIDENCE:
+            remarks.append(
+                f"The data give no sign that {name} is above 0: the log-likelihood there is within "
+                f"{max(fall, 0.01):.2f} of its maximum. {edge.advice}"
+            )
+    return remarks
 
 
 def _left_domain(likelihood: Likelihood, estimate: Array, point: Array, kinds: set[str]) -> Finding:

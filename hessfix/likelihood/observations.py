@@ -1,7 +1,8 @@
 """What the diagnosis knows of the user's rows and of the fit, so that it can speak in their terms."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ class Observations:
     index: pd.Index
     classes: tuple[str, ...] = ()  # the names of the outcome's values 0, 1, ..., if it is categorical
     frequencies: Array | None = None  # a GLM's `freq_weights`
+    columns: Mapping[str, Any] = field(default_factory=dict)  # the user's labels that are no strings, by their text
 
     @classmethod
     def unknown(cls, count: int) -> "Observations":

@@ -63,9 +63,13 @@ def read_observations(model: Any) -> Observations | None:
     frequencies = used_argument(model, "freq_weights")
     frequencies = None if frequencies is None else np.asarray(frequencies, dtype=float)
     name, classes = ("status", ()) if is_survival else _outcome_names(model)
-    return Observations(
-        name, outcome, index if len(index) == len(outcome) else pd.RangeIndex(len(outcome)), classes, frequencies
-    )
+    index = index if len(index) == len(outcome) else pd.RangeIndex(len(outcome))
+    return Observations(name, outcome, index, classes, frequencies, other_labels(model))
+
+
+def other_labels(model: Any) -> dict[str, Any]:
+    """The labels of the design's columns that are no strings, by their text."""
+    return {str(label): label for label in getattr(model.data.orig_exog, "columns", []) if not isinstance(label, str)}
 
 
 def _outcome_names(model: Any) -> tuple[str, tuple[str, ...]]:

@@ -135,7 +135,7 @@ def _private(fit: Any, notes: list[str]) -> Any:
     """A copy of a model that cannot be built from its parts; for a state space model, without redundant `exog`."""
     model, design = split_fit(fit)[0], design_only(fit)
     examined = diagnose_design(design) if design and hasattr(model, "clone") else None
-    if examined and (redundant := examined[0].redundant) and (reduced := without_exog(model, redundant)):
+    if examined and (redundant := examined[1].redundant) and (reduced := without_exog(model, redundant)):
         notes.append(_dropped_columns(redundant))
         return reduced
     return copy.deepcopy(model)

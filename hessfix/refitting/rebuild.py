@@ -11,7 +11,7 @@ import pandas as pd
 from hessfix.errors import UnsupportedModelError
 from hessfix.likelihood import Likelihood
 from hessfix.models.covariance import read_clusters
-from hessfix.models.observations import kept_rows, lineage_of, row_index
+from hessfix.models.observations import kept_rows, lineage_of, other_labels, row_index
 from hessfix.support.arrays import Array, Indices
 
 _BY_ROW = ("offset", "groups", "status", "entry", "strata", "dep_data", "exog_re")
@@ -71,10 +71,11 @@ def rebuild(reduction: Reduction, designs: Mapping[str, Array] | None = None) ->
     index = row_index(model)[kept_rows(model)][rows]
     # Once a column is gone, only names tell which coefficient is which.
     is_labelled = isinstance(model.data.orig_exog, pd.DataFrame | pd.Series) or not reduction.has_all_columns
-    arguments = _arguments(model, rows)
+    arguments, own = _arguments(model, rows), other_labels(model)
     for name in reduction.labels:
         values = reduction.design(name) if designs is None else designs[name]
         labels = [label.removeprefix(_PREFIXES.get(name, "")) for label in reduction.kept_labels(name)]
+        labels = [own.get(label, label) for label in labels] if name == "exog" else labels
         arguments[name] = pd.DataFrame(values, index, labels, copy=False) if is_labelled else values
     if getattr(model, "_no_exog_infl", False):
         del arguments["exog_infl"]

@@ -269,3 +269,19 @@ def test_the_diagnosis_is_shown_before_sampling_only_with_progress(separated_row
     with quiet():
         hessfix.rescue(sm.Logit(*separated_rows), progress=progress, ess=200, rng=0)
     assert ("rows with rare = 1" in capsys.readouterr().err) == progress
+
+
+def test_groups_that_do_not_differ_lead_to_ols_wherever_the_fit_fails():
+    failed = 0
+    for seed in range(4):
+        data = pd.DataFrame(np.random.default_rng(seed).normal(size=(100, 2)), columns=["y", "x"])
+        fit = smf.mixedlm("y ~ x", data, groups=data.index % 3).fit()
+        if not (fit.converged and np.isfinite(fit.bse).all()):
+            failed += 1
+            assert "OLS" in str(hessfix.diagnose(fit)) and "maxiter" not in str(hessfix.diagnose(fit))
+    assert failed
+
+
+def test_column_labels_that_are_no_strings_are_kept(survey):
+    model = sm.OLS(survey.y, survey[["x", "twice", "z"]].set_axis([10, 20, 30], axis=1))
+    assert hessfix.diagnose(model).redundant == [20] and list(hessfix.refit(model).params.index) == [10, 30]
