@@ -151,7 +151,7 @@ def fit_standardized(
         gaps = np.r_[np.ravel(fit.params, "F") - params, _errors(fit) - errors] / np.tile(errors, 2)
         if (np.abs(gaps) < _AGREES).all() and _degrees(fit) == _degrees(standardized):
             return fit, False
-        _overwrite(split_fit(fit)[1], split_fit(standardized)[1], units)
+        _overwrite(getattr(fit, "_results", fit), split_fit(standardized)[1], units)
         return fit, True
     return None, False
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.models import split_fit
 from hessfix.models.prediction.engines import reader
 from hessfix.models.terms import formula_terms, specification
 from hessfix.refitting.rebuild import Reduction
@@ -64,7 +63,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
 
 def finish(fit: Any, reduction: Reduction | None, notes: list[str]) -> None:
     """Attach the notes, and whatever prediction needs."""
-    result = split_fit(fit)[1]
+    result = getattr(fit, "_results", fit)
     result.refit_notes = notes
     if notes:
         result.summary = partial(_summary, result)

@@ -71,16 +71,20 @@ class _Batch:
         shares = np.exp(log_odds + arithmetic.to_log(others) - log_sums)
         return np.asarray(self.sign * (self.chosen[:, :, None] - shares))[self.present]
 
-    def choice_information(self, exog: Array, index: Array, basis: Array) -> Array:
-        """Where each group picks one row: the summed covariance of the picked row of ``exog @ basis``."""
-        total, step = np.zeros((basis.shape[1],) * 2), max(1, _ROWS_PER_BLOCK // len(self.rows))
+    def choice_derivatives(self, exog: Array, index: Array, basis: Array) -> tuple[Array, Array]:
+        """The gradient and the Hessian in this basis, in closed form, where each group picks one row."""
+        gradient, hessian = np.zeros(exog.shape[1]), np.zeros((basis.shape[1],) * 2)
+        step = max(1, _ROWS_PER_BLOCK // len(self.rows))
         for groups in (slice(left, left + step) for left in range(0, len(self.picks), step)):
-            rows = self.rows[:, groups]
-            log_odds = np.where(self.present[:, groups], self.sign[groups, 0] * index[rows], -np.inf)
-            shares, rotated = special.softmax(log_odds, axis=0)[:, :, None], exog[rows] @ basis
-            spread = ((rotated - (shares * rotated).sum(axis=0)) * np.sqrt(shares)).reshape(-1, basis.shape[1])
-            total += spread.T @ spread
-        return total
+            rows, sign = self.rows[:, groups], self.sign[groups, 0]
+            shares = special.softmax(np.where(self.present[:, groups], sign * index[rows], -np.inf), axis=0)
+            own = exog[rows.ravel()]
+            gradient += (sign * (self.chosen[:, groups] - shares)).ravel() @ own
+            spread = (own @ basis).reshape(*rows.shape, -1)
+            spread -= np.einsum("ij,ijk->jk", shares, spread)
+            spread = (spread * np.sqrt(shares)[:, :, None]).reshape(len(own), -1)
+            hessian -= spread.T @ spread
+        return gradient, hessian
 
 
 class MatchedSets(GroupedLikelihood):
@@ -100,8 +104,8 @@ class MatchedSets(GroupedLikelihood):
         if not basis.size or any(batch.picks.max() > 1 for batch in self._batches):
             return super().derivatives(params, basis)
         exog, index = self.predictors[0].exog, self._index(params[None, :])[:, 0]
-        information = np.sum([batch.choice_information(exog, index, basis) for batch in self._batches], axis=0)
-        return self.gradient(params[None, :])[0], -information
+        parts = [batch.choice_derivatives(exog, index, basis) for batch in self._batches]
+        return np.sum([part[0] for part in parts], axis=0), np.sum([part[1] for part in parts], axis=0)
 
     def _total(self, index: Array, arithmetic: Arithmetic) -> Array:
         return np.sum([batch.total(index, arithmetic) for batch in self._batches], axis=0)
