@@ -4,12 +4,14 @@ import argparse
 from typing import Any
 
 from hessfix import __version__
+from hessfix.cli.reader.layouts import NAMED
 from hessfix.cli.reader.limits import MAX_VARIABLES
 from hessfix.repair.methods import METHODS
 
 _EPILOG = f"""\
 A file holds one matrix of up to {MAX_VARIABLES:,} variables, as text or xlsx, with or without labels. One triangle is
-enough. '-' reads standard input. The result goes to standard output as CSV, and the report to standard error.
+enough. So is a table of pairs, or what R, pandas, SAS, SPSS, Stata, MATLAB, LISREL or Mplus print.
+'-' reads standard input. The result goes to standard output as CSV, and the report to standard error.
 Exit status: 0 done, 1 unusable input, 2 wrong arguments, 3 written but not converged."""
 
 
@@ -78,7 +80,7 @@ def _add_corr_se(parser: argparse.ArgumentParser) -> None:
 
 def _add_iteration(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--min-eigenvalue", type=float, metavar="X", help="the least allowed (default: enough for a Cholesky factor)")
+    add("--min-eigenvalue", type=float, metavar="X", help="the least allowed (default: enough for NumPy and SciPy)")
     add("--max-iter", type=int, metavar="N", help="the most steps of an iterative method")
 
 
@@ -94,6 +96,12 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--decimal", choices=["point", "comma"])
     reading.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     reading.add_argument("--sheet", metavar="NAME", help="the sheet of an xlsx file")
+    reading.add_argument("--layout", choices=list(NAMED), help="packed is a lower triangle, row after row")
+    reading.add_argument("--dot", choices=["missing", "zero"], help="what a dot in place of an entry means")
+    reading.add_argument("--column", metavar="NAME", help="the column of entries in a table of pairs")
+    reading.add_argument(
+        "--as-is", action="store_true", help="skip the checks that the numbers are one symmetric matrix"
+    )
 
 
 def _numbers(text: str) -> list[float]:

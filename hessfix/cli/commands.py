@@ -6,7 +6,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 
 from hessfix.cli.arguments import build_parser
 from hessfix.cli.reader import Format, read_matrix
+from hessfix.cli.reader.checks import has_unit_diagonal
 from hessfix.cli.writer import check_destination, write_matrix
 from hessfix.errors import HessfixError, InputError, UnreliableWarning
 from hessfix.repair import corr_se, pool_cov, repair_corr, repair_cov
@@ -118,7 +119,11 @@ _COMMANDS = {"repair": _repair, "pool": _pool, "corr-se": _corr_se}
 
 
 def _read(path: str, args: Namespace, role: str = "matrix") -> Any:
-    form = Format(args.delimiter, args.decimal, args.encoding, args.sheet, args.correlation)
+    form = Format(
+        **{field.name: getattr(args, field.name) for field in fields(Format) if field.name != "role"}, role=role
+    )
+    if role != "matrix":
+        form = replace(form, layout=None)
     if role in ("weights", "fixed"):
         form = replace(form, correlation=False)
     matrix, remarks = read_matrix(path, form)
@@ -132,7 +137,7 @@ def _read(path: str, args: Namespace, role: str = "matrix") -> Any:
 def _are_correlations(matrices: list[Any], args: Namespace) -> bool:
     if args.correlation is not None:
         return bool(args.correlation)
-    return all((np.abs(np.diag(matrix) - 1) <= ROUNDING).all() for matrix in matrices)
+    return all(has_unit_diagonal(np.asarray(matrix)) for matrix in matrices)
 
 
 def _numbered(matrix: Any) -> pd.DataFrame:

@@ -132,6 +132,17 @@ def test_averaging_the_triangles_is_mentioned_even_when_quiet(run, write):
     assert run("repair", write(PAPER), "--quiet").err == ""
 
 
+def test_flags_reach_the_reader(run, write):
+    assert "--as-is" in run("repair", write("4,1\n3,9\n")).err
+    assert run("repair", write("4,1\n3,9\n"), "--as-is").out == "4.0,2.0\n2.0,9.0\n"
+    assert run("repair", write("9 3 4 2 1 5"), "--layout", "packed").out.startswith("9.0,3.0,2.0\n")
+
+
+def test_one_table_of_pairs_gives_the_matrix_and_its_weights(run, write):
+    path = write("x,y,r,n\na,b,-.9,2\na,c,-.9,1\nb,c,.3,2\n")
+    assert_allclose(upper(run("repair", path, "--weights", path).out), [-0.840, -0.793, 0.335], atol=5e-4)
+
+
 def test_output_file_is_written_whole_or_not_at_all(run, write, tmp_path, monkeypatch):
     source, target = write(PAPER), tmp_path / "result.csv"
     assert run("repair", source, "-o", target).out == ""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from hessfix.errors import InputError
 
+DECIMALS = {"point": ".", "comma": ","}
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "#n/a", "null", "none", ".", "-", "--", "---", "?"}
 _WORDS = {"true": 1.0, "false": 0.0, "inf": float("inf"), "+inf": float("inf"), "-inf": float("-inf")}
 _DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"

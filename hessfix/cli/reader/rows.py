@@ -20,6 +20,10 @@ _DESCRIPTIVE = re.compile(r"(m|means?|sds?|s\.d|std\.? ?dev|standard deviations?
 _BRACKETED = re.compile(r"\s*\[+[-+\d.e\s]+\]+\s*")
 # Enough of a row, and enough rows, to tell what kind they are.
 _SAMPLE = 40
+# A quoted label may run over a few lines. One that runs over more has lost its closing quote.
+_MOST_LINES_IN_CELL = 3
+# A cell of numbers stuck together counts against a delimiter as much as this many single ones count for it.
+_STUCK = 10
 
 
 def is_descriptive(label: str) -> bool:
@@ -41,6 +45,10 @@ class Row:
     @property
     def cells(self) -> list[str]:
         return self.packed.split(_JOINER)
+
+    def head(self, count: int) -> list[str]:
+        """The first few cells."""
+        return self.packed.split(_JOINER, count)[:count]
 
     @cached_property
     def first(self) -> str:
@@ -79,10 +87,12 @@ def split_lines(lines: list[str], delimiter: str | None) -> tuple[list[Row], str
     """Return the rows, and the delimiter, which is detected if it is not given."""
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     if declared:
-        lines[0], delimiter = "", delimiter or declared[1]
+        lines, delimiter = ["", *lines[1:]], delimiter or declared[1]
     lines = ["" if _RULE.fullmatch(line[:2000]) and line.strip() != "---" else line for line in lines]
     delimiter = delimiter or _detect(lines)
-    rows = [Row.of(line, cells) for line, cells in _split(lines, delimiter) if any(cells)]
+    rows = [
+        Row.of(line, cells) for line, cells in _split(lines, delimiter) if any(cell.strip(_JOINER) for cell in cells)
+    ]
     return rows, delimiter
 
 
@@ -94,7 +104,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     start = 1
     try:
         for cells in reader:
-            if reader.line_num - start > 3:
+            if reader.line_num - start > _MOST_LINES_IN_CELL:
                 raise csv.Error("the cell does not end")
             yield start, list(map(str.strip, cells))
             start = reader.line_num + 1
@@ -102,11 +112,16 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"Line {start} cannot be split into cells ({error}). Look for an unmatched quote.") from error
 
 
+def split_words(line: str) -> list[str]:
+    """Split at white space that is not within quotes."""
+    return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
+
+
 def _words(line: str) -> list[str]:
     """Split at white space, but keep together the words of a label that comes before numbers."""
     if _BRACKETED.fullmatch(line):
         line = line.strip().strip("[]")
-    words = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
+    words = split_words(line)
     if "|" in words:
         words.remove("|")  # Stata draws a bar after the labels.
     if any(star in line for star in STARS):
@@ -141,4 +156,4 @@ def _credit(cell: str) -> int:
         return 1
     pieces = re.split(r"[\s;|]+", cell.strip())
     stuck = len(pieces) > 1 and is_number(pieces[0]) and all(is_number(p) or is_missing(p) for p in pieces)
-    return -10 * stuck
+    return -_STUCK * stuck

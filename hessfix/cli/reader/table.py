@@ -1,5 +1,6 @@
 """Finding the matrix among a file's rows, and telling its labels from its entries."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from hessfix.cli.reader.rows import Row, is_descriptive
 from hessfix.errors import InputError
 
 _CAPTION = re.compile(r"[#*\u2020]|(table|notes?|source)\b|.*([=<:]$)", re.I)
+_TITLE = re.compile(r"\b(correlations|covariances|(correlation|covariance) matrix)\b| =$|^[CK]M (SY|FU)\b", re.I)
 _NUMBERING = re.compile(r"[\[(]?,?[VX]?(\d+)[.,]?[\])]?")
 
 
@@ -24,7 +26,7 @@ class Table:
 
 def readings(rows: list[Row], spaced: bool) -> Iterator[Table]:
     """Yield the ways to read the rows, the most literal first. `spaced` says that white space split the cells."""
-    start, stop = _main_run(rows)
+    start, stop = _only_run(rows)
     firsts, lasts = [start], [stop]
     while firsts[-1] < stop - 1 and _is_caption(rows[firsts[-1]], rows[firsts[-1] + 1]):
         firsts.append(firsts[-1] + 1)
@@ -46,14 +48,32 @@ def is_numbering(labels: list[str]) -> bool:
     return bool(labels) and numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
 
 
+def is_title(row: Row) -> bool:
+    """Whether these words are about the matrix, and are no list of its variables."""
+    return bool(_TITLE.search(" ".join(row.filled)))
+
+
 def trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _main_run(rows: list[Row]) -> tuple[int, int]:
-    """Find the one stretch of rows that hold numbers."""
+def triangle_side(count: int) -> int | None:
+    """The number of variables whose triangle has this many entries, with its diagonal."""
+    side = (math.isqrt(8 * count + 1) - 1) // 2
+    return side if side * (side + 1) // 2 == count else None
+
+
+def main_run(rows: list[Row]) -> tuple[int, int] | None:
+    """Find the stretch of rows that holds most numbers, unless there are none or another stretch has some too."""
+    try:
+        return _only_run(rows)
+    except InputError:
+        return None
+
+
+def _only_run(rows: list[Row]) -> tuple[int, int]:
     groups = (list(group) for holds, group in groupby(range(len(rows)), lambda i: rows[i].holds_data) if holds)
     runs = [(sum(rows[i].numbers for i in group), group[0], group[-1] + 1) for group in groups]
     if not runs or not max(runs)[0]:
@@ -64,7 +84,7 @@ def _main_run(rows: list[Row]) -> tuple[int, int]:
             between = rows[min(stop, last)]
             raise InputError(
                 f"Line {between.line} ({between.filled[0][:40]!r}) comes between rows of numbers. "
-                "The file must hold one matrix, in one piece."
+                "The file must hold one matrix, and all of it."
             )
     return start, stop
 
@@ -140,11 +160,16 @@ def _repeats_first_column(top: Row, rest: list[Row]) -> bool:
 def _with_header_above(above: list[Row], body: list[Row], below: list[Row], spaced: bool) -> Table:
     names = set(above[-1].cells) - {""} if above else set()
     labelled = _has_labels(body) or all(row.first in names and not is_number(row.first) for row in body)
+    # R puts an X before a number that heads a column.
+    firsts = [row.first for row in body]
+    labelled = labelled or (all(f"X{first}" in names for first in firsts) and len(body[0].cells) == len(body) + 1)
     # Without its diagonal, the first row of a lower triangle is a label alone.
     if labelled and len(above) > 1 and _is_bare_label(above[-1], above[-2]):
         above, body = above[:-1], [above[-1], *body]
     header = above[-1] if above else None
     if header is not None and spaced and re.match(r"table \d", " ".join(header.filled), re.I):
+        header = None
+    if header is not None and not labelled and is_title(header):
         header = None
     if header is not None and spaced and not labelled and body[0].line > header.line + 1:
         # Any line of words splits into cells here. With a gap below it, it is a title, unless every line has one.

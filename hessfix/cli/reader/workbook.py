@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from decimal import Decimal
 from typing import Any
@@ -15,8 +15,11 @@ from hessfix.support.extras import require
 from hessfix.support.prose import listing
 
 
-def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
-    """Return the rows of the named sheet, or of the only one that is visible and holds numbers."""
+def workbook_rows(data: bytes, sheet: str | None, check_long: Callable[[list[Row]], None]) -> list[Row]:
+    """Return the rows of the named sheet, or of the only one that is visible and holds numbers.
+
+    `check_long` is given the first rows of a sheet that has more than a square could.
+    """
     load = require("openpyxl", "xlsx").load_workbook
     try:
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
@@ -27,7 +30,7 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
             closing(load(io.BytesIO(data), read_only=True)) as formulas,
         ):
             name = _choose_sheet(values, sheet)
-            return _rows(values[name], formulas[name])
+            return _rows(values[name], formulas[name], check_long)
     except (HessfixError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
@@ -58,7 +61,7 @@ def _cells(sheet: Any) -> Iterator[Any]:
     return iter(sheet.iter_rows())
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
+def _rows(values: Any, formulas: Any, check_long: Callable[[list[Row]], None]) -> list[Row]:
     filled = []
     for line, (cells, sources) in enumerate(zip(_cells(values), _cells(formulas), strict=True), 1):
         for cell, source in zip(cells, sources, strict=True):
@@ -69,8 +72,8 @@ def _rows(values: Any, formulas: Any) -> list[Row]:
         texts = [_as_text(cell.value) for cell in cells]
         if any(texts):
             filled.append((Row.of(line, texts), len(texts)))
-        if len(filled) > MAX_LINES:
-            raise too_large(f"more than {MAX_LINES:,} rows")
+            if len(filled) == MAX_LINES + 1:
+                check_long([row for row, _ in filled])
     width = max((length for _, length in filled), default=0)
     return [Row.of(row.line, row.cells + [""] * (width - length)) for row, length in filled]
 
