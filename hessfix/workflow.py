@@ -12,6 +12,8 @@ from hessfix.diagnosis.maximum import edge_remarks
 from hessfix.diagnosis.refused import attach_diagnosis, diagnosis_instead
 from hessfix.diagnosis.weights import weight_findings
 from hessfix.errors import HessfixError, InputError, UnreliableWarning, UnsupportedModelError
+from hessfix.fixed_effects.read import read_fixed_effects
+from hessfix.fixed_effects.run import can_absorb, investigate_panel, rescue_panel
 from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled, separated_discounts
 from hessfix.inference.revise import infer
 from hessfix.inference.sandwich.estimate import find_sandwich
@@ -116,8 +118,13 @@ def rescue(
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     check_covariance(cov_type, cov_kwds)
     with quiet():
-        likelihood = _read(fit, cov_type, cov_kwds)
-        result = run(likelihood, prepare(likelihood, bounds), fit, prior, options)
+        effects = read_fixed_effects(fit, cov_type, cov_kwds)
+        if effects is not None and can_absorb(effects, bounds, prior, method):
+            with closing(Progress(options.progress)) as shown:
+                result = rescue_panel(effects, bounds, options, shown)
+        else:
+            likelihood = _read(fit, cov_type, cov_kwds)
+            result = run(likelihood, prepare(likelihood, bounds), fit, prior, options)
     return _warn_if_unreliable(result)
 
 
@@ -195,6 +202,9 @@ def diagnose(
     """
     check_covariance(cov_type, cov_kwds)
     with quiet(), closing(Progress("auto")) as progress:
+        effects = read_fixed_effects(fit, cov_type, cov_kwds)
+        if effects is not None and can_absorb(effects, bounds):
+            return investigate_panel(effects, bounds, progress).diagnosis
         try:
             likelihood = _read(fit, cov_type, cov_kwds)
         except HessfixError as refusal:

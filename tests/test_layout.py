@@ -33,7 +33,8 @@ MAY_IMPORT = {
     "options": _INFERENCE,
     "results": _RESULTS,
     "penalized": _RESULTS,
-    "workflow": _RESULTS,
+    "fixed_effects": {"models.kernels", "models.families", *_RESULTS},
+    "workflow": {"fixed_effects", *_RESULTS},
     "refitting": {"workflow", *_RESULTS},
     "studies": {"workflow", *_RESULTS},
 }

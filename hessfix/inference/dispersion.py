@@ -22,6 +22,7 @@ def _statistic(examination: Examination, dispersion: Dispersion, name: str) -> t
     """The dispersion of the model without redundant columns and separated rows, and its degrees of freedom."""
     rows = ~separated_rows(examination, len(dispersion.frequencies)) & (dispersion.frequencies > 0)
     rank = examination.ridges.free.sum() - examination.separation.span.shape[1]
+    rank += 0 if examination.likelihood.absorbed is None else examination.likelihood.absorbed.count
     spare = float(dispersion.frequencies[rows].sum() - rank)
     total = float(dispersion.terms(far_maximum(examination), name)[rows].sum())
     return total / spare if spare > 0 else np.nan, spare

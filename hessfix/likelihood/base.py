@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hessfix.likelihood.covariance import Dispersion, RobustCovariance
+from hessfix.likelihood.covariance import AbsorbedLevels, Dispersion, RobustCovariance
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Chart, Domain, Edge, HeavyTail, Limit
 from hessfix.likelihood.information import Information
@@ -93,6 +93,7 @@ class Likelihood:
         self.weak_priors: list[HeavyTail] = []
         self.information: list[Information] = []
         self.limits: list[Limit] = []
+        self.absorbed: AbsorbedLevels | None = None
         self.concave = False
         self.may_plateau: Mask = np.ones(self.size, dtype=bool)
         self.may_have_modes = True

@@ -45,6 +45,15 @@ class RobustCovariance:
         return f"HAC, {lags} lag{'s' * (lags != 1)}" if self.cov_type == "HAC" else self.cov_type
 
 
+@dataclass(frozen=True, eq=False)
+class AbsorbedLevels:
+    """Fixed effects that a likelihood has maximized out, and that the model's degrees of freedom must count."""
+
+    count: int  # of those that have a finite estimate
+    separated: Mask  # the model's rows that are predicted perfectly, by a level or otherwise
+    leverages: Array  # of each of the model's rows in a least squares fit of the levels alone
+
+
 @dataclass(frozen=True)
 class Events:
     """The sizes of an outcome's positive amounts, or of its successes and failures, in the outcome's own units."""

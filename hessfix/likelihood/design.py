@@ -44,8 +44,9 @@ class Predictor:
     @cached_property
     def intercept(self) -> int | None:
         """The position in `exog` of the first constant, non-zero column."""
-        mean, covariance = self._moments
-        constant = np.flatnonzero((covariance.diagonal() == 0) & (mean != 0))
+        first = self.exog[0]
+        likely = np.flatnonzero((np.abs(self.exog[:64] - first) < 1e-6 * np.abs(first)).all(axis=0))
+        constant = likely[_mean_and_covariance(self.exog[:, likely], self.weights)[1].diagonal() == 0]
         return int(constant[0]) if len(constant) and self.raw is None else None
 
     @cached_property

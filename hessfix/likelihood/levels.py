@@ -9,7 +9,7 @@ from hessfix.support.arrays import Indices
 # Treating a level's information as linear in its log errs by about one part in its rows. That adds up over many levels.
 MANY_LEVELS = 10
 _FEW_ROWS = 100  # for each level, on average
-_VERY_MANY_LEVELS = 100  # however large they are
+VERY_MANY_LEVELS = 100  # however large they are
 
 
 def largest_factor(predictor: Predictor) -> Factor | None:
@@ -21,7 +21,7 @@ def largest_factor(predictor: Predictor) -> Factor | None:
     count = len(predictor.exog) if predictor.weights is None else predictor.weights.sum()
     if factor is None or factor.levels < MANY_LEVELS:
         return None
-    return factor if count <= _FEW_ROWS * factor.levels or factor.levels >= _VERY_MANY_LEVELS else None
+    return factor if count <= _FEW_ROWS * factor.levels or factor.levels >= VERY_MANY_LEVELS else None
 
 
 def small_levels(predictor: Predictor) -> Indices | None:

@@ -13,7 +13,7 @@ from hessfix.models.arguments import ignored_remarks, is_from_statsmodels, used_
 from hessfix.models.covariance import no_row_scores, read_covariance
 from hessfix.models.dispersion import first_scale
 from hessfix.models.guard import contradicts_model
-from hessfix.models.inputs import overrides, unsupported
+from hessfix.models.inputs import OtherDesign, overrides, unsupported
 from hessfix.models.observations import read_observations, read_optimizer_run, read_remedies
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.prediction.equations import PredictionModel, design_of
@@ -40,12 +40,17 @@ def split_fit(fit: Any) -> tuple[Any, Any]:
 
 
 def likelihood_from_fit(
-    fit: Any, cov_type: str | None = None, cov_kwds: Any = None, *, compare: bool = True
+    fit: Any,
+    cov_type: str | None = None,
+    cov_kwds: Any = None,
+    *,
+    compare: bool = True,
+    design: OtherDesign | None = None,
 ) -> Likelihood:
     """The likelihood of a statsmodels result or model, neither of which is changed.
 
     `cov_type` and `cov_kwds` take the place of the fit's own. Unless `compare`, a model with statsmodels' own
-    methods is not checked against its ``loglike``.
+    methods is not checked against its ``loglike``. With another `design`, it is the likelihood of that submodel.
     """
     model, result = split_fit(fit)
     refuse_unusable_model(model)
@@ -54,9 +59,12 @@ def likelihood_from_fit(
     adapter = find_adapter(model)
     if adapter is None:
         raise unsupported(type(model).__name__, "You can write out its log-likelihood for `hessfix.rescue_loglike`.")
-    if getattr(getattr(model, "exog", None), "ndim", 0) == 2:
+    if design is None and getattr(getattr(model, "exog", None), "ndim", 0) == 2:
         refuse_too_many(model.exog.shape[1])
-    likelihood = adapter.build(model, result)
+    likelihood = adapter.build(model if design is None else design.in_place_of(model), result)
+    if design is not None:
+        likelihood.estimate, reference = np.full(likelihood.size, np.nan), likelihood.reference
+        likelihood.reference = reference and (lambda params: reference(design.to_model(params)))
     _describe(likelihood, model, result)
     if not adapter.open_ended:
         likelihood = _guarded(likelihood, model, result, adapter.build, compare)
@@ -72,6 +80,7 @@ def at_scale(likelihood: Likelihood, fit: Any, scale: float, discounts: Array | 
     if dispersion is None or dispersion.build is None or (scale == dispersion.scale and np.all(discounts == 1)):
         return likelihood
     scaled: Likelihood = dispersion.build(scale * discounts)
+    scaled.estimate = likelihood.estimate
     _describe(scaled, *split_fit(fit))
     scaled.names, scaled.notes, scaled.remarks = likelihood.names, likelihood.notes, likelihood.remarks
     scaled.covariance, scaled.dispersion = (

@@ -9,17 +9,19 @@ from hessfix.support.arrays import Array, Indices
 
 def within_groups(rows: RegressionData, group: Indices, absorbed_by: str) -> Predictor:
     """The predictor centred within groups, which are numbered from 0 with none empty."""
-    sizes, first = np.bincount(group), np.unique(group, return_index=True)[1]
-
-    def centred(column: Array) -> Array:
-        column = column - column[first][group]  # exactly zero if it is constant within groups
-        return column - (np.bincount(group, column) / sizes)[group]
-
-    exog = np.empty(rows.exog.shape)
-    for j, column in enumerate(rows.exog.T):
-        exog[:, j] = centred(column)
-    offset = None if rows.offset is None else centred(rows.offset)
+    exog = centred_within(rows.exog, group)
+    offset = None if rows.offset is None else centred_within(rows.offset[:, None], group)[:, 0]
     columns, meant = np.arange(len(rows.labels)), "every row that is compared with another"
     return Predictor(
         exog, columns, rows.labels, offset, raw=rows.exog, absorbed_by=absorbed_by, rows_meant=meant, source=rows.source
     )
+
+
+def centred_within(columns: Array, group: Indices) -> Array:
+    """Less each group's means. A column that is constant within groups becomes exactly zero."""
+    sizes, first = np.bincount(group), np.unique(group, return_index=True)[1][group]
+    centred = np.empty(columns.shape, order="F")
+    for j, column in enumerate(columns.T):
+        column = column - column[first]
+        centred[:, j] = column - (np.bincount(group, column) / sizes)[group]
+    return centred

@@ -1,5 +1,7 @@
 """Read a statsmodels model's data, refusing what no likelihood can use."""
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,6 +57,20 @@ class RegressionData:
         return float(values.sum() if self.weights is None else self.weights @ values)
 
 
+@dataclass(frozen=True, eq=False)
+class OtherDesign:
+    """Columns that `read_regression` takes in place of the model's own, which span them."""
+
+    exog: Array
+    labels: list[str]
+    to_model: Callable[[Array], Array]  # maps their coefficients, and any later parameters, to the model's
+
+    def in_place_of(self, model: Any) -> Any:
+        view = copy.copy(model)
+        view.hessfix_design = self
+        return view
+
+
 def read_regression(model: Any, weights: Array | None = None, first_name: int = 0) -> RegressionData:
     """The outcome, design, offset (with the log exposure) and weights of a model.
 
@@ -62,10 +78,12 @@ def read_regression(model: Any, weights: Array | None = None, first_name: int = 
     """
     if model.exog is None or not np.shape(model.exog)[-1]:
         raise InputError("The model has no `exog`. For an intercept-only model, pass a column of ones.")
-    exog = np.asarray(model.exog, dtype=float)
+    other: OtherDesign | None = getattr(model, "hessfix_design", None)
+    exog = np.asarray(model.exog, dtype=float) if other is None else other.exog
     if not len(exog):
         raise InputError("The model has no rows left. Check its data for missing values, and any truncation.")
     labels = [str(name) for name in model.data.xnames[first_name : first_name + exog.shape[1]]]
+    labels = labels if other is None else other.labels
     require_finite(exog, "the explanatory variables", labels)
     endog = require_finite(model.endog, "the outcome")
     if endog.ndim != 1:

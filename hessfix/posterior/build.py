@@ -52,13 +52,7 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
     """Choose the prior and check it. An improper posterior is an error unless the caller will `insist` on it."""
     prior = _chosen(likelihood, examination, given)
     existence = check_existence(likelihood, examination, prior)
-    names, faults = likelihood.names, []
-    if examination.unbounded:
-        text = "The likelihood has no maximum that could be found: the fit was still improving when the search ended."
-        faults.append(Fault(FaultKind.IMPROPER, text))
-    if examination.unfinished:
-        text = "The search for the maximum ran out of time, so the posterior was not checked."
-        faults.append(Fault(FaultKind.UNFINISHED, text))
+    names, faults = likelihood.names, search_faults(examination)
     lacking = existence.faults(names, "a flat" if prior.is_flat and not insist and isinstance(given, Prior) else "this")
     if existence.improper.any() and not insist and given not in ("auto", "minimal"):
         advice = "Use prior='auto', give those parameters a proper prior, or change the model."
@@ -66,6 +60,18 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
         raise ImproperPosteriorError(f"{lacking[0]} {advice}{cause}", examination.diagnosis)
     faults += lacking
     return Posterior(likelihood, examination, prior, faults, is_proper=not existence.improper.any())
+
+
+def search_faults(examination: Examination) -> list[Fault]:
+    """Those that follow if no maximum was reached."""
+    faults = []
+    if examination.unbounded:
+        text = "The likelihood has no maximum that could be found: the fit was still improving when the search ended."
+        faults.append(Fault(FaultKind.IMPROPER, text))
+    if examination.unfinished:
+        text = "The search for the maximum ran out of time, so the posterior was not checked."
+        faults.append(Fault(FaultKind.UNFINISHED, text))
+    return faults
 
 
 def _chosen(likelihood: Likelihood, examination: Examination, given: Prior | str) -> Prior:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.inference.deferred import Deferred
 from hessfix.inference.likelihood_ratio.separated import collinear_parameters, separated_parameters
 from hessfix.inference.likelihood_ratio.statistics import DesignEffects
 from hessfix.inference.outcome import Inference
@@ -16,6 +15,7 @@ from hessfix.posterior.signs import fixed_signs
 from hessfix.results.large_factors import large_factors
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
+from hessfix.results.source import WholeSource
 from hessfix.support.faults import FaultKind
 
 
@@ -50,7 +50,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         separated=tuple(compress(likelihood.names, separated_parameters(examination))),
         collinear=tuple(compress(likelihood.names, collinear_parameters(examination))),
     )
-    deferred = Deferred(
+    deferred = WholeSource(
         posterior, inference.sample, inference.modes, int(options.rng.integers(1 << 62)), inference.adjust
     )
     return RescueResults(replace(record, is_wider_slow=deferred.is_wider_slow()), original, deferred)

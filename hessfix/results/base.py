@@ -10,16 +10,15 @@ import pandas as pd
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.errors import HessfixWarning, InputError, UnsupportedModelError
-from hessfix.inference.deferred import Deferred
 from hessfix.inference.likelihood_ratio.statistics import Ratio
 from hessfix.linalg import standardized_corr
 from hessfix.models import regression_of, split_fit
 from hessfix.models.prediction import PredictionModel
 from hessfix.posterior.prior import Prior
 from hessfix.results.evidence import HasEvidence, NotAvailableError
-from hessfix.results.fit import describe_fit
 from hessfix.results.quantities.values import resolved, two_sided
 from hessfix.results.record import Record
+from hessfix.results.source import Source
 from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing, unknown_name
 from hessfix.support.quiet import quiet
@@ -28,7 +27,7 @@ from hessfix.support.quiet import quiet
 class Estimates(HasEvidence):
     """The posterior of the parameters."""
 
-    def __init__(self, record: Record, original: Any, deferred: Deferred | None) -> None:
+    def __init__(self, record: Record, original: Any, deferred: Source | None) -> None:
         self._record, self._original = record, original
         self._deferred = deferred
         self._pickled_original: bytes | None = None
@@ -46,6 +45,8 @@ class Estimates(HasEvidence):
 
     def _on_demand(self, name: str) -> Array:
         if name not in self._computed:
+            if self._deferred is None:
+                raise NotAvailableError(f"`{name}` was too large to store with this result. Run `rescue` again.")
             with quiet():
                 self._computed[name] = getattr(self._deferred, name)()
         return np.asarray(self._computed[name])
@@ -246,7 +247,7 @@ class Estimates(HasEvidence):
         """Three rows: the fit's estimates, its standard errors, and where the pseudo-variance was taken."""
         if "fit" not in self._computed and self._deferred is not None:
             with quiet():
-                self._computed["fit"] = describe_fit(self._deferred.posterior, self.original)
+                self._computed["fit"] = self._deferred.fit(self.original)
         return np.asarray(self._computed["fit"])
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnsupportedModelError
-from hessfix.inference.deferred import Deferred
 from hessfix.inference.likelihood_ratio.intervals import profile_intervals
 from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio, Suprema
 from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
@@ -66,6 +65,8 @@ def setting_of(examination: Examination) -> dict[str, Any]:
 
 def rebuilt(record: Record, original: Any, setting: dict[str, Any], typical: Array) -> Evidence:
     """The first release stored no `setting`, and had no scale."""
+    if setting.get("absorbed"):
+        raise UnsupportedModelError("its fixed effects were integrated out, and that work is not stored")
     likelihood = at_scale(likelihood_from_fit(original, "nonrobust"), original, setting.get("scale", 1.0))
     domain = prepare(likelihood, setting.get("bounds"))
     examination = examine(likelihood.criterion(), domain, Budget(Progress()))
@@ -79,7 +80,7 @@ class HasEvidence:
 
     _record: Record
     _original: Any
-    _deferred: Deferred | None
+    _deferred: Any  # a `Source`, or None once stored
     _computed: dict[str, Any]
 
     @property
@@ -130,7 +131,7 @@ class HasEvidence:
     def _evidence_or_reason(self) -> Evidence | str:
         with quiet():
             if self._deferred is not None:
-                return Evidence(self._deferred.posterior.examination, self._deferred.suprema(), self._original)
+                return self._deferred.evidence(self._original)
             try:
                 if self.original is None:
                     return "this result was stored without its model"

@@ -15,10 +15,10 @@ def describe_fit(posterior: Posterior, original: Any) -> Array:
     """Three rows: the estimates, their standard errors, and where the pseudo-variance is taken. NaN for none."""
     likelihood = posterior.likelihood
     estimate = np.full(likelihood.size, np.nan) if likelihood.estimate is None else likelihood.estimate
-    return np.array([estimate, _standard_errors(original, likelihood.names), usable_estimate(posterior)])
+    return np.array([estimate, standard_errors(original, likelihood.names), usable_estimate(posterior)])
 
 
-def _standard_errors(original: Any, names: list[str]) -> Array:
+def standard_errors(original: Any, names: list[str]) -> Array:
     model, result = split_fit(original)
     try:
         private = copy.copy(result)  # reading `bse` would fill the caller's cache

@@ -6,7 +6,6 @@ from typing import Any
 
 from hessfix.errors import UnsupportedModelError
 from hessfix.results import storage
-from hessfix.results.evidence import setting_of
 from hessfix.results.fit_methods import FitMethods
 from hessfix.results.inference_data import to_arviz
 from hessfix.results.joint_tests import JointTests
@@ -16,7 +15,6 @@ from hessfix.results.side_by_side import ModelView, register_with_stargazer
 from hessfix.results.tables.methods import TableMethods
 from hessfix.support.quiet import quiet
 
-_DEFERRED = ("pseudo_variance", "modes", "wider")
 _STATISTICS = ("llf", "aic", "bic", "df_model", "df_resid")
 
 
@@ -56,12 +54,12 @@ class RescueResults(QuantityMethods, TableMethods, PlotMethods, JointTests, FitM
 
     def __getstate__(self) -> dict[str, Any]:
         if self._deferred is not None:
-            for name in _DEFERRED:
+            for name in self._deferred.kept:
                 self._on_demand(name)
             self._fit()
             with quiet(), suppress(UnsupportedModelError):
                 self._ratio_kinds()
-            self._computed["setting"] = setting_of(self._deferred.posterior.examination)
+            self._computed["setting"] = self._deferred.setting()
             # In case the model does not open again:
             self._pvalues(self._record.unfolded)
             for name in _STATISTICS:

@@ -41,6 +41,11 @@ class Sandwich:
     def rank(self) -> int:
         return int(self.reduced.basis.shape[1])
 
+    @property
+    def whole_rank(self) -> int:
+        """With any absorbed levels."""
+        return self.rank + (0 if self.likelihood.absorbed is None else self.likelihood.absorbed.count)
+
     def moves(self, directions: Array) -> Array:
         """How far each of these combinations of the reduced model's basis moves each of the model's rows."""
         moves = index_moves(self.likelihood, self.reduced.basis @ directions, self.asked.rows)
@@ -50,7 +55,7 @@ class Sandwich:
     def dispersion(self) -> float:
         """How many times as much a row scatters as the likelihood assumes; at least 1."""
         scores = self.reduced.scores
-        spare = max(len(scores) - self.rank, 1)
+        spare = max(len(scores) - self.whole_rank, 1)
         return max(1.0, float(np.sum(scores**2)) / max(self.rank, 1) * len(scores) / spare)
 
     @cached_property
@@ -88,7 +93,9 @@ class Sandwich:
         leverages = None
         if used.leverage_power and used.whitened is not None:
             leverages = np.sum(np.linalg.qr(used.whitened @ reduced.basis)[0] ** 2, axis=1)
-        meat = formulas.meat(reduced.scores, used, self.rank, leverages)
+            if self.likelihood.absorbed is not None:
+                leverages += self.likelihood.absorbed.leverages[reduced.rows]
+        meat = formulas.meat(reduced.scores, used, self.whole_rank, leverages)
         sizes = np.abs(reduced.scores @ blind.nested)
         nested = np.maximum(np.sum(sizes**2, axis=0), 1) * formulas.design_effects(sizes, used, self.correlation)
         # An exact row scatters as the others do; but a small amount beside large ones is not uncertain without limit.

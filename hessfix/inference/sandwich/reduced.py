@@ -69,6 +69,8 @@ def far_maximum(examination: Examination) -> Array:
 
 def separated_rows(examination: Examination, count: int) -> Mask:
     """The model's rows whose index runs off."""
+    if examination.likelihood.absorbed is not None:
+        return examination.likelihood.absorbed.separated
     return index_moves(examination.likelihood, examination.separation.escape[:, None], count)[:, 0] > 0
 
 
@@ -76,7 +78,8 @@ def index_moves(likelihood: Likelihood, directions: Array, count: int) -> Array:
     """How far each direction moves each of the model's rows, in large changes of the index that it moves most."""
     moves = np.zeros((count, directions.shape[1]))
     for predictor in likelihood.designs:
-        own = np.abs((predictor.exog if predictor.raw is None else predictor.raw) @ directions[predictor.columns])
+        exog = predictor.user_columns if likelihood.absorbed is None else predictor.exog  # the levels follow
+        own = np.abs(exog @ directions[predictor.columns])
         moves = np.maximum(moves, totals(own, predictor.source, count) / predictor.outcome_scale)
     return np.where(moves > _UNMOVED * moves.max(axis=0), moves, 0.0)
 

@@ -1,5 +1,6 @@
 """Sample a posterior so that its draws carry the fit's robust covariance."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -56,6 +57,7 @@ def sample_robustly(
     goal: Goal,
     rng: np.random.Generator,
     restarts: int = 1,
+    infer: Callable[..., tuple[Posterior, Inference]] = infer,
 ) -> tuple[Posterior, Inference]:
     """The posterior that was sampled, and an inference that holds the map of its draws."""
     sandwich = find_sandwich(posterior.examination)

@@ -84,6 +84,11 @@ class IndexLikelihood(Likelihood):
         )
         self.cost = len(data[0]) * (family.seconds_per_cell + 5e-11 * self.size) + 1e-7 * self.size
 
+    @property
+    def data(self) -> list[Array]:
+        """What the family takes, for every row."""
+        return self._all_rows.data
+
     @cached_property
     def _distinct_rows(self) -> RowBlock:
         return self._all_rows.merged()

@@ -8,7 +8,7 @@ from hessfix.errors import InputError
 from hessfix.results.base import Estimates
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
-from hessfix.results.profiles import Curve, likelihood_curves
+from hessfix.results.profiles import Curve
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array
 
@@ -23,7 +23,7 @@ def likelihood(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure"
     if result._deferred is None:
         raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
     record = result._record
-    curves, left_out = likelihood_curves(result._deferred.posterior, record, chosen)
+    curves, left_out = result._deferred.curves(record, chosen)
     drawn = canvas.panel_grid(record, ax, len(curves), 3.0, 2.3)
     interval, names = result.conf_int().to_numpy(), canvas.marked_names(record)
     for axes, curve in zip(drawn.axes, curves, strict=True):

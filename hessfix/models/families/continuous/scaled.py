@@ -7,6 +7,7 @@ import numpy as np
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.domain import HeavyTail
+from hessfix.models.families.continuous.deviance import SumOfSquares
 from hessfix.models.families.continuous.scale_integral import Curve, KnownScale
 from hessfix.support.arrays import Array
 
@@ -23,7 +24,8 @@ class ScaledLikelihood(Likelihood):
 
     def __init__(self, unscaled: Likelihood, curve: Curve, count: float) -> None:
         super().__init__(unscaled.names, unscaled.starts, unscaled.nobs)
-        self._unscaled, self._curve = unscaled, curve
+        self._unscaled, self.curve, self.count = unscaled, curve, count
+        self.is_least_squares = isinstance(unscaled, SumOfSquares)
         self.predictors, self.margins, self.cost = unscaled.predictors, unscaled.margins, unscaled.cost + 2e-7
         self.concave, self.may_plateau = unscaled.concave, unscaled.may_plateau
         self.may_have_modes, self.has_barrier = unscaled.may_have_modes, unscaled.has_barrier
@@ -55,20 +57,20 @@ class ScaledLikelihood(Likelihood):
         return -2 * self._unscaled.loglike(params)
 
     def _loglike(self, params: Array) -> Array:
-        return self._curve(self._deviance(params), 0)
+        return self.curve(self._deviance(params), 0)
 
     def gradient(self, params: Array) -> Array:
-        return -2 * self._curve(self._deviance(params), 1)[:, None] * self._unscaled.gradient(params)
+        return -2 * self.curve(self._deviance(params), 1)[:, None] * self._unscaled.gradient(params)
 
     def scale_at(self, params: Array) -> float:
-        return self.variance_inflation / float(-2 * self._curve(self._deviance(params[None, :]), 1)[0])
+        return self.variance_inflation / float(-2 * self.curve(self._deviance(params[None, :]), 1)[0])
 
     def row_scores(self, params: Array, basis: Array, count: int) -> Array:
         return self._unscaled.row_scores(params, basis, count) * (self.variance_inflation / self.scale_at(params))
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         deviance = self._deviance(params[None, :])
-        slope, bend = -2 * self._curve(deviance, 1)[0], 4 * self._curve(deviance, 2)[0]
+        slope, bend = -2 * self.curve(deviance, 1)[0], 4 * self.curve(deviance, 2)[0]
         gradient, hessian = self._unscaled.derivatives(params, basis)
         rotated = gradient @ basis
         return slope * gradient, slope * hessian + bend * np.outer(rotated, rotated)

@@ -1,0 +1,1 @@
+"""Models with a factor of very many levels, which is held as codes and never as columns."""

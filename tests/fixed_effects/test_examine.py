@@ -1,0 +1,62 @@
+"""The diagnosis without the factor's columns is the diagnosis with them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import hessfix
+from hessfix.fixed_effects import read
+
+
+@given(
+    seed=st.integers(0, 999),
+    periods=st.integers(2, 6),
+    model=st.sampled_from([(smf.logit, "b"), (smf.probit, "b"), (smf.poisson, "n")]),
+    factor=st.sampled_from(["C(unit)", "0 + C(unit)", "C(unit, Sum)", "0 + C(year) + C(unit)"]),
+    others=st.sets(st.sampled_from(["x", "size", "rare", "C(year)", "I(x + size)"])),
+)
+def test_the_same_rows_and_parameters_are_found(panel, both_ways, seed, periods, model, factor, others):
+    data = panel(12, periods, seed)
+    assume(data.groupby("unit")[model[1]].std().any())
+    built = model[0](f"{model[1]} ~ {' + '.join([factor, *sorted(others)])}", data)
+    kept, absorbed = both_ways(lambda: hessfix.diagnose(built))
+    assert (absorbed.separated_rows, absorbed.unidentified) == (kept.separated_rows, kept.unidentified)
+    left = pd.DataFrame(built.exog, columns=built.exog_names).drop(columns=absorbed.redundant)
+    assert np.linalg.matrix_rank(left) == left.shape[1] == np.linalg.matrix_rank(built.exog)
+
+
+def test_the_findings_count_the_levels_and_name_what_they_absorb(panel):
+    data = panel(120, 4, level=-1.5).assign(unit=lambda d: "firm " + d.unit.astype(str).str.zfill(3))
+    diagnosis = hessfix.diagnose(smf.poisson("n ~ unit + x + size", data))
+    empty = data.groupby("unit").n.sum().loc[lambda total: total == 0].index
+    text = " ".join(str(diagnosis).split())
+    assert f"Every row has n = 0 in {len(empty)} levels of unit: {empty[0]} (4 rows)" in text
+    assert "size is absorbed by the levels of unit" in text
+    assert diagnosis.redundant == ["unit[T.firm 119]"]
+    assert diagnosis.separated_rows == list(data.index[data.unit.isin(empty)])
+
+
+def test_a_healthy_fit_is_silent(panel):
+    fit = smf.poisson("n ~ C(unit) + x", panel(100, 4, level=3.0)).fit(disp=0, maxiter=100)
+    assert hessfix.diagnose(fit).ok
+
+
+def test_an_outcome_that_is_constant_within_levels_is_refused(panel):
+    with pytest.raises(hessfix.InputError, match="constant within every level of unit"):
+        hessfix.rescue(smf.logit("I(unit % 2) ~ C(unit) + x", panel(100, 3)))
+
+
+def test_too_many_levels_are_refused_by_name(panel, monkeypatch):
+    monkeypatch.setattr(read, "MOST_LEVELS", 110)
+    with pytest.raises(hessfix.InputError, match="120 levels and hessfix supports at most 110"):
+        hessfix.rescue(smf.logit("b ~ C(unit) + x", panel(120, 3)))
+
+
+def test_options_that_need_the_levels_as_columns_are_refused_beyond_their_limit():
+    model = sm.Poisson(np.arange(4200) % 3, np.eye(2100).repeat(2, axis=0))
+    with pytest.raises(hessfix.InputError, match="must be integrated out"):
+        hessfix.rescue(model, prior="minimal")
