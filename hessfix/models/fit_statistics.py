@@ -11,6 +11,7 @@ from scipy import stats
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.models.at_maximum import lineage, results_at
+from hessfix.models.guard import agrees_near
 from hessfix.support.arrays import Array, Mask
 
 # Their residual degrees of freedom count only the coefficients of the mean.
@@ -48,16 +49,17 @@ class FitStatistics:
         """One of `STATISTICS`."""
         if name in _OWN:
             return getattr(self, name)
-        if not np.isfinite(self.supremum.value) or not hasattr(self._results, name):
+        try:
+            value = getattr(self._results, name, None) if np.isfinite(self.supremum.value) else None
+        except (ValueError, NotImplementedError):  # statsmodels lists residuals that it cannot compute for every model
             return None
-        value = getattr(self._results, name)
         return self._by_row(name, value) if isinstance(value, np.ndarray) and value.ndim else value
 
     def _by_row(self, name: str, values: Array) -> Any:
         """With the separated rows at their limits."""
         values, separated = np.array(values, dtype=float), self.supremum.separated_rows()
-        if name.startswith("resid"):
-            values[separated] = np.nan_to_num(values[separated], nan=0.0, posinf=0.0, neginf=0.0)
+        if name.startswith("resid") and not self._is("TimeSeriesModel"):
+            values[np.isnan(values)] = 0.0  # a residual of 0 over a variance of 0
         elif name == "fittedvalues" and self._is("DiscreteModel"):  # the linear predictor
             values[separated] = (
                 np.nan if values.ndim > 1 else np.where(self.model.endog > 0, np.inf, -np.inf)[separated]
@@ -118,12 +120,11 @@ class FitStatistics:
         likelihood, value = self.likelihood, self.supremum.value
         if np.isfinite(value) and self._is("GLM", "RegressionModel"):  # whose scale is estimated, not integrated out
             return float(self._results.llf if self._is("GLM") else self.model.loglike(self.supremum.params))
-        constant = 0.0
-        # MixedLM's kernel has its constant, and its reference is never the REML criterion.
-        if likelihood.reference is not None and not self._is("MixedLM"):
-            start = likelihood.starts[0]
-            constant = likelihood.reference(start) - self._scale * likelihood.loglike(start[None])[0]
-        return float(self._scale * value + (constant if np.isfinite(constant) else 0.0))
+        reference, start = likelihood.reference, likelihood.starts[0]
+        # MixedLM's reference is never the REML criterion. Where another is inaccurate, the kernel's constant stands.
+        if reference is not None and not self._is("MixedLM") and agrees_near(likelihood, reference, start):
+            value += reference(start) - likelihood.loglike(start[None])[0]
+        return float(self._scale * value)
 
     @cached_property
     def llnull(self) -> float | None:

@@ -26,14 +26,14 @@ def contradicts_model(likelihood: Likelihood, model: Any) -> bool:
         return False
     was_compared = False
     for point in [likelihood.starts[0], *([] if estimate is None else [estimate])]:
-        agrees = _agrees(likelihood, reference, point)
+        agrees = agrees_near(likelihood, reference, point)
         if agrees:
             return False
         was_compared |= agrees is not None
     return was_compared
 
 
-def _agrees(likelihood: Likelihood, reference: Callable[[Array], float], point: Array) -> bool | None:
+def agrees_near(likelihood: Likelihood, reference: Callable[[Array], float], point: Array) -> bool | None:
     """None if a limit on the fitted values or an overflow leaves nothing to compare."""
 
     def gaps(points: Array) -> tuple[Array, Array]:

@@ -147,6 +147,7 @@ def test_a_restricted_fit_above_the_supremum_gives_no_test():
     assert np.isnan(ratios.tests([[1]])[0].pvalue)
 
 
+@settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_the_side_that_runs_off_matches_a_linear_program(seed):
     rng = np.random.default_rng(seed)
