@@ -9,8 +9,8 @@ from hessfix.support.arrays import Array, Indices
 
 _CLOSE = 2e-4  # in the root of the statistic, which is about as many standard errors
 _MOST_OUTWARD = 14  # steps that triple, so a million standard deviations; the interval then runs to the limit
-_MOST_FAILURES = 4
-_MOST_TRIALS = 60
+_MOST_FAILURES = 4  # refits that do not converge; after each, the next value is nearer the maximum
+_MOST_TRIALS = 60  # enough to bisect down to rounding
 
 # Yields values of the parameter, is sent the statistic at each, and returns the end.
 _Search = Generator[float, float, float]

@@ -17,7 +17,8 @@ from hessfix.support.arrays import Array, Indices
 
 _LEAST_WEIGHT = 1e-6  # the information that a row is given at least, so that separated directions have a scale
 _SETTLED = 1e-7  # the squared length of the whitened gradient: twice the log-likelihood left to gain
-_MOST_STEPS = 30
+_MOST_STEPS = 30  # by which Newton's method would have been cheaper
+_SHORTEST = 0.01  # of a full step; if one this short is needed, the peak's curvature is no guide
 _MISFIT = 100.0  # a start that promises this many times what it has lost shows that the curvature has changed
 _ROUNDING = 1e-12  # of the log-likelihood's size
 
@@ -85,6 +86,7 @@ def climb_nearby(surface: Surface, peak: Peak, basis: Array, restrictions: Seque
         history.append((steps * rose[:, None], np.where(rose[:, None], slopes - after, 0.0)))
         points[rose], values[rose], slopes[rose] = trial[rose], heights[rose], after[rose]
         lengths = np.where(rose, 1.0, lengths / 4)
+        going = lengths > _SHORTEST
     return found
 
 

@@ -1,16 +1,19 @@
 """Which parameters are separated, and towards which infinity."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import optimize
 
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
-from hessfix.support.arrays import Mask
+from hessfix.support.arrays import Array, Mask
 
 _AT_THE_TOP = 0.02  # log-likelihood units: a plateau no further below the peak is the supremum
 _ROUNDING = 1e-9  # in the product of two vectors of unit length
-_ROWS_PER_PASS = 200
+_CLEAR_MOVE = 1e-7  # such a product that is surely more than rounding
+_ROWS_PER_PASS = 200  # the most violated; few enough that the least squares problem stays small
 
 
 def separated_parameters(examination: Examination) -> Mask:
@@ -29,31 +32,48 @@ def collinear_parameters(examination: Examination) -> Mask:
     return support(examination.ridges.directions) & is_collinear
 
 
-def can_escape(separation: Separation, j: int, side: int) -> bool:
-    """Whether some separating direction takes parameter j to infinity on this side.
+class Escapes:
+    """Says whether some separating direction takes a parameter to infinity on a given side.
 
     By Farkas' lemma one does unless the opposite move is a positive combination of the separated rows. What the best
     such combination leaves over is that direction. Rows are taken in only as it is seen to violate them.
     """
-    if side * separation.escape[j] > 0:
-        return True
-    wanted, rows = side * separation.span[j], separation.rows
-    if not wanted.any():
-        return False
-    wanted = direction = wanted / np.linalg.norm(wanted)
-    sizes, used = np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.zeros(len(rows), dtype=bool)
-    while (length := np.linalg.norm(direction)) > _ROUNDING:
-        margins = rows @ direction / (sizes * length)
-        violated = np.flatnonzero(margins < -_ROUNDING)
-        if not len(violated):
-            return True
-        violated = violated[~used[violated]]
-        if not len(violated):
-            break
-        used[violated[np.argsort(margins[violated])[:_ROWS_PER_PASS]]] = True
-        taken = (rows[used] / sizes[used, None]).T
-        try:
-            direction = wanted + taken @ optimize.nnls(taken, -wanted)[0]
-        except RuntimeError:  # out of iterations; the search of the profile then decides
-            break
-    return False
+
+    def __init__(self, separation: Separation) -> None:
+        self._span, self._rows = separation.span, separation.rows
+        self._is_open = {side: side * separation.escape > 0 for side in (-1, 1)}
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self._rows, self._rows))
+
+    def __call__(self, j: int, side: int) -> bool:
+        if not self._is_open[side][j] and self._span[j].any():
+            direction = self._direction(side * self._span[j] / np.linalg.norm(self._span[j]))
+            if direction is not None:  # it may settle other parameters too
+                moves = self._span @ direction
+                for way, is_open in self._is_open.items():
+                    is_open |= way * moves > _CLEAR_MOVE * np.linalg.norm(self._span, axis=1)
+                self._is_open[side][j] = True
+        return bool(self._is_open[side][j])
+
+    def _direction(self, wanted: Array) -> Array | None:
+        """One of unit length that lowers no row and has a part along `wanted`, or None."""
+        direction, used = wanted, np.zeros(len(self._rows), dtype=bool)
+        while (length := np.linalg.norm(direction)) > _ROUNDING:
+            margins = self._rows @ direction / (self._sizes * length)
+            violated = np.flatnonzero(margins < -_ROUNDING)
+            if not len(violated):
+                return np.asarray(direction / length)
+            violated = violated[~used[violated]]
+            if not len(violated):
+                break
+            if len(violated) > _ROWS_PER_PASS:
+                violated = violated[np.argpartition(margins[violated], _ROWS_PER_PASS)[:_ROWS_PER_PASS]]
+            used[violated] = True
+            taken = (self._rows[used] / self._sizes[used, None]).T
+            try:
+                direction = wanted + taken @ optimize.nnls(taken, -wanted)[0]
+            except RuntimeError:  # out of iterations; the search of the profile then decides
+                break
+        return None

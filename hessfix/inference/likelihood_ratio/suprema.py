@@ -10,7 +10,7 @@ from scipy import linalg
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.diagnosis.nullspace import support
 from hessfix.inference.likelihood_ratio.nearby import Restriction, climb_nearby, whitening
-from hessfix.inference.likelihood_ratio.separated import can_escape
+from hessfix.inference.likelihood_ratio.separated import Escapes
 from hessfix.inference.likelihood_ratio.statistics import Hold
 from hessfix.likelihood import Likelihood
 from hessfix.search.maximize import LEVEL, barrier_surface, edges_reached
@@ -20,10 +20,10 @@ from hessfix.search.surface import Budget, Surface
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 
-_HOLDS_PER_BATCH = 256
+_HOLDS_PER_BATCH = 256  # enough for matrix products to run at full speed
 _UNSETTLED = 1e-3  # log-likelihood units that a finished climb may still expect to gain
 _SAME_RIDGE = 1e-6  # of the largest singular value of some standardized ridges; the diagnosis's own noise level
-_BARRIER_WEIGHTS = np.geomspace(1e-1, 1e-8, 8)
+_BARRIER_WEIGHTS = np.geomspace(1e-1, 1e-8, 8)  # an interior-point path, whose last point is within LEVEL of the wall
 
 
 class DenseSuprema:
@@ -39,7 +39,7 @@ class DenseSuprema:
         if space.shear is not None:  # under which no coordinate is a parameter of its own
             domain = replace(domain, shear=np.zeros_like(space.shear))
         self._surface = Surface(examination.likelihood, domain, Budget(Progress())).ignoring_errors()
-        self._ridges = examination.ridges.directions
+        self._ridges, self._can_escape = examination.ridges.directions, Escapes(examination.separation)
         self._has_bounded_ridge = bool((space.bounded & support(self._ridges)).any())
         self._free = examination.ridges.free | self._has_bounded_ridge
         self.maximum = space.to_params(self._peak.point)
@@ -52,7 +52,7 @@ class DenseSuprema:
     def depth_at_limit(self, j: int, side: int) -> float:
         if self._ridges[j].any():
             return np.inf if self._has_bounded_ridge else 0.0
-        if can_escape(self.examination.separation, j, side):
+        if self._can_escape(j, side):
             return 0.0
         tails = [tail for tail in self.examination.tails if (tail.index, tail.side) == (j, side) and tail.is_plateau]
         return min((tail.depth for tail in tails), default=np.inf)
@@ -103,23 +103,24 @@ class DenseSuprema:
         """None unless the one peak's own shape is a guide to the restricted ones."""
         surface, likelihood = self.examination.surface, self._surface.likelihood
         is_irregular = likelihood.may_have_modes or likelihood.may_plateau.any() or self._peak.blocked
-        if is_irregular or not surface.has_derivatives or surface.space.shear is not None:
+        is_complete = self.examination.separation.span.shape[1] == self._free.sum()  # no curvature is left
+        if is_irregular or is_complete or not surface.has_derivatives or surface.space.shear is not None:
             return None
         return None if edges_reached(surface, self._peak) else whitening(surface, self._peak)
 
     def _refit(self, restriction: Restriction) -> float:
         """By Newton's method: from the best start if there can be no second peak, and otherwise from each."""
         surface, peaks = self._surface, []
-        for start in sorted(self._starts(restriction), key=surface.value, reverse=True):
-            if np.isfinite(surface.value(start)):
+        for value, start in sorted(self._starts(restriction), key=lambda pair: -pair[0]):
+            if np.isfinite(value):
                 peaks.append(self._climb(start, restriction))
                 if _has_settled(peaks[-1]) and (surface.likelihood.concave or peaks[-1].value > self.top - LEVEL):
                     break
         highest = max((peak.value for peak in peaks), default=np.nan)
         return highest if any(_has_settled(peak) and peak.value > highest - _UNSETTLED for peak in peaks) else np.nan
 
-    def _starts(self, restriction: Restriction) -> Iterator[Array]:
-        """The peak, a typical point and the model's own starts, each brought onto the restriction the best way."""
+    def _starts(self, restriction: Restriction) -> Iterator[tuple[float, Array]]:
+        """The peak, a typical point and the model's starts, each moved onto the restriction, with its height."""
         surface, space = self._surface, self._surface.space
         reduction = np.eye(len(self._free)) if self._has_bounded_ridge else self.examination.ridges.reduction
         others = np.array([self._typical, *surface.likelihood.starts[:2]]) @ reduction.T
@@ -128,7 +129,9 @@ class DenseSuprema:
         bases += [self._peak.basis] * (space.shear is None)
         for origin in origins:
             if np.isfinite(origin).all():
-                yield max((restriction.moved(origin, basis) for basis in bases), key=surface.value)
+                moved = np.array([restriction.moved(origin, basis) for basis in bases])
+                values = surface.values(moved)
+                yield values.max(), moved[values.argmax()]
 
     def _climb(self, start: Array, restriction: Restriction) -> Peak:
         surface = self._surface

@@ -103,12 +103,12 @@ def _tests(result: Estimates, rows: Indices, marks: list[str], alpha: float) -> 
         sources.append(f"for {SEPARATED}, the likelihood-ratio test{adjusted}, which uses no prior")
     notes += [f"p: {'; '.join(sources)}."] * bool(sources)
 
-    def named(some: Mask) -> str:
-        return f"each {SEPARATED} term" if some.sum() == separated.sum() > 1 else listing(names[some])
+    def named(some: Mask, every: str = "any") -> str:
+        return f"{every} {SEPARATED} term" if some.sum() == separated.sum() > 1 else listing(names[some])
 
     if (clear := separated & (pvalues < alpha)).any():
         notes.append(
-            f"At the {100 * alpha:g}% level the data give the sign of {named(clear)}, but not its size."
+            f"At the {100 * alpha:g}% level the data give the sign of {named(clear, 'each')}, but not its size."
             + " `conf_int(method='profile')` gives the bound that they set." * (not record.imputations)
         )
     if (unclear := separated & (pvalues >= alpha)).any():

@@ -16,7 +16,7 @@ from scipy import optimize, special, stats
 from hessfix.diagnosis.separation import Separation
 from hessfix.inference.likelihood_ratio import suprema
 from hessfix.inference.likelihood_ratio.intervals import profile_intervals
-from hessfix.inference.likelihood_ratio.separated import can_escape, separated_parameters
+from hessfix.inference.likelihood_ratio.separated import Escapes, separated_parameters
 from hessfix.inference.likelihood_ratio.statistics import LikelihoodRatios
 from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
@@ -153,7 +153,7 @@ def test_the_side_that_runs_off_matches_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     rows = rng.integers(-2, 3, (rng.integers(3, 12), 3)).astype(float)
     rows[:, 0] = rng.integers(1, 3, len(rows))
-    separation = Separation(np.eye(3), rows, np.array([1.0, 0, 0]))
+    can_escape = Escapes(Separation(np.eye(3), rows, np.array([1.0, 0, 0])))
     for j, side in [(0, -1), (1, -1), (1, 1), (2, 1)]:
         program = optimize.linprog(-side * np.eye(3)[j], -rows, np.zeros(len(rows)), bounds=(-1, 1))
-        assert can_escape(separation, j, side) == (program.fun < -1e-7)
+        assert can_escape(j, side) == (program.fun < -1e-7)
