@@ -18,7 +18,11 @@ from hessfix.support.prose import linear_form
 _MOST_CURVES = 12
 _STEPS = 12  # on each side
 _SECONDS = 30.0  # estimated, for all the profiles together
-_DEEPEST = 10.0
+_DEEPEST = 10.0  # log-likelihood units; far below any interval, so a falling profile ends here
+_AT_THE_TOP = 0.1  # log-likelihood units; a curve this close to the maximum looks level with it
+_CLEAR_RISE, _SLIGHT_RISE = 0.05, 0.003  # in one step: one that shows in a plot, and one beyond a climb's tolerance
+_FARTHEST = 1e4  # standard deviations of the draws, to which a rising profile is followed
+_FEW_SEPARATED = 2  # parameters whose own profiles show a separation; more also get its direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +51,7 @@ def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | 
         named = [name for one in examination.findings if one.kind != "collinearity" for name in one.parameters]
         troubled = np.isin(record.names, [*named, *record.diagnosis.unidentified]) & (separated | ~on_ridge)
         profiled = np.flatnonzero((troubled | (not troubled.any() and not ridges.pivots)) & ridges.free)
-        curves = [tracer.towards_peak()] if separated.sum() > 2 else []
+        curves = [tracer.towards_peak()] if separated.sum() > _FEW_SEPARATED else []
         wanted = len(curves) + len(ridges.pivots) + len(profiled)
         room = _MOST_CURVES - len(curves) - min(len(profiled), _MOST_CURVES // 2)
         curves += [tracer.ridge(k) for k in range(min(len(ridges.pivots), room))]
@@ -120,7 +124,8 @@ class _Tracer:
         j = int(np.argmax(np.abs(direction) / self.sd))
         title, shares = "Along the separating direction", np.geomspace(1e-6, 1, 60)
         level = (
-            self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j]).heights > self.top - 0.1
+            self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j]).heights
+            > self.top - _AT_THE_TOP
         )
         back = 3 * self.sd[j] / abs(direction[j])
         far = min(max(1.5 * shares[level.argmax()], 2 * back), 1) if level.any() else 1
@@ -147,8 +152,8 @@ class _Tracer:
                 path.append((space.to_params(point)[j], crest.value))
                 if rise < 0 and crest.value < self.top - _DEEPEST and side * (target - furthest) > 0:
                     break
-                rising = rise > 0.05 or (rise > 0.003 and height < self.top - 0.1)
-                if not targets and rising and not space.bounded[j] and abs(target - middle) < 1e4 * drawn.std():
+                rising = rise > _CLEAR_RISE or (rise > _SLIGHT_RISE and height < self.top - _AT_THE_TOP)
+                if not targets and rising and not space.bounded[j] and abs(target - middle) < _FARTHEST * drawn.std():
                     targets.append(middle + 1.3 * (target - middle))  # the plateau lies further out
         values, heights = np.array(sorted(path)).reshape(-1, 2).T
         reduced = bool(self.ridges.directions[j].any() and not self.free.all())

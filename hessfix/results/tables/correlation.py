@@ -13,6 +13,7 @@ from hessfix.results.tables.cells import label_text, number
 from hessfix.results.tables.notes import alert, cause_marks, mark_notes
 from hessfix.results.tables.table import Table
 
+_MOST_DIGITS = 15  # that a double holds
 _USUAL_SCALE = 0.01  # a standard error that `digits` can show is printed as one of this size is: with no exponent
 
 
@@ -41,8 +42,8 @@ def corr_table(cov: Any, *, digits: int = 3, lower: bool = False) -> Table:
     1,0.5,3.0
     <BLANKLINE>
     """
-    if isinstance(digits, bool) or not isinstance(digits, int | np.integer) or not 0 <= digits <= 15:
-        raise InputError(f"`digits` must be a whole number from 0 to 15, not {digits!r}.")
+    if isinstance(digits, bool) or not isinstance(digits, int | np.integer) or not 0 <= digits <= _MOST_DIGITS:
+        raise InputError(f"`digits` must be a whole number from 0 to {_MOST_DIGITS}, not {digits!r}.")
     matrix = _standardized(cov)
     values, labels = np.asarray(matrix), _labels(cov, matrix)
 
