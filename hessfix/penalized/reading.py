@@ -35,10 +35,8 @@ def read_objective(fit: Any) -> tuple[Objective, Mask]:
     kind = next((cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)), None)
     _refuse_settings(model, result)
     link = _link(model, kind)
-    # A comparison with the model's own `loglike` can outlast the whole fit, so it is made only where there is something
-    # to misread: a family object, or an offset that the class may ignore.
-    is_plain = all(getattr(model, name, None) is None for name in ("freq_weights", "offset", "exposure"))
-    likelihood = likelihood_from_fit(fit, compare=not is_plain)
+    # A comparison with the model's own `loglike` can outlast the whole fit. Only a GLM has objects to misread.
+    likelihood = likelihood_from_fit(fit, compare=kind == "GLM")
     if not likelihood.information:
         raise _refusal(f"this {type(model).__name__}, which has a `loglike` of its own", "Use `hessfix.rescue`.")
     if likelihood.dispersion is not None and likelihood.dispersion.rule != "family":

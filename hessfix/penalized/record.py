@@ -28,6 +28,7 @@ class FirthRecord:
     heights: Array  # the penalized log-likelihood at each, up to a constant
     covariance: Array
     large_factors: tuple[LargeFactor, ...]
+    remarks: tuple[str, ...] = ()  # on how the model was read
 
     @property
     def unfolded(self) -> Indices:
@@ -55,4 +56,5 @@ def estimate(objective: Objective, determined: Mask, start: Array) -> FirthRecor
         np.append(top.values, objective.at(others).values if len(others) else []),
         np.where(np.outer(determined, determined), top.roots[0] @ top.roots[0].T, np.nan),
         large_factors(likelihood),
+        tuple(likelihood.remarks),
     )

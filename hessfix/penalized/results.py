@@ -100,20 +100,22 @@ class FirthResults:
             raise InputError(f"`method` must be 'profile' or 'wald'; not {method!r}.")
         return pd.DataFrame(ends, index=wanted)
 
-    def summary(self, alpha: float = 0.05) -> Table:
-        """The estimates, tests and profile intervals, and what was done. A large factor is folded into one line.
+    def summary(self, alpha: float = 0.05, *, fold: bool = True) -> Table:
+        """The estimates, tests and profile intervals, and what was done.
 
         Parameters
         ----------
         alpha : float
             The probability outside each interval.
+        fold : bool
+            Whether a factor with many levels takes one line. Its levels are then not profiled.
 
         Returns
         -------
         Table
             Print it, or call ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` or ``as_csv``.
         """
-        shown = self._record.unfolded if len(self._record.unfolded) else np.arange(len(self._record.names))
+        shown = self._record.unfolded if fold and len(self._record.unfolded) else np.arange(len(self._record.names))
         record = None
         while record is not self._record:  # a profile that finds a higher maximum starts everything again
             record = self._record

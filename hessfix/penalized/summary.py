@@ -4,14 +4,14 @@ import numpy as np
 
 from hessfix.penalized.record import FirthRecord
 from hessfix.results.tables.cells import estimate_cells, interval_titles, p_cell
-from hessfix.results.tables.notes import MARK, marks
+from hessfix.results.tables.notes import COLLINEAR
 from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing
 
 _CANONICAL_LINKS = ("logit", "log")
 _UNDETERMINED = (
-    f"{MARK} Not determined by the data: redundant columns leave this coefficient open. The other rows are the same "
+    f"{COLLINEAR} Collinear: redundant columns leave this coefficient open. The other rows are the same "
     "whichever of them is dropped, and `hessfix.diagnose(fit).redundant` lists columns to drop."
 )
 
@@ -25,8 +25,8 @@ def summary(record: FirthRecord, shown: Indices, pvalues: Array, interval: Array
     notes = [_UNDETERMINED] * (not determined.all())
     if np.isnan(np.column_stack([pvalues, interval])[determined]).any():
         notes.append("A blank beside an estimate: the search for that figure did not converge.")
-    if len(shown) < len(record.names):
-        notes += [f"Not shown, but in `params`: {factor}." for factor in record.large_factors]
+    folded = tuple(map(str, record.large_factors)) if len(shown) < len(record.names) else ()
+    notes += ["`summary(fold=False)` gives a row to each level; `params` has them all."] * bool(folded)
     notes.append("p and the interval come from the profile of the penalized likelihood, and not from std err.")
     facts = [
         ("Dep. Variable", record.outcome_name),
@@ -35,8 +35,9 @@ def summary(record: FirthRecord, shown: Indices, pvalues: Array, interval: Array
         ("Link", record.link),
     ]
     sections = {"Penalty": [_penalty(record)]} | ({"Other maxima": [_others(record)]} if len(record.peaks) > 1 else {})
-    labels = [record.names[j] for j in shown]
-    return Table("Firth Penalized Likelihood Results", labels, cells, marks(determined), facts, "", notes, sections)
+    sections |= {"Notes": list(record.remarks)} if record.remarks else {}
+    labels, marks = [record.names[j] for j in shown], ["" if known else COLLINEAR for known in determined]
+    return Table("Firth Penalized Likelihood Results", labels, cells, marks, facts, "", notes, sections, folded=folded)
 
 
 def _penalty(record: FirthRecord) -> str:

@@ -99,8 +99,14 @@ def test_the_summary_names_the_penalty_and_folds_a_large_factor(logit_rows):
     data = logit_rows[1].assign(low=logit_rows[0], ward=np.arange(120) % 24)
     result = hessfix.firth(smf.probit("low ~ age + C(ward)", data))
     table = result.summary()
-    assert table.labels == ["Intercept", "age"] and len(result.params) == 25
+    assert table.labels == ["Intercept", "age"] and len(result.summary(fold=False).labels) == 25
     assert "24 levels" in str(table) and "probit link's expected information" in str(table)
+
+
+def test_the_summary_says_that_weights_were_ignored(logit_rows):
+    with quiet():
+        model = sm.Logit(*logit_rows, freq_weights=1 + np.arange(120) % 3)
+    assert "`freq_weights` but ignores it" in " ".join(hessfix.firth(model).summary().sections["Notes"])
 
 
 def test_it_stands_beside_a_rescued_fit(separated_rows):
