@@ -108,8 +108,9 @@ def percent(value, error):
     return f"{100 * value:.1f} ± {100 * error:.1f}"
 
 
-def plain(value, error, digits=3):
-    return f"{value:.{digits}f} ± {error:.{digits}f}" if error < 1 else f"{value:.2g} ± {error:.1g}"
+def plain(value, error):
+    digits = 3 if error < 1 else 0
+    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
 
 
 def table(titles, rows, labels):
@@ -122,7 +123,7 @@ def report(studies):
     for name, rows in studies.items():
         figures = {estimator: performance(own) for estimator, own in rows.groupby("estimator", sort=False)}
         coverage = [f"{100 * figures[key]['coverage'][0]:.1f}" if key in figures else "" for key in ESTIMATORS]
-        ratios = [plain(*rmse_ratio(rows, "Default", key), 2) if key in figures else "" for key in ("Firth", "ML")]
+        ratios = [plain(*rmse_ratio(rows, "Default", key)) if key in figures else "" for key in ("Firth", "ML")]
         overview.append([DESIGNS[name].description, *coverage, *ratios])
         for k, (estimator, own) in enumerate(figures.items()):
             label = f"`{name}`, {DESIGNS[name].slopes[0]:g}, {rows.replicate.nunique()}" * (k == 0)
