@@ -113,7 +113,7 @@ def examine(
     is_unbounded = not likelihood.concave and _is_unbounded(examination, explained)
     is_level = is_unbounded or (examination.plateau_depths < flat.SHALLOW).any()
     if is_level and also is None and likelihood.may_have_modes and not likelihood.predictors:
-        higher = escape_plateau(surface, peak, searched, budget.spent + _MULTISTART_SECONDS)
+        higher = escape_plateau(surface, peak, explained, searched, budget.spent + _MULTISTART_SECONDS)
         if higher is not None:
             return examine(likelihood, domain, budget, also=higher)
     if is_unbounded:

@@ -58,25 +58,36 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
     return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
 
 
-def escape_plateau(surface: Surface, peak: Peak, free: Mask, deadline: float) -> Array | None:
-    """Parameters that are higher than `peak`, from starts of other sizes than the likelihood's own.
+def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array | None:
+    """Parameters that are higher than `peak`, on whose plateau the `loose` ones are.
 
-    A climb ends on level ground when a start in the wrong units has switched a part of the model off.
+    A climb ends on level ground when a start of the wrong size has switched a part of the model off.
     """
-    surface, best = surface.ignoring_errors(), peak
-    start = inside(surface.space, surface.space.working_of(surface.likelihood.starts[0]))
+    surface, best, misses = surface.ignoring_errors(), peak, 0
+    for start in _resized_starts(surface, peak, loose & free, free, deadline):
+        if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if best.is_weak.any() else _MOST_CLIMBS // 2):
+            break
+        other = climb(surface, start, first_basis(surface, start, free), iterations=60, deadline=deadline)
+        is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, peak)
+        best, misses = (other, 0) if is_higher else (best, misses + 1)
+    return None if best is peak else surface.space.to_params(best.point)
+
+
+def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array:
+    """The likelihood's start at other sizes: in the `loose` parameters of the peak, then in all, best first."""
+    space = surface.space
+    start = inside(space, space.working_of(surface.likelihood.starts[0]))
+    outward = np.where(np.isfinite(space.lower), 1.0, -1.0) / (1 + 2 * np.isfinite(space.upper - space.lower))
+
+    def resized(decades: Array) -> Array:
+        return np.where(space.bounded, start + outward * np.log(10) * decades, start * 10**decades)
+
+    partly = np.where(loose, resized(np.linspace(*_DECADES, _MOST_CLIMBS)[:, None]), peak.point)
     count = min(_SCATTERED, 1 + int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost))
     # The search is part of the diagnosis, which takes no `rng`; any fixed sizes would do.
-    logs = np.log(10) * np.random.default_rng(0).uniform(*_DECADES, (count, len(start))) * free
-    starts = np.where(surface.space.bounded, start + logs / 3, start * np.exp(logs))
-    values = surface.values(starts)
-    for k in np.argsort(-values)[: min(2 * _MOST_CLIMBS, np.isfinite(values).sum())]:
-        if surface.budget.spent > deadline or (best is not peak and best.converged and not best.is_weak.any()):
-            break
-        other = climb(surface, starts[k], first_basis(surface, starts[k], free), iterations=60, deadline=deadline)
-        if other.value > best.value + _HIGHER and not _is_spike(surface, other, peak):
-            best = other
-    return None if best is peak else surface.space.to_params(best.point)
+    wholly = resized(np.random.default_rng(0).uniform(*_DECADES, (count, len(start))) * free)
+    starts = np.vstack([partly[: _MOST_CLIMBS * loose.any()], wholly[np.argsort(-surface.values(wholly))[: 4 * _MOST_CLIMBS]]])
+    return starts[np.isfinite(surface.values(starts))]
 
 
 def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak:
