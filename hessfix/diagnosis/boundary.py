@@ -9,6 +9,8 @@ from hessfix.search.newton import Peak
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Mask
 
+_NEARBY = 6.0  # standard deviations from the peak, within which a limit would cut the posterior
+
 
 def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mask) -> list[Finding]:
     """A finding for each edge reached, unless the parameter is `explained` by another cause."""
@@ -59,7 +61,7 @@ def within_natural_limits(surface: Surface, peak: Peak) -> Domain:
     if space.chart is not None or likelihood.predictors:
         return surface.domain
     params, domain = space.to_params(peak.point), surface.domain
-    reach = 6 * peak.widths * space.stretch(peak.point)[0]
+    reach = _NEARBY * peak.widths * space.stretch(peak.point)[0]
     others = [params, *likelihood.starts[:1]]
     for j in range(likelihood.size):
         for limit in (0.0, 1.0, -1.0):
@@ -69,7 +71,8 @@ def within_natural_limits(surface: Surface, peak: Peak) -> Domain:
                 or side * ((domain.upper if side > 0 else domain.lower)[j] - limit) <= 0
             ):
                 continue
-            moves = side * reach[j] * np.array([-1e-3, 1e-6, 1e-3, 0.1, 1.0])
+            # On a plateau the reach is endless, and far enough out any function overflows.
+            moves = side * min(reach[j], 1.0) * np.array([-1e-3, 1e-6, 1e-3, 0.1, 1.0])
             probes = np.concatenate([along_axis(other, j, limit - other[j] + moves) for other in others])
             defined = np.isfinite(explorer.values(space.from_params(probes))).reshape(len(others), -1)
             if defined[0, 0] and not defined[:, 1:].any():

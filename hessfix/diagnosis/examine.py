@@ -16,7 +16,7 @@ from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
-from hessfix.search.maximize import edges_reached, maximize
+from hessfix.search.maximize import edges_reached, maximize, noise_at
 from hessfix.search.multistart import escape_plateau, find_local_maxima
 from hessfix.search.newton import Peak
 from hessfix.search.profile import Tail
@@ -108,6 +108,10 @@ def examine(
     if not likelihood.concave and not _has_collapsed(peaks[0]):
         _explore(examination)
     peak = examination.peaks[0]
+    if not (surface.has_derivatives or domain.noise) and (noise := noise_at(surface, peak)):
+        return examine(
+            likelihood, replace(domain, noise=noise), budget, straightenings, surface.space.to_params(peak.point)
+        )
     edges, explained = edges_reached(surface, peak), support(examination.undetermined)
     examination.findings += boundary.edge_findings(surface, edges, explained)
     is_unbounded = not likelihood.concave and _is_unbounded(examination, explained)

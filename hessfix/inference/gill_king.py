@@ -24,7 +24,7 @@ def resample_as_printed(posterior: Posterior, goal: Goal, rng: np.random.Generat
     if examination.ridges.pivots and posterior.is_proper:
         text = "The pseudo-variance does not explore the directions in which the likelihood is constant."
         outline.faults.append(Fault(FaultKind.NOT_COVERED, text))
-    return Inference(checked(posterior, outline, sample, rng), modes, marginals=outline.marginals)
+    return Inference(checked(posterior, outline, sample, rng), outline)
 
 
 def _target(posterior: Posterior) -> Target:

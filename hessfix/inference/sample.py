@@ -20,7 +20,7 @@ def sample_posterior(posterior: Posterior, goal: Goal, rng: np.random.Generator,
         sample = ladder.short_run(target, _components(modes, modes[0]), goal, rng)
     else:
         sample = ladder.sample(target, _components(modes, modes[0]), goal, method, rng)
-    return Inference(checked(posterior, outline, sample, rng), modes, marginals=outline.marginals)
+    return Inference(checked(posterior, outline, sample, rng), outline)
 
 
 def _components(modes: list[Mode], origin: Mode) -> list[Component]:

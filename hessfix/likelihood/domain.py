@@ -80,6 +80,7 @@ class Domain:
     heavy_tails: tuple[HeavyTail, ...] = ()
     weak_priors: tuple[HeavyTail, ...] = ()  # what the default prior always gives a dispersion or a variance component
     shear: Array | None = None  # learned by the search; see `Space`
+    noise: float = 0.0  # the log-likelihood's rounding error at its peak, where the search found it large
 
     @property
     def bounded(self) -> Mask:

@@ -9,6 +9,7 @@ from hessfix.support.arrays import Array
 Values = Callable[[Array], Array]
 
 STEP = 0.02  # of a direction along which the function falls by about a half
+_ABOVE_NOISE = 50.0  # times the rounding error, which a second difference should exceed
 _PAIRS_PER_BATCH = 2048
 _WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
 _PARABOLA = np.column_stack([_WOBBLE, _WOBBLE**2])
@@ -21,13 +22,14 @@ def both_ways(values: Values, point: Array, basis: Array) -> tuple[Array, Array]
     return forward, back
 
 
-def differentiate(values: Values, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
+def differentiate(values: Values, point: Array, value: float, basis: Array, noise: float = 0.0) -> tuple[Array, Array]:
     """The gradient and Hessian along the columns of `basis`. Entries that needed an invalid point are not finite."""
-    steps = STEP * basis
+    step = float(np.clip(np.sqrt(_ABOVE_NOISE * noise), STEP, 1.0))
+    steps = step * basis
     forward, back = both_ways(values, point, steps)
-    gradient = (forward - back) / (2 * STEP)
-    gradient = np.where(np.isfinite(forward), gradient, (value - back) / STEP)
-    gradient = np.where(np.isfinite(back), gradient, (forward - value) / STEP)
+    gradient = (forward - back) / (2 * step)
+    gradient = np.where(np.isfinite(forward), gradient, (value - back) / step)
+    gradient = np.where(np.isfinite(back), gradient, (forward - value) / step)
     own = forward + back - 2 * value
     hessian = np.diag(own)
     rows, columns = np.tril_indices(len(own), -1)
@@ -35,7 +37,7 @@ def differentiate(values: Values, point: Array, value: float, basis: Array) -> t
         i, j = rows[first : first + _PAIRS_PER_BATCH], columns[first : first + _PAIRS_PER_BATCH]
         joint = sum(both_ways(values, point, steps[:, i] + steps[:, j])) - 2 * value
         hessian[i, j] = hessian[j, i] = (joint - own[i] - own[j]) / 2
-    return gradient, hessian / STEP**2
+    return gradient, hessian / step**2
 
 
 def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:

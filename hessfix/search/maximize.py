@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hessfix.search.crest import Walk
+from hessfix.search.differences import rounding_error
 from hessfix.search.newton import Peak, climb
 from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
@@ -13,6 +14,7 @@ from hessfix.support.arrays import Array, Mask
 LEVEL = 1e-4  # a change in the log-likelihood that counts as none
 _STEPS_PER_TURN, _MOST_TURNS = 40, 12
 _FAR = 10.0  # logs or logits that one walk may move a bounded parameter, since near its edge every way looks level
+_NOISE = (1e-4, 0.1)  # log units: from what swamps a second difference, to what would distort the weights
 _PROBES = np.array([1.0, 3.0, 10.0])
 
 
@@ -56,6 +58,13 @@ def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
             break
         length = step.point[j] - peak.point[j]
     return min(path.steps, key=lambda step: step.depth).point
+
+
+def noise_at(surface: Surface, peak: Peak) -> float:
+    """The rounding error at a peak, if it would spoil derivatives and yet leaves the posterior intact; otherwise 0."""
+    widths = 1e-11 * np.abs(peak.point)  # for moves in the last digits only, since noise spoils the measured ones
+    noise = rounding_error(surface.ignoring_errors().values, peak.point, peak.value, widths)
+    return noise if _NOISE[0] < noise < _NOISE[1] else 0.0
 
 
 def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:

@@ -65,7 +65,8 @@ def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadli
     """
     surface, best, misses = surface.ignoring_errors(), peak, 0
     for start in _resized_starts(surface, peak, loose & free, free, deadline):
-        if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if best.is_weak.any() else _MOST_CLIMBS // 2):
+        is_level = best is peak or best.is_weak.any()
+        if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if is_level else _MOST_CLIMBS // 2):
             break
         other = climb(surface, start, first_basis(surface, start, free), iterations=60, deadline=deadline)
         is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, peak)
@@ -86,7 +87,9 @@ def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadl
     count = min(_SCATTERED, 1 + int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost))
     # The search is part of the diagnosis, which takes no `rng`; any fixed sizes would do.
     wholly = resized(np.random.default_rng(0).uniform(*_DECADES, (count, len(start))) * free)
-    starts = np.vstack([partly[: _MOST_CLIMBS * loose.any()], wholly[np.argsort(-surface.values(wholly))[: 4 * _MOST_CLIMBS]]])
+    starts = np.vstack(
+        [partly[: _MOST_CLIMBS * loose.any()], wholly[np.argsort(-surface.values(wholly))[: 4 * _MOST_CLIMBS]]]
+    )
     return starts[np.isfinite(surface.values(starts))]
 
 

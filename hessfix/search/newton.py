@@ -104,7 +104,7 @@ def climb(
     if not basis.shape[1] or not np.isfinite(value):
         empty = np.zeros(basis.shape[1])
         return Peak(point, value, basis, empty, empty, converged=bool(np.isfinite(value)))
-    tolerance += 1e-13 * min(abs(value), 1e9)
+    tolerance += 1e-13 * min(abs(value), 1e9) + 2 * surface.domain.noise
     for _ in range(iterations):
         here = survey(surface, point, value, basis)
         expected = here.expected_gain

@@ -101,7 +101,8 @@ class Surface:
 
     def is_noise(self, point: Array, value: float, tolerance: float, widths: Array | float = np.inf) -> bool:
         """Whether rounding error exceeds `tolerance` here, as it does far out in a carelessly written likelihood."""
-        return rounding_error(self.values, point, value, widths) > tolerance + 1e-12 * abs(value)
+        usual = 1e-12 * abs(value) + 5 * self.domain.noise
+        return rounding_error(self.values, point, value, widths) > tolerance + usual
 
     def gradient(self, points: Array) -> Array:
         """The gradient at each row. The likelihood and the prior must both have derivatives."""
@@ -121,7 +122,7 @@ class Surface:
     def derivatives(self, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
         """The gradient and Hessian along the columns of `basis`, which must be calibrated unless `has_derivatives`."""
         if not self.has_derivatives:
-            return differentiate(self.values, point, value, basis)
+            return differentiate(self.values, point, value, basis, self.domain.noise)
         self._charge(5 + len(point))
         params = self.space.to_params(point)
         slope, bend = self.space.stretch(point)
