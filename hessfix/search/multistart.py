@@ -46,7 +46,7 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
         if surface.budget.spent > deadline:
             break
         other = maximize(surface, start, free, (surface.budget.spent + deadline) / 2 + 0.5)
-        if not other.converged or other.value < peak.value - NEGLIGIBLE or _is_spike(surface, other, peak):
+        if not other.converged or other.value < peak.value - NEGLIGIBLE or _is_spike(surface, other, peak.widths):
             continue
         other = labelled_like(surface, other, peak, free)
         same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, other) < 0.05]
@@ -69,7 +69,7 @@ def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadli
         if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if is_level else _MOST_CLIMBS // 2):
             break
         other = climb(surface, start, first_basis(surface, start, free), iterations=60, deadline=deadline)
-        is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, peak)
+        is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, np.abs(other.point))
         best, misses = (other, 0) if is_higher else (best, misses + 1)
     return None if best is peak else surface.space.to_params(best.point)
 
@@ -104,9 +104,9 @@ def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak
     return maximize(surface, points[nearest], free, surface.budget.spent + 1) if nearest else other
 
 
-def _is_spike(surface: Surface, other: Peak, peak: Peak) -> bool:
-    """Rounding error, or a mixture component that has collapsed onto one observation."""
-    narrowing = other.widths / np.maximum(peak.widths, 1e-300)
+def _is_spike(surface: Surface, other: Peak, usual: Array) -> bool:
+    """Rounding error, or a mixture component that has collapsed onto one observation, far within the `usual` widths."""
+    narrowing = other.widths / np.maximum(usual, 1e-300)
     return surface.is_noise(other.point, other.value, 1e-3, other.widths) or bool(
         ((narrowing > 0) & (narrowing < 1e-9)).any()
     )

@@ -6,11 +6,13 @@ needs one pass over the series and a few matrices of the state's size, where the
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
-from hessfix.support.arrays import Array, Indices
+from hessfix.models.families.time_series.gaps import Gaps, shifts
+from hessfix.support.arrays import Array, Indices, Mask
 
 _CELLS_PER_BLOCK = 1 << 17
 
@@ -42,6 +44,7 @@ class ArmaKernel:
     moving_average: list[LagFactor]
     lost: int
     early_noise: Array | None
+    gaps: Gaps | None = None
 
     @property
     def order(self) -> int:
@@ -52,10 +55,16 @@ class ArmaKernel:
     @property
     def cost(self) -> float:
         """Rough seconds per parameter vector."""
-        return 2e-6 + 6e-8 * (self.order**2 + self.lost**2) + len(self.endog) * (3e-8 + 2e-9 * self.order)
+        whole = 2e-6 + 6e-8 * (self.order**2 + self.lost**2) + len(self.endog) * (3e-8 + 2e-9 * self.order)
+        return whole + len(self.endog) * self._columns * (5e-9 + 4e-11 * self._columns) + 1e-10 * self._columns**3
+
+    @property
+    def _columns(self) -> int:
+        """The number of series whose products are needed for the gaps."""
+        return 0 if self.gaps is None else 1 + len(self.gaps.times) + self.order
 
     def __call__(self, params: Array) -> Array:
-        step = max(1, _CELLS_PER_BLOCK // (len(self.endog) + self.order**2))
+        step = max(1, _CELLS_PER_BLOCK // (len(self.endog) * (1 + self._columns // 4) + self.order**2))
         return np.concatenate([self._block(params[first : first + step]) for first in range(0, len(params), step)])
 
     def _block(self, params: Array) -> Array:
@@ -75,15 +84,29 @@ class ArmaKernel:
         series[:, 0], series[0, 1] = rest, 1.0
         for lag in np.flatnonzero(ar.any(axis=1)) + 1:
             series[lag:, 0] -= ar[lag - 1] * rest[:-lag]
+        early = None
         if self.early_noise is not None:
-            mean, explained = _given_early(ar, state[0], errors[: self.lost], self.early_noise / scale[:, None, None])
-            series[:order, 0] -= mean.T
-            past = past - explained
+            covariance, cross = _early_moments(ar, state[0], self.early_noise / scale[:, None, None])
+            early = _Early(errors[: self.lost].T, covariance, _solve(covariance, cross))
+            series[:order, 0] -= np.einsum("dti,dt->id", early.regression, early.values)
+            past = past - cross.swapaxes(1, 2) @ early.regression
         _divide(series, ma)
-        squares, log_det = _integrate_past(series[:, 0], series[:, 1], past)
+        if self.gaps is None:
+            (squares, log_det), count = _integrate_past(series[:, 0], series[:, 1], past), len(rest)
+        else:
+            squares, log_det = _integrate_gaps(self.gaps, series, ar, past, early)
+            count = len(rest) - int((self.gaps.times >= (0 if early is None else self.lost)).sum())
         if self.variance is None:
-            return -(log_det + len(rest) * np.log(squares)) / 2
-        return -(log_det + len(rest) * np.log(scale) + squares / scale) / 2
+            return -(log_det + count * np.log(squares)) / 2
+        return -(log_det + count * np.log(scale) + squares / scale) / 2
+
+
+class _Early(NamedTuple):
+    """For each draw: the first differences, their covariance, and the state's regression on them."""
+
+    values: Array
+    covariance: Array
+    regression: Array
 
 
 def _product(factors: list[LagFactor], columns: Array, length: int) -> Array:
@@ -129,9 +152,9 @@ def _state_covariance(ar: Array, ma: Array) -> Array:
     return covariance
 
 
-def _given_early(ar: Array, with_present: Array, early: Array, noise: Array) -> tuple[Array, Array]:
-    """The mean of the state, and the part of its covariance that is explained, given the noisy early values."""
-    lost = len(early)
+def _early_moments(ar: Array, with_present: Array, noise: Array) -> tuple[Array, Array]:
+    """The covariance of the noisy early values, and their covariance with the state."""
+    lost = noise.shape[1]
     with_lag = np.zeros((lost + 1, *ar.shape))
     with_lag[0] = with_present
     for lag in range(lost):
@@ -139,8 +162,7 @@ def _given_early(ar: Array, with_present: Array, early: Array, noise: Array) -> 
         with_lag[lag + 1, :-1] += with_lag[lag, 1:]
     gaps = np.abs(np.subtract.outer(np.arange(lost), np.arange(lost)))
     cross = np.ascontiguousarray(with_lag[:0:-1].transpose(2, 0, 1))
-    weights = _solve(with_lag[gaps, 0].transpose(2, 0, 1) + noise, cross)
-    return np.einsum("dti,td->di", weights, early), cross.swapaxes(1, 2) @ weights
+    return with_lag[gaps, 0].transpose(2, 0, 1) + noise, cross
 
 
 def _divide(series: Array, polynomial: Array) -> None:
@@ -173,5 +195,40 @@ def _integrate_past(filtered: Array, response: Array, past: Array) -> tuple[Arra
     sign, log_det = np.linalg.slogdet(matrix)
     total = np.einsum("td,td->d", filtered, filtered)
     squares = total - (along * _solve(matrix, past @ along)).sum(axis=(1, 2))
-    # Where the subtraction has lost its digits, the result could be far too high.
-    return np.where((sign > 0) & (log_det > -1e-6) & (squares > 1e-11 * total), squares, np.nan), log_det
+    return _if_sound(squares, total, (sign > 0) & (log_det > -1e-6)), log_det
+
+
+def _integrate_gaps(gaps: Gaps, series: Array, ar: Array, past: Array, early: _Early | None) -> tuple[Array, Array]:
+    """The same, with the errors in the filled values integrated out too."""
+    filtered, response = series.transpose(1, 2, 0)
+    through_both = response.copy()
+    for lag in np.flatnonzero(ar.any(axis=1)) + 1:
+        through_both[:, lag:] -= ar[lag - 1, :, None] * response[:, :-lag]
+    order, own, first = past.shape[1], 1 + len(gaps.times), 1 + gaps.early.shape[1]
+    rows = np.concatenate([filtered[:, None], gaps.effects(through_both), shifts(response, order)], axis=1)
+    gram, before = rows @ rows.swapaxes(1, 2), np.zeros((len(past), 1, 1))
+    if early is not None and first > 1:
+        # An early error moves the state's mean, and the other early values say a little about it.
+        moved = gaps.early.T @ early.regression
+        gram[:, 1:first] -= moved @ gram[:, own:]
+        gram[:, :, 1:first] -= gram[:, :, own:] @ moved.swapaxes(1, 2)
+        columns = np.concatenate([early.values[:, :, None], np.tile(gaps.early, (len(past), 1, 1))], axis=2)
+        before = columns.swapaxes(1, 2) @ _solve(early.covariance, columns)
+        gram[:, :first, :first] += before
+    matrix = np.eye(order) + past @ gram[:, own:, own:]
+    reduced = gram[:, :own, :own] - gram[:, :own, own:] @ _solve(matrix, past @ gram[:, own:, :own])
+    sign, log_det = np.linalg.slogdet(matrix)
+    squares, more = np.subtract(_residual(reduced), _residual(before))
+    return _if_sound(squares, gram[:, 0, 0], (sign > 0) & (log_det > -1e-6)), log_det + more
+
+
+def _residual(gram: Array) -> tuple[Array, Array]:
+    """The squares that the other columns leave of the first, and the log determinant of their own products."""
+    others, along = gram[:, 1:, 1:], gram[:, 1:, :1]
+    sign, log_det = np.linalg.slogdet(others)
+    return gram[:, 0, 0] - (along * _solve(others, along)).sum(axis=(1, 2)), np.where(sign > 0, log_det, np.nan)
+
+
+def _if_sound(squares: Array, total: Array, is_definite: Mask) -> Array:
+    """Where a subtraction from the `total` has lost its digits, the likelihood could be far too high."""
+    return np.where(is_definite & (squares > 1e-11 * total), squares, np.nan)

@@ -111,16 +111,24 @@ class SeriesRegression:
 
 
 def _unit_root_drop(series: Array, lags: Sequence[int]) -> float:
-    """How far the log-likelihood of an autoregression falls when its coefficients must add up to 1."""
+    """At least how far the log-likelihood of a stationary autoregression falls when its coefficients add up to 1."""
     longest = max(lags)
     if len(series) - longest <= len(lags) + 2:
         return 0.0
     present = series[longest:]
     past = np.column_stack([series[longest - lag : len(series) - lag] for lag in lags])
-    free = np.column_stack([np.full(len(past), series.std()), past])
-    restricted = past[:, 1:] - past[:, :1]
-    squares = [
-        np.sum((target - design @ np.linalg.lstsq(design, target, rcond=None)[0]) ** 2)
-        for design, target in ((restricted, present - past[:, 0]), (free, present))
-    ]
-    return float(len(present) / 2 * np.log(squares[0] / squares[1])) if squares[1] > 0 else 0.0
+    free, restricted = np.column_stack([np.full(len(past), series.std()), past]), past[:, 1:] - past[:, :1]
+    coefficients, steps = np.linalg.lstsq(free, present)[0], present - past[:, 0]
+    squares = np.sum((present - free @ coefficients) ** 2)
+    polynomial = np.zeros(longest + 1)
+    polynomial[0], polynomial[list(lags)] = 1.0, -coefficients[1:]
+    # An explosive fit rejects a unit root, but the best stationary one then lies beside it.
+    if not squares > 0 or np.abs(np.roots(polynomial)).max() >= 1:
+        return 0.0
+    drop = (
+        len(present) / 2 * np.log(np.sum((steps - restricted @ np.linalg.lstsq(restricted, steps)[0]) ** 2) / squares)
+    )
+    # A stationary series must also explain where it began, which a unit root does at no cost.
+    variance = squares / len(present) * np.sum(lfilter([1.0], polynomial, np.eye(1, 10 * len(series))[0]) ** 2)
+    mean = coefficients[0] * series.std() / polynomial.sum()
+    return float(drop - np.max((series[:longest] - mean) ** 2) / variance / 2)

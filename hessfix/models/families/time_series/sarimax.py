@@ -17,6 +17,7 @@ from hessfix.models.families.time_series.base import (
     restrict_polynomial,
     restrict_variance,
 )
+from hessfix.models.families.time_series.gaps import Gaps
 from hessfix.models.families.time_series.kalman import NO_START, kalman_likelihood, note_tight_start
 from hessfix.models.families.time_series.regression import SeriesRegression, difference_polynomial
 from hessfix.models.families.time_series.valid_region import adapts_state_space
@@ -64,7 +65,8 @@ def adapt_sarimax(model: Any, result: Any) -> Likelihood:
         restrict_variance(likelihood, j, "the data show no such variation", "The model without it fits as well.")
     start, variance = _describe_regression(likelihood, private, layout)
     likelihood.start_from([start, own_start(private)], NO_START)
-    if kernel := _kernel(private, layout):
+    # With many gaps and a small state, the Kalman filter is the quicker.
+    if (kernel := _kernel(private, layout)) and (kernel.gaps is None or kernel.cost < likelihood.cost):
         # The Kalman filter subtracts numbers as large as its initial variance.
         rounding = 1e-13 * kernel.lost * private.ssm.initial_variance / variance
         likelihood.adopt(kernel, kernel.cost, rounding=min(rounding, 1.0))
@@ -137,12 +139,14 @@ def _kernel(model: Any, layout: _Layout) -> ArmaKernel | None:
         or model.measurement_error
         or model.state_regression
         or (has_intercept and len(model.polynomial_trend) > 1)
-        or np.isnan(endog).any()
         or len(endog) <= model.k_states
     ):
         return None
     exog = np.asarray(model.exog, dtype=float) if len(layout.slopes) else np.empty((len(endog), 0))
-    data = lfilter(layout.differences, 1.0, np.column_stack([endog, exog]), axis=0)
+    missing, observed = np.flatnonzero(np.isnan(endog)), np.flatnonzero(~np.isnan(endog))
+    gaps = Gaps(missing, layout.differences) if len(missing) else None
+    filled = np.interp(np.arange(len(endog)), observed, endog[observed])
+    data = lfilter(layout.differences, 1.0, np.column_stack([filled, exog]), axis=0)
     noise = None
     if lost and not model.use_exact_diffuse:
         design, transition = np.real(model.ssm.design[0, :lost, 0]), np.real(model.ssm.transition[:lost, :lost, 0])
@@ -151,5 +155,5 @@ def _kernel(model: Any, layout: _Layout) -> ArmaKernel | None:
         noise = model.ssm.initialization.approximate_diffuse_variance * reach @ reach.T
     intercept = int(layout.trend[0]) if has_intercept else None
     return ArmaKernel(
-        data[:, 0], data[:, 1:], layout.slopes, intercept, layout.sigma2, layout.ar, layout.ma, lost, noise
+        data[:, 0], data[:, 1:], layout.slopes, intercept, layout.sigma2, layout.ar, layout.ma, lost, noise, gaps
     )
