@@ -16,9 +16,9 @@ from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
-from hessfix.search.maximize import edges_reached, maximize, noise_at
+from hessfix.search.maximize import LEVEL, edges_reached, maximize, noise_at
 from hessfix.search.multistart import escape_plateau, find_local_maxima
-from hessfix.search.newton import Peak
+from hessfix.search.newton import NEARLY_THERE, Peak
 from hessfix.search.profile import Tail
 from hessfix.search.starts import valid_starts
 from hessfix.search.straighten import learn_shear
@@ -27,7 +27,16 @@ from hessfix.support.arrays import Array, Mask
 
 # Estimated seconds for each open-ended part of the search.
 _CLIMB_SECONDS, _MULTISTART_SECONDS, _WALK_SECONDS = 15.0, 3.0, 5.0
-_ABSURD = 1e14
+_ABSURD = 1e14  # a log-likelihood that no data could give
+_COLLAPSED = 1e-12  # a width as a share of its coordinate, which leaves too few digits to be a real one
+_WELL_CURVED = 0.5  # curvature per squared column; a regular peak has 1 in every direction
+_HIGHER = 0.02  # log units above the peak, at which a walk has found a better one
+_STILL_RISING = 1.0  # log units above it, even after moving there
+_DEAR = 0.01  # estimated seconds per evaluation, at which the budgets no longer cover a search and 2,000 draws
+_SLOW_NOTICE = (
+    "This model's likelihood takes about {:.1g} s to evaluate, so hessfix will need a minute or more and may end "
+    "without a reliable answer. A smaller model, or statsmodels' default options, may be far quicker."
+)
 
 
 @dataclass(eq=False)
@@ -84,6 +93,8 @@ def examine(
         return Examination(
             surface, Ridges(nothing, []), Separation.none(likelihood.size), [certain], near_separation(surface, certain)
         )
+    if likelihood.cost > _DEAR and not surface.has_derivatives and not budget.spent:
+        budget.progress.announce(_SLOW_NOTICE.format(likelihood.cost), np.inf)
     ridges, separation, design = examine_design(
         likelihood, domain, partial(stays_level, surface, _benign_point(surface))
     )
@@ -107,25 +118,38 @@ def examine(
         return examination
     if not likelihood.concave and not _has_collapsed(peaks[0]):
         _explore(examination)
-    peak = examination.peaks[0]
-    if not (surface.has_derivatives or domain.noise) and (noise := noise_at(surface, peak)):
-        return examine(
-            likelihood, replace(domain, noise=noise), budget, straightenings, surface.space.to_params(peak.point)
-        )
+    if not (surface.has_derivatives or domain.noise) and (noise := noise_at(surface, examination.peaks[0])):
+        top = surface.space.to_params(examination.peaks[0].point)
+        return examine(likelihood, replace(domain, noise=noise), budget, straightenings, top)
+    if also is None and (higher := _off_the_plateau(examination, searched)) is not None:
+        return examine(likelihood, domain, budget, also=higher)
+    _describe_maximum(examination, estimate)
+    return examination
+
+
+def _off_the_plateau(examination: Examination, free: Mask) -> Array | None:
+    """Higher parameters, if the climb on a likelihood of unknown form ended on level ground, or never."""
+    surface, likelihood, loose = examination.surface, examination.likelihood, support(examination.undetermined)
+    if not likelihood.may_have_modes or likelihood.predictors:
+        return None
+    if not ((examination.plateau_depths < flat.SHALLOW).any() or _is_unbounded(examination, loose)):
+        return None
+    return escape_plateau(surface, examination.peaks[0], loose, free, surface.budget.spent + _MULTISTART_SECONDS)
+
+
+def _describe_maximum(examination: Examination, estimate: Array | None) -> None:
+    """Add the findings on where the maximum lies, and on whether the fit reached it."""
+    surface, likelihood, peak = examination.surface, examination.likelihood, examination.peaks[0]
     edges, explained = edges_reached(surface, peak), support(examination.undetermined)
     examination.findings += boundary.edge_findings(surface, edges, explained)
-    is_unbounded = not likelihood.concave and _is_unbounded(examination, explained)
-    is_level = is_unbounded or (examination.plateau_depths < flat.SHALLOW).any()
-    if is_level and also is None and likelihood.may_have_modes and not likelihood.predictors:
-        higher = escape_plateau(surface, peak, explained, searched, budget.spent + _MULTISTART_SECONDS)
-        if higher is not None:
-            return examine(likelihood, domain, budget, also=higher)
-    if is_unbounded:
+    if not likelihood.concave and _is_unbounded(examination, explained):
         examination.unbounded = True
         examination.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and not explained.any():
         examination.findings.append(boundary.wall_finding(likelihood))
-    elif likelihood.concave and likelihood.margins and not separation.span.size and surface.space.is_identity:
+    elif (
+        likelihood.concave and likelihood.margins and not examination.separation.span.size and surface.space.is_identity
+    ):
         examination.findings += flat.flat_top_findings(surface, peak) or near_separation(surface, peak)
     examination.has_maximum = has_maximum(
         likelihood, examination.findings, examination.plateau_depths, examination.ridges.free
@@ -133,7 +157,6 @@ def examine(
     examination.findings += judge_estimate(
         surface, estimate, peak, examination.ridges.free, examination.findings, examination.has_maximum
     )
-    return examination
 
 
 def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
@@ -147,13 +170,15 @@ def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
 
 def _has_collapsed(peak: Peak) -> bool:
     """Whether the peak is so narrow that only rounding can have stopped the climb."""
-    return bool(((peak.widths > 0) & (peak.widths < 1e-12 * np.abs(peak.point))).any())
+    return bool(((peak.widths > 0) & (peak.widths < _COLLAPSED * np.abs(peak.point))).any())
 
 
 def _is_unbounded(examination: Examination, explained: Mask) -> bool:
     peak = examination.peaks[0]
-    still_rising = any(tail.depth < -1 for tail in examination.tails)
-    accounted_for = peak.converged or peak.blocked or peak.out_of_time or peak.expected_gain < 0.01 or explained.any()
+    still_rising = any(tail.depth < -_STILL_RISING for tail in examination.tails)
+    accounted_for = (
+        peak.converged or peak.blocked or peak.out_of_time or peak.expected_gain < NEARLY_THERE or explained.any()
+    )
     return bool(_has_collapsed(peak) or still_rising or not accounted_for)
 
 
@@ -181,10 +206,10 @@ def _find_peaks(surface: Surface, estimates: list[Array | None], free: Mask, esc
     if likelihood.may_have_modes:
         return find_local_maxima(surface, peak, others[:3], free, budget.spent + _MULTISTART_SECONDS)
     # An optimizer that ran off to an edge or a plateau may have passed the peak by.
-    doubtful = not peak.converged or (not likelihood.concave and peak.curvatures.min(initial=1) < 0.5)
+    doubtful = not peak.converged or (not likelihood.concave and peak.curvatures.min(initial=1) < _WELL_CURVED)
     for start in others[:2] if doubtful else []:
         other = maximize(surface, start, free, budget.spent + allowance / 2)
-        peak = other if other.value > peak.value + 1e-4 else peak
+        peak = other if other.value > peak.value + LEVEL else peak
     return [peak]
 
 
@@ -203,7 +228,7 @@ def _explore(examination: Examination) -> None:
         walked = flat.find_tails(surface, peak, candidates & likelihood.may_plateau, deadline)
         examination.tails = flat.with_limits(surface, peak, walked, candidates, examination.ridges.free)
         higher = min(examination.tails, key=lambda tail: tail.depth, default=None)
-        if higher is None or higher.depth > -0.02:
+        if higher is None or higher.depth > -_HIGHER:
             break
         peak = flat.settle(
             surface, maximize(surface.ignoring_errors(), higher.highest, examination.ridges.free, deadline + 2)

@@ -18,6 +18,9 @@ from hessfix.support.prose import linear_form, listing
 
 SHALLOW = 2.0  # a plateau this close to the peak lies inside the 95% likelihood interval
 _ENDLESS = 1e5  # times the distance that any one parameter can move alone
+_CONSTANT = 0.05  # log units of change over that distance, which rounding can explain
+_AT_THE_TOP = 0.01  # log units below the peak, within which a plateau is the maximum
+_MOSTLY = 0.9  # share of a variance that comes from misleading curvature, for its parameter to be named
 
 
 def settle(surface: Surface, peak: Peak) -> Peak:
@@ -47,7 +50,7 @@ def find_straight_ridges(
     scaled = np.linalg.solve(axes[free], basis[free])
     scaled = scaled / np.linalg.norm(scaled, axis=0)
     far = axes @ (_ENDLESS * scaled)
-    level = np.abs(np.array(both_ways(surface.values, peak.point, far)) - peak.value).max(axis=0) < 0.05
+    level = np.abs(np.array(both_ways(surface.values, peak.point, far)) - peak.value).max(axis=0) < _CONSTANT
     if not level.any():
         return ridges, []
     sparse, pivots = echelon(np.linalg.qr(scaled[:, level])[0], range(int(free.sum()))[::-1], noise=1e-5)
@@ -130,7 +133,7 @@ def plateau_findings(surface: Surface, tails: list[Tail], depths: Array) -> list
     shallow = [tail for tail in tails if tail.is_plateau and tail.depth < SHALLOW]
     unexplained = depths < SHALLOW
     for tail in shallow:
-        if tail.depth < 0.01 and (edge := surface.domain.edge(tail.index, tail.side)):
+        if tail.depth < _AT_THE_TOP and (edge := surface.domain.edge(tail.index, tail.side)):
             block = next((p.columns for p in likelihood.predictors if tail.index in p.columns), np.array([tail.index]))
             findings.append(Finding("boundary", [names[j] for j in block], edge.meaning, edge.advice))
             unexplained[block] = False
@@ -143,7 +146,7 @@ def plateau_findings(surface: Surface, tails: list[Tail], depths: Array) -> list
             for j, way in sides.items()
         ]
         depth = max(tail.depth for tail in shallow)
-        level = "at its maximum" if depth < 0.01 else f"within {depth:.2g} of its maximum"
+        level = "at its maximum" if depth < _AT_THE_TOP else f"within {depth:.2g} of its maximum"
         findings.append(
             Finding(
                 "flat",
@@ -193,7 +196,7 @@ def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
     if not misleading.any():
         return []
     share = (errors[:, misleading] ** 2).sum(axis=1) / np.maximum(variances, 1e-300)
-    names = [name for name, part in zip(surface.likelihood.names, share, strict=True) if part > 0.9]
+    names = [name for name, part in zip(surface.likelihood.names, share, strict=True) if part > _MOSTLY]
     return [
         Finding(
             "flat",

@@ -12,9 +12,11 @@ from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Target
 from hessfix.sampling.tube import Tube
 from hessfix.search.profile import NEGLIGIBLE
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Mask
 from hessfix.support.faults import Fault
 
+_SECONDS, _SECONDS_AGAIN = 5.0, 20.0  # estimated, for all the walks
+_FEW = 4  # parameters, with which every marginal is cheap to follow
 _MOST_TUBES = 8
 _MOST_SEPARATED = 6  # with more, the tails form a cone that no few tubes could cover
 _WITHIN_REACH = 4.0  # standard deviations at the mode, out to which any proposal goes
@@ -30,11 +32,10 @@ class Outline:
     faults: list[Fault]
 
 
-def trace(posterior: Posterior, mode: Mode) -> list[Marginal]:
-    """The marginals that theory does not vouch for. A log-concave posterior has no curved ridge and no slow tail."""
+def trace(posterior: Posterior, mode: Mode, again: Mask | None = None) -> list[Marginal]:
+    """The marginals that theory does not vouch for; or with more time, those that are to be followed `again`."""
     examination, prior, likelihood = posterior.examination, posterior.prior, posterior.likelihood
-    surface = posterior.surface()
-    is_plain = likelihood.concave and not likelihood.has_slow_tails and surface.space.is_identity and not prior.function
+    surface, candidates = posterior.surface(), _doubtful(posterior)
     slow = {*prior.distributions, *(name for term in prior.terms if np.isfinite(term.df) for name in term.weights)}
     certain = support(examination.separation.span) & np.isin(likelihood.names, list(slow))
     certain &= certain.sum() <= _MOST_SEPARATED
@@ -43,10 +44,26 @@ def trace(posterior: Posterior, mode: Mode) -> list[Marginal]:
         certain[tail.index] = True
         point = surface.space.from_params(examination.surface.space.to_params(tail.highest))
         hints.setdefault(tail.index, []).append(point)
-    if is_plain and not certain.any():
+    if again is not None:
+        candidates = certain = again
+    if not (candidates | certain).any():
         return []
-    candidates = np.full(likelihood.size, not is_plain)
-    return find_marginals(surface, mode, candidates, certain, _plateau_floor(posterior, mode), hints)
+    seconds = _SECONDS if again is None else _SECONDS_AGAIN
+    return find_marginals(surface, mode, candidates, certain, _plateau_floor(posterior, mode), hints, seconds)
+
+
+def _doubtful(posterior: Posterior) -> Mask:
+    """The parameters that may have a curved ridge, a funnel or a slow tail. A log-concave posterior has none."""
+    likelihood, space = posterior.likelihood, posterior.surface().space
+    doubtful = np.ones(likelihood.size, dtype=bool)
+    if posterior.prior.function is not None or likelihood.has_slow_tails:
+        return doubtful
+    if likelihood.concave and space.is_identity:
+        return ~doubtful
+    # A coefficient is well behaved once the other parameters are given, so their walks cover it.
+    for predictor in likelihood.predictors if likelihood.size > _FEW else []:
+        doubtful[predictor.columns] = (likelihood.may_plateau | space.bounded)[predictor.columns]
+    return doubtful
 
 
 def _plateau_floor(posterior: Posterior, mode: Mode) -> float:

@@ -19,7 +19,7 @@ from hessfix.search.profile import NEGLIGIBLE
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Indices, Mask
 
-_SECONDS = 8.0  # estimated, for all the walks
+_MOST = 12  # marginals that are followed, the least normal first; more would be the same ridges and tails again
 _FIRST_STEP = 1.5  # standard deviations
 _TOLERANCE = 0.01  # log units, to which the crest is found
 _PROBES = (3.5, 7.0)  # standard deviations; a normal has fallen by more than NEGLIGIBLE at the second
@@ -89,7 +89,13 @@ class Marginal:
 
 
 def find_marginals(
-    surface: Surface, mode: Mode, candidates: Mask, certain: Mask, floor: float, hints: dict[int, list[Array]]
+    surface: Surface,
+    mode: Mode,
+    candidates: Mask,
+    certain: Mask,
+    floor: float,
+    hints: dict[int, list[Array]],
+    seconds: float,
 ) -> list[Marginal]:
     """The marginals of the `certain` parameters, and of the `candidates` that are not plainly normal.
 
@@ -98,12 +104,14 @@ def find_marginals(
     surface = surface.ignoring_errors()
     if surface.likelihood.has_barrier:
         surface = barrier_surface(surface, _BARRIER).ignoring_errors()
-    peak, deadline = mode.as_peak(surface), surface.budget.spent + _SECONDS
+    peak, deadline = mode.as_peak(surface), surface.budget.spent + seconds
     oddness = np.where(certain, np.inf, 0.0)
     if (doubtful := candidates & ~certain).any():
         oddness[doubtful] = _oddness(surface, peak, np.flatnonzero(doubtful))
+    # A funnel's neck is a scale, and so bounded. Its walk matters more than those of the parameters that it squeezes.
+    oddness = np.where(surface.space.bounded, 100 * oddness, oddness)
     marginals = []
-    for j in np.argsort(-oddness, kind="stable")[: np.count_nonzero(oddness)].tolist():
+    for j in np.argsort(-oddness, kind="stable")[: min(np.count_nonzero(oddness), _MOST)].tolist():
         low, high = (_Side(surface, peak, j, floor, hints.get(j, []), deadline) for _ in range(2))
         endings = low.follow(-1), high.follow(1)
         marginal = Marginal(j, low.sections[:0:-1] + high.sections, endings, (low.growing, high.growing))

@@ -16,10 +16,12 @@ from hessfix.search.starts import first_basis, inside, valid_starts
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
-_SECONDS = 4.0
+_SECONDS = 4.0  # estimated, for each search
 _FIRST_PROBE = (0.3, 3.0)  # in the search's units, which are about one standard deviation
 _WIDEST = 1e4  # times the first probe; a posterior that is level for so long is reported by the checks
 _SEPARATE = 1.5  # log units of valley between modes; across less, one proposal serves both
+_MATTERS = 0.01  # share of the mass, from which a mode counts wherever it is
+_ADDS_VARIANCE = 0.1  # share of a variance, for which a lighter but distant mode counts too
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,8 @@ def find_modes(surface: Surface, examination: Examination, search_further: bool)
     modes = [
         mode
         for mode in modes
-        if mode.share > 0.01 or mode.share * ((mode.point - modes[0].point) ** 2 / main_variance).max() > 0.1
+        if mode.share > _MATTERS
+        or mode.share * ((mode.point - modes[0].point) ** 2 / main_variance).max() > _ADDS_VARIANCE
     ]
     return [replace(mode, share=mode.share / sum(other.share for other in modes)) for mode in modes]
 

@@ -10,6 +10,9 @@ from hessfix.diagnosis.separation import Separation, bound_rows
 from hessfix.likelihood import Domain
 from hessfix.support.arrays import Array, Mask
 
+_CLOSES = 1e-8  # singular value of the priors' unit rows along a direction, which is more than rounding
+_MOVES = 1e-7  # share of a parameter's motion that is left in the open directions, likewise
+
 
 def improper_parameters(domain: Domain, ridges: Ridges, separation: Separation, forms: Array) -> Mask:
     """The parameters that can still go to infinity at no cost, if each row of ``forms @ params`` has a proper prior."""
@@ -24,10 +27,10 @@ def improper_parameters(domain: Domain, ridges: Ridges, separation: Separation, 
     remaining = np.eye(span.shape[1])
     if len(forms):
         _, singular, right = linalg.svd(normalized(forms))
-        remaining = right[int((singular > 1e-8).sum()) :].T
+        remaining = right[int((singular > _CLOSES).sum()) :].T
     if remaining.shape[1]:
         limits, pull = bound_rows(domain, support(span))
         rows = np.vstack([np.pad(separation.rows, ((0, 0), (0, len(ridges.pivots)))), normalized(limits)])
         pull = np.concatenate([np.ones(len(separation.rows)), pull])
         remaining = remaining @ find_cone(rows, pull, remaining).span
-    return np.asarray(np.linalg.norm(span @ remaining, axis=1) > 1e-7 * sizes)
+    return np.asarray(np.linalg.norm(span @ remaining, axis=1) > _MOVES * sizes)

@@ -64,16 +64,19 @@ def _labelling(posterior: Posterior, inference: Inference) -> list[str]:
 
 
 def _next_step(posterior: Posterior, inference: Inference, options: Options) -> list[str]:
-    if not inference.sample.faults or len(inference.modes) > 1:
+    kinds = {fault.kind for fault in inference.sample.faults}
+    if not kinds or len(inference.modes) > 1:
         return []
     if options.method in ("sir", "adaptive"):
         return ["Try method='auto'" + ("." if posterior.is_proper else " with prior='auto'.")]
     if posterior.examination.unfinished:
         return ["Try a fit that has converged, or a smaller model."]
-    if posterior.faults:
-        return ["Try a proper prior with light tails on those parameters, or a simpler model."]
+    if kinds & {FaultKind.IMPROPER, FaultKind.NO_VARIANCE}:
+        return ["Say what is plausible, with `bounds=` or `prior={name: sd}`, or use a simpler model."]
+    if all(fault.advice for fault in inference.sample.faults):
+        return []
     budget = "method='mcmc', which runs longer"
-    if [fault.kind for fault in inference.sample.faults] == [FaultKind.LOW_ESS]:
+    if kinds == {FaultKind.LOW_ESS}:
         budget = "a smaller `ess`"
     elif options.method == "mcmc":
         budget = "a larger `ess`, which raises the budget"

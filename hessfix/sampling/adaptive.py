@@ -14,9 +14,10 @@ from hessfix.support.arrays import Array
 from hessfix.support.faults import Fault, FaultKind
 
 _GOOD = 0.6  # an efficiency that is not worth improving
-_WASTEFUL = 0.04
-_WIDE = 0.08
-_INFLATION = 0.2
+_WASTEFUL = 0.04  # an efficiency under which a second proposal must confirm the answer
+_AGREEMENT = 0.12  # standard deviations between the two; about four Monte Carlo errors at the default goal
+_WIDE = 0.08  # share of the draws from wide components, which keep the weights bounded
+_INFLATION = 0.2  # of a refitted scale, in one dimension
 _MOST_ROUNDS = 14
 _DEAR = 0.02  # seconds per evaluation, above which even a first round must be small
 _CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are worth their extra draws
@@ -28,7 +29,7 @@ def _power_of_two(least: float) -> int:
 
 def _agree(one: Sample, other: Sample) -> bool:
     sd, other_sd = (np.sqrt(sample.covariance.diagonal()) for sample in (one, other))
-    return bool((np.abs([one.mean - other.mean, sd - other_sd]) < 0.12 * sd).all())
+    return bool((np.abs([one.mean - other.mean, sd - other_sd]) < _AGREEMENT * sd).all())
 
 
 def first_proposal(target: Target, modes: list[Component], df: float | None) -> Proposal:
@@ -134,7 +135,7 @@ class Adaptation:
             sample = self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess)
             # A proposal this wasteful has not grasped the shape, and may pass its checks by missing a part.
             if not sample.faults and self.best.efficiency < _WASTEFUL and not (samples and _agree(sample, samples[-1])):
-                text = "The proposal is poor, and no second one has confirmed its answer."
+                text = "The sampler found this posterior hard, and a second try did not confirm its answer."
                 sample = replace(sample, faults=[Fault(FaultKind.NOT_COVERED, text)])
             samples.append(sample)
             if not samples[-1].faults or self.budget < max(self.goal.ess, 2 * self._pilot) or attempt == attempts:

@@ -8,8 +8,8 @@ from hessfix.sampling.target import Sample, Target
 from hessfix.support.arrays import Array
 from hessfix.support.faults import Fault, FaultKind
 
-_ENOUGH_TIMES = 50
-_R_HAT_LIMIT = 1.05
+_ENOUGH_TIMES = 50  # autocorrelation times in a chain; in fewer, the time itself is underestimated
+_R_HAT_LIMIT = 1.05  # ratio of the spread of all the chains to that within one, above which they have not met
 
 
 def autocorrelation_times(chains: Array) -> Array:
@@ -50,11 +50,14 @@ def summarize_chains(target: Target, points: Array, description: str, goal: floa
     shortfalls = np.array([goal / ess, _ENOUGH_TIMES * times.max() / steps, spread_shortfall(noise, goal).max()])
     faults = size_faults(ess, goal)
     if steps < _ENOUGH_TIMES * times.max():
-        text = f"The chains are {steps / times.max():.0f} autocorrelation times long, short of {_ENOUGH_TIMES}."
+        text = (
+            f"The sampler moved too slowly to see all the plausible values (its chains are {steps / times.max():.0f} "
+            f"autocorrelation times long, short of {_ENOUGH_TIMES})."
+        )
         faults.append(Fault(FaultKind.NOT_MIXED, text))
     faults += spread_faults(noise, target.names, goal)
     if not r_hat < _R_HAT_LIMIT:
-        text = f"The chains disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT})."
+        text = f"Independent runs of the sampler disagree (split R-hat is {r_hat:.2f}; the limit is {_R_HAT_LIMIT})."
         faults.append(Fault(FaultKind.NOT_MIXED, text))
     longer = float(np.clip(shortfalls.max(), 1.3, 1e6)) if faults else 0.0
     weights = np.full(count, 1 / count)

@@ -6,6 +6,15 @@ from scipy import special
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.faults import Fault, FaultKind, faults_in
 
+_MOST_K = 0.7  # Pareto k, above which no practical number of draws gives a usable average
+_EQUAL = 1e-9  # relative range of the largest values, within which they differ by rounding and have no tail
+_NOISIER = 5  # times a normal posterior's noise in a variance: an error of 3.5% in its root at the default goal
+_REMOTE = 20  # mean absolute deviations; a t with 3 degrees of freedom has a tenth of its variance further out
+_REMOTE_SHARE = 0.3  # of a variance, which is more than any tail that has one puts there
+_FOR_A_HISTOGRAM = 200  # effective draws; with fewer, chance makes valleys
+_PEAK, _DRAWS_IN_PEAK = 0.03, 10  # share of the mass, and heaviest draws, that a bin must hold to be a peak
+_VALLEY = 0.2  # of the lower peak's height, under which a bin between two separates them
+
 
 def normalize(log_weights: Array) -> Array:
     """Weights that sum to 1, or all zero if no draw is valid."""
@@ -23,7 +32,7 @@ def effective_size(weights: Array) -> float:
 
 def pareto_limit(count: int) -> float:
     """The largest Pareto k at which this many draws give a usable average (Vehtari et al., 2024)."""
-    return float(min(1 - 1 / np.log10(count), 0.7))
+    return float(min(1 - 1 / np.log10(count), _MOST_K))
 
 
 def pareto_k(values: Array) -> Array:
@@ -39,7 +48,7 @@ def pareto_k(values: Array) -> Array:
     profile = length * (np.log(-rates / shapes) - shapes - 1)
     rate = (special.softmax(profile, axis=1) * rates).sum(axis=1, keepdims=True)
     shape = (length * np.log1p(-rate * excess).mean(axis=1) + 5) / (length + 10)  # a weak pull towards 0.5
-    constant = largest[:, 0] <= 1e-9 * top[:, -1]
+    constant = largest[:, 0] <= _EQUAL * top[:, -1]
     return np.where(constant & (top[:, -1] > 0), 0.0, np.where(np.isfinite(shape), shape, np.inf))
 
 
@@ -55,36 +64,42 @@ def weight_faults(params: Array, weights: Array, names: list[str], goal: float) 
             *faults,
             Fault(
                 FaultKind.PARETO_K,
-                f"A few draws dominate the weights (Pareto k is {shape:.2f}; the limit is {limit:.2f}).",
+                f"The estimates rest on a few draws, and would change with the seed {_k(shape, limit)}",
             ),
         ]
     moments = np.maximum(pareto_k(first), pareto_k(first * distance))
-    text = f"A few draws dominate the moments of {{}} (Pareto k is {moments.max():.2f}; the limit is {limit:.2f})."
+    text = "The estimate or standard deviation of {} rests on a few extreme draws " + _k(moments.max(), limit)
     faults += faults_in(names, ~(moments < limit), FaultKind.PARETO_K, text)
     squares = distance**2
     variance = squares @ weights
     return shape, faults or spread_faults((squares - variance[:, None]) ** 2 @ weights**2 / variance**2, names, goal)
 
 
+def _k(shape: float, limit: float) -> str:
+    return f"(Pareto k is {shape:.2f}; the limit is {limit:.2f})."
+
+
 def size_faults(ess: float, goal: float) -> list[Fault]:
-    return (
-        []
-        if ess >= goal
-        else [Fault(FaultKind.LOW_ESS, f"The effective sample size is {ess:,.0f}, short of {goal:,.0f}.")]
-    )
+    text = f"The sampler ran out of time: its draws are worth {ess:,.0f} independent ones, short of `ess`={goal:,.0f}."
+    return [] if ess >= goal else [Fault(FaultKind.LOW_ESS, text)]
 
 
 def spread_shortfall(noise: Array, goal: float) -> Array:
     """How many times more draws each standard deviation needs, given the relative variance of its square.
 
-    For a normal posterior that is 2 / ess. This allows five times as much, an error of 3.5% at the default goal.
+    For a normal posterior that is 2 / ess.
     """
-    return np.nan_to_num(noise * goal / 10, nan=np.inf)
+    return np.nan_to_num(noise * goal / (2 * _NOISIER), nan=np.inf)
 
 
 def spread_faults(noise: Array, names: list[str], goal: float) -> list[Fault]:
     unsettled = spread_shortfall(noise, goal) > 1
-    return faults_in(names, unsettled, FaultKind.UNSETTLED, "The standard deviation of {} has not settled.")
+    return faults_in(
+        names,
+        unsettled,
+        FaultKind.UNSETTLED,
+        "The standard deviation of {} has not settled: another seed could move it by several percent.",
+    )
 
 
 def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[Fault]:
@@ -98,15 +113,21 @@ def shape_faults(params: Array, weights: Array, names: list[str], has_variance: 
             names,
             ~(np.isfinite(variance) & (variance > 0)),
             FaultKind.NO_VARIANCE,
-            "The draws give no variance for {}.",
+            "The draws of {} are all alike or overflow, so they give no standard deviation.",
         )
-    # A tenth of the variance of a t with 3 degrees of freedom lies this far out.
-    remote = (weights @ (squares * (distance > 20 * typical)) > 0.3 * variance) & np.logical_not(has_variance)
-    faults = faults_in(
-        names, remote, FaultKind.NO_VARIANCE, "The variance of {} comes from the far tail, and may not exist."
+    remote = (weights @ (squares * (distance > _REMOTE * typical)) > _REMOTE_SHARE * variance) & np.logical_not(
+        has_variance
     )
-    split = _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > 200 else remote[:0]
-    text = "The posterior of {} has separate modes; a mean between them says little."
+    faults = faults_in(
+        names,
+        remote,
+        FaultKind.NO_VARIANCE,
+        "The standard deviation of {} comes from rare, extreme values, and may be infinite.",
+    )
+    split = (
+        _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > _FOR_A_HISTOGRAM else remote[:0]
+    )
+    text = "Quite different values of {} fit the data (separate modes), and a mean between them says little."
     return faults + faults_in(names, split, FaultKind.MULTIMODAL, text)
 
 
@@ -116,4 +137,6 @@ def _has_valley(scores: Array, weights: Array) -> Mask:
     mass = np.bincount(cell.ravel(), np.repeat(weights, size), bins * size).reshape(size, bins)
     left, right = np.maximum.accumulate(mass, axis=1), np.maximum.accumulate(mass[:, ::-1], axis=1)[:, ::-1]
     lower_peak = np.minimum(left, right)
-    return np.asarray(((lower_peak > max(0.03, 10 * weights.max())) & (mass < 0.2 * lower_peak)).any(axis=1))
+    return np.asarray(
+        ((lower_peak > max(_PEAK, _DRAWS_IN_PEAK * weights.max())) & (mass < _VALLEY * lower_peak)).any(axis=1)
+    )

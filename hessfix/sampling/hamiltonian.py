@@ -15,6 +15,8 @@ _CHAINS = 32
 _WARM_UP = (12, 16, 24)
 _ACCEPTANCE = 0.8
 _MOST_LEAPS = 64
+_DIVERGED = 1000  # log units of error in a trajectory's energy, which no stable step makes
+_MOST_DIVERGED = 0.02  # share of the trajectories; a few always meet a steep wall
 
 
 class _Chains:
@@ -67,7 +69,7 @@ class _Chains:
         self.slopes = np.where(moved[:, None], slopes, self.slopes)
         self.heights = np.where(moved, heights, self.heights)
         self.leaps += leaps + 1
-        self.divergences += int((error > 1000).sum())
+        self.divergences += int((error > _DIVERGED).sum())
         return float(chance.mean())
 
     def tune(self, steps: int, rate: float) -> list[Array]:
@@ -112,8 +114,11 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
             chains.settle()
             kept, wanted, relearned = [], shortest, True
     share = chains.divergences / (len(kept) * _CHAINS)
-    if share > 0.02:
-        diverged = Fault(FaultKind.NOT_MIXED, f"{share:.0%} of the Hamiltonian trajectories diverged.")
+    if share > _MOST_DIVERGED:
+        diverged = Fault(
+            FaultKind.NOT_MIXED,
+            f"The sampler could not enter a narrow part of the posterior ({share:.0%} of its trajectories diverged).",
+        )
         return replace(sample, faults=[*sample.faults, diverged])
     return sample
 

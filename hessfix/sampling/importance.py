@@ -67,7 +67,12 @@ class Draws:
         names, used = self.target.names, self.weights > 0
         if not used.any():
             nowhere = self.target.to_params(np.zeros((1, self.target.size)))
-            faults = [Fault(FaultKind.NOT_COVERED, "No draw fell where the posterior is defined.")]
+            faults = [
+                Fault(
+                    FaultKind.NOT_COVERED,
+                    "None of the sampler's draws was a valid set of parameters. State their limits with `bounds=`.",
+                )
+            ]
             return Sample(nowhere, np.ones(1), np.full(len(names), np.nan), 0.0, method, description, faults, np.inf)
         params = self.target.to_params(np.where(used[:, None], self.points, self.points[self.weights.argmax()]))
         shape, faults = weight_faults(params, self.weights, names, goal)

@@ -9,10 +9,11 @@ from hessfix.sampling.ensemble import run_ensemble
 from hessfix.sampling.hamiltonian import least_seconds, run_hamiltonian
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Goal, Sample, Target
+from hessfix.support.faults import FaultKind
 
 # Estimated seconds for each rung.
 _ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
-_MANY_PARAMETERS = 8
+_MANY_PARAMETERS = 8  # from which a gradient beats an ensemble
 _FEW_PARAMETERS = 3  # which tubes cover so well that more work is seldom what is lacking
 _MOST_WASTE = 60  # draws for each effective one that is wanted, with so few
 _EASY = 0.3  # the efficiency of the first round, from which the normal approximation at the mode counts as useful
@@ -42,7 +43,9 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     attempts: list[Sample] = []
     if method != "mcmc" and adaptation.best.efficiency >= hopeless:
         attempts.append(adaptation.finish(attempts=3 if hamiltonian else 5))
-        if not attempts[0].faults or not may_escalate:
+        # Chains that stay in one of two modes would pass their checks.
+        kinds = {fault.kind for fault in attempts[0].faults}
+        if kinds <= {FaultKind.MULTIMODAL} or not may_escalate:
             return replace(attempts[0], was_hard=was_hard)
     if hamiltonian:
         attempts.append(run_hamiltonian(target, adaptation.best.proposal, goal, 2 * _MCMC_SECONDS, rng))

@@ -12,6 +12,8 @@ from hessfix.support.faults import Fault, FaultKind
 
 DEFAULT_DF = 5.0
 _SECONDS = 25.0
+_FAR = 8.0  # of the proposal's standard deviations, where it hardly ever goes
+_STILL_HIGH = 3.0  # log units below the centre, within which the posterior has real mass there
 
 
 def run_sir(target: Target, goal: Goal, rng: np.random.Generator) -> Sample:
@@ -24,8 +26,10 @@ def run_sir(target: Target, goal: Goal, rng: np.random.Generator) -> Sample:
     shape = "normal" if np.isinf(df) else f"t({df:g})"
     sample = draws.summarize("sir", f"Gill and King's importance resampling from a {shape} proposal", goal.ess)
     # Even weights prove nothing about a direction that the proposal hardly enters.
-    heights = target.log_density(np.concatenate([np.zeros((1, size)), 8 * np.eye(size), -8 * np.eye(size)]))
-    if heights[1:].max() > heights[0] - 3:
-        narrow = "The pseudo-variance is far narrower than the posterior in some direction."
+    heights = target.log_density(np.concatenate([np.zeros((1, size)), _FAR * np.eye(size), -_FAR * np.eye(size)]))
+    if heights[1:].max() > heights[0] - _STILL_HIGH:
+        narrow = (
+            "The pseudo-variance is far narrower than the posterior in some direction, so the intervals are too short."
+        )
         return replace(sample, faults=[*sample.faults, Fault(FaultKind.NOT_COVERED, narrow)])
     return sample

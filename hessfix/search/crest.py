@@ -13,18 +13,17 @@ import numpy as np
 from scipy import linalg
 
 from hessfix.search.differences import both_ways
-from hessfix.search.newton import Peak, climb
+from hessfix.search.newton import SETTLED, Peak, climb
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
 _LONGEST_DROP = 60.0  # log units in one step; a prediction that is lower has left the crest, or gone over a cliff
-_ON_CREST = (
-    4.0  # log units that a correction may add for the prediction to count as good, and the next step to be longer
-)
-_SETTLED = 1.0  # log units still to be gained, under which a climb has found the crest
+_CLIFF = 6000.0  # log units in the shortest step, which count as a wall
+_ON_CREST = 4.0  # log units that a correction may add for the prediction to be good, and the next step longer
 _NOISY = 0.1  # log units of rounding error at which heights can no longer be compared
 _SHORTEST = 2e-3  # step, as a share of the way so far; a walk that needs a shorter one is at a wall, or lost
-_MOST_STEPS = 120
+_MOST_STEPS = 120  # in one walk; a ridge that needs more is too thin to sample
+_SKEWED = 20  # times the tolerance, which a probe's promised gain may be when skew is all that is left
 _SAME_SHAPE = 4.0  # factor by which a curvature may change before the axes across the crest are measured afresh
 _FEW_AXES = 4  # across the crest; with more, a Hessian by differences costs several times a probe of its diagonal
 
@@ -134,7 +133,7 @@ class Walk:
         is_dear = not surface.has_derivatives and last.crest.basis.shape[1] > _FEW_AXES
         crest = self._probe(guess, value, last.deviations, 3 * is_dear) if is_dear or value < self._floor else None
         if crest is None and value < last.crest.value - _LONGEST_DROP:
-            return Stop.WALL if value < last.crest.value - 100 * _LONGEST_DROP else Stop.LOST
+            return Stop.WALL if value < last.crest.value - _CLIFF else Stop.LOST
         if crest is None:
             limits = {"tolerance": self._tolerance, "hopeless_below": self._floor, "deadline": self._deadline}
             crest = climb(surface, guess, last.crest.basis, iterations=20, **limits)
@@ -145,7 +144,7 @@ class Walk:
         may_be_noise = not (surface.has_derivatives and crest.converged)
         if may_be_noise and surface.is_noise(crest.point, crest.value, min(_NOISY, 10 * self._tolerance), crest.widths):
             return Stop.NOISE
-        return crest if crest.converged or crest.blocked or crest.expected_gain < _SETTLED else Stop.LOST
+        return crest if crest.converged or crest.blocked or crest.expected_gain < SETTLED else Stop.LOST
 
     def _probe(self, point: Array, value: float, across: Array, moves: int) -> Peak | None:
         """The crest without a Hessian, if the surface has kept its shape across it and a few `moves` reach it."""
@@ -164,7 +163,7 @@ class Walk:
             point = point + across @ (shape.slopes / bends)
             if (value := self.surface.value(point)) < shape.value:
                 # A skewed surface is highest a little way from where its two sides are level.
-                return replace(shape, converged=True) if shape.expected_gain < 20 * self._tolerance else None
+                return replace(shape, converged=True) if shape.expected_gain < _SKEWED * self._tolerance else None
         return None
 
 

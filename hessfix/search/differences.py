@@ -10,6 +10,7 @@ Values = Callable[[Array], Array]
 
 STEP = 0.02  # of a direction along which the function falls by about a half
 _ABOVE_NOISE = 50.0  # times the rounding error, which a second difference should exceed
+_BEND = (0.1, 2.5)  # log units of fall along a column, within which it is about a standard deviation long
 _PAIRS_PER_BATCH = 2048
 _WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
 _PARABOLA = np.column_stack([_WOBBLE, _WOBBLE**2])
@@ -60,12 +61,12 @@ def calibrate(values: Values, point: Array, value: float, basis: Array, most: Ar
         # Beside a wall, only the open side can be measured.
         mean = np.where(np.isfinite(forward + back), (forward + back) / 2, np.maximum(forward, back))
         bend = np.abs(value - mean)
-        short[pending] = np.where(bend < 0.1, tried, short[pending])
-        long[pending] = np.where(bend > 2.5, tried, long[pending])
+        short[pending] = np.where(bend < _BEND[0], tried, short[pending])
+        long[pending] = np.where(bend > _BEND[1], tried, long[pending])
         low, high = short[pending], long[pending]
         guess = np.minimum(tried * np.clip(np.sqrt(0.5 / bend), 0.03, 10), most[pending])
         guess = np.where((low > 0) & np.isfinite(high), np.sqrt(low * high), guess)
-        fits = ((bend >= 0.1) & (bend <= 2.5)) | (low >= most[pending])
+        fits = ((bend >= _BEND[0]) & (bend <= _BEND[1])) | (low >= most[pending])
         cliff = high < 1.5 * low
         factor[pending] = np.where(fits, tried, np.where(cliff, low, guess))
         pending = pending[~(fits | cliff)]

@@ -15,7 +15,9 @@ LEVEL = 1e-4  # a change in the log-likelihood that counts as none
 _STEPS_PER_TURN, _MOST_TURNS = 40, 12
 _FAR = 10.0  # logs or logits that one walk may move a bounded parameter, since near its edge every way looks level
 _NOISE = (1e-4, 0.1)  # log units: from what swamps a second difference, to what would distort the weights
-_PROBES = np.array([1.0, 3.0, 10.0])
+_PROBES = np.array([1.0, 3.0, 10.0])  # logs or logits towards an edge
+_AT_THE_EDGE = 12.0  # logs or logits: within a few millionths of a limit, where a function may be undefined
+_NARROWING = 1.0  # fall in a peak's log volume as a barrier weakens a thousandfold; against a wall it is 3.5
 
 
 def maximize(surface: Surface, start: Array, free: Mask, deadline: float = np.inf) -> Peak:
@@ -79,7 +81,7 @@ def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
                 to_middle = max(-side * peak.point[j], 0.0) if np.isfinite(surface.space.end(j, -side)) else 0.0
                 values = surface.ignoring_errors().values(along_axis(peak.point, j, side * (to_middle + _PROBES)))
                 defined = values[np.isfinite(values)]
-                if (defined >= peak.value - LEVEL).all() and (len(defined) or side * peak.point[j] > 12):
+                if (defined >= peak.value - LEVEL).all() and (len(defined) or side * peak.point[j] > _AT_THE_EDGE):
                     reached.append((j, side))
     return reached
 
@@ -124,4 +126,4 @@ def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
     if value < stuck.value - LEVEL:
         return stuck
     # Against a wall, the peak narrows as the barrier weakens.
-    return replace(peak, value=value, blocked=bool(log_volumes[-1] < log_volumes[-4] - 1), converged=True)
+    return replace(peak, value=value, blocked=bool(log_volumes[-1] < log_volumes[-4] - _NARROWING), converged=True)

@@ -18,6 +18,11 @@ _SCATTERED = 512
 _DECADES = (-2.5, 1.0)  # powers of ten by which a start is rescaled; too large a rate or size is the commoner fault
 _HIGHER = 0.05  # log units by which a peak must be higher to be another, and not a further point of the same plateau
 _RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations
+_NO_VALLEY = 0.05  # log units of dip between two peaks, under which they are one
+_DEEP_VALLEY = 3.0  # log units, beyond which it does not matter how much deeper
+_RISE = 0.5  # log units that the surface must gain beyond a valley to be worth a climb
+_TIE = 1e-3  # log units between peaks that differ by rounding only
+_COLLAPSED, _COLLAPSING = 1e-9, 1e-3  # share of the usual width that marks a spike, at its top and on the way up
 
 
 def valley_depth(surface: Surface, one: Peak, other: Peak) -> float:
@@ -34,7 +39,7 @@ def pass_depth(surface: Surface, one: Peak, other: Peak) -> float:
     depths = []
     for share in (0.5, 0.25, 0.75, 0.1, 0.9):
         depths.append(floor - climb(surface, one.point + share * chord, across, tolerance=1e-2, iterations=20).value)
-        if depths[-1] > 3:
+        if depths[-1] > _DEEP_VALLEY:
             break
     return max(depths)
 
@@ -46,16 +51,18 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
         if surface.budget.spent > deadline:
             break
         other = maximize(surface, start, free, (surface.budget.spent + deadline) / 2 + 0.5)
-        if not other.converged or other.value < peak.value - NEGLIGIBLE or _is_spike(surface, other, peak.widths):
+        # A climb that did not converge has found no peak, but if it is higher it has shown that `peak` is not the top.
+        least = peak.value - NEGLIGIBLE if other.converged else peak.value + _RISE
+        if not other.value > least or _is_spike(surface, other, peak.widths):
             continue
         other = labelled_like(surface, other, peak, free)
-        same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, other) < 0.05]
+        same = [k for k, known in enumerate(peaks) if valley_depth(surface, known, other) < _NO_VALLEY]
         if not same:
             peaks.append(other)
-        elif other.value > peaks[same[0]].value + 1e-3:
+        elif other.value > peaks[same[0]].value + _TIE:
             peaks[same[0]] = other
     # Symmetric peaks differ by rounding only, and the first should stay first.
-    return sorted(peaks, key=lambda found: -found.value - 1e-3 * (found is peaks[0]))
+    return sorted(peaks, key=lambda found: -found.value - _TIE * (found is peaks[0]))
 
 
 def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array | None:
@@ -69,7 +76,7 @@ def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadli
         if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if is_level else _MOST_CLIMBS // 2):
             break
         other = climb(surface, start, first_basis(surface, start, free), iterations=60, deadline=deadline)
-        is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, np.abs(other.point))
+        is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, 1e-6 * np.abs(other.point))
         best, misses = (other, 0) if is_higher else (best, misses + 1)
     return None if best is peak else surface.space.to_params(best.point)
 
@@ -106,9 +113,10 @@ def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak
 
 def _is_spike(surface: Surface, other: Peak, usual: Array) -> bool:
     """Rounding error, or a mixture component that has collapsed onto one observation, far within the `usual` widths."""
+    limit = _COLLAPSED if other.converged else _COLLAPSING
     narrowing = other.widths / np.maximum(usual, 1e-300)
-    return surface.is_noise(other.point, other.value, 1e-3, other.widths) or bool(
-        ((narrowing > 0) & (narrowing < 1e-9)).any()
+    return surface.is_noise(other.point, other.value, _TIE, other.widths) or bool(
+        ((narrowing > 0) & (narrowing < limit)).any()
     )
 
 
@@ -120,7 +128,7 @@ def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -
     found: list[tuple[float, Array]] = []
     mirrors = np.array(list(islice(_mirror_images(peak.point, free), affordable // 4)))
     values, halfway = surface.values(mirrors), surface.values((mirrors + peak.point) / 2)
-    found += [(values[k], mirrors[k]) for k in np.flatnonzero(values > halfway + 0.5)]
+    found += [(values[k], mirrors[k]) for k in np.flatnonzero(values > halfway + _RISE)]
     found = sorted(found, key=lambda pair: -pair[0])[: _MOST_CLIMBS // 2]
 
     # The search is part of the diagnosis, which takes no `rng`; any fixed directions would do.
@@ -130,12 +138,12 @@ def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -
     directions = directions[: max(1, affordable // (4 * len(_RADII)))]
     rays = peak.point + np.concatenate([directions, -directions])[:, None, :] * _RADII[:, None]
     heights = surface.values(rays.reshape(-1, len(peak.point))).reshape(rays.shape[:2])
-    rises = np.where(heights > np.minimum.accumulate(heights, axis=1) + 0.5, heights, -np.inf)
+    rises = np.where(heights > np.minimum.accumulate(heights, axis=1) + _RISE, heights, -np.inf)
     best = rises.max(axis=1)
     for ray in np.argsort(-best)[: _MOST_CLIMBS - len(found)]:
         if np.isfinite(best[ray]):
             found.append((best[ray], rays[ray, rises[ray].argmax()]))
-    return [point for value, point in found if not surface.is_noise(point, value, 1e-3 + 1e-9 * abs(value))]
+    return [point for value, point in found if not surface.is_noise(point, value, _TIE + 1e-9 * abs(value))]
 
 
 def _mirror_images(point: Array, free: Mask) -> list[Array]:

@@ -12,6 +12,15 @@ _LONGEST_BOUNDED_COLUMN = 3.0  # in logs or logits, where a function is flat nea
 _LONGEST_BOUNDED_STEP = 4.0
 _CURVED = 0.1  # curvature per squared column, above which a parabola says where the top is
 _DAMPING = np.array([0.1, 1.0, 4.0, 20.0, 200.0, 1e4, 1e6])
+_CAUTION = 4.0  # times the gain that a parabola promises; down an exponential wall the true gain is twice it
+_SADDLE = 1e-3  # upward curvature per squared column that is more than rounding
+_WEAK = 0.02  # curvature per squared column, under which a direction could not be scaled to a standard deviation
+_WEAK_SHARE = 0.05  # of a coordinate's variance, that must lie in such directions for it to be weak too
+# Log units of gain:
+SETTLED = 1.0  # promised, under which a climb that can go no further is at the top, on a kink or in noise
+NEARLY_THERE = 0.01  # promised, under which the top is a seventh of a standard deviation away
+_AGAINST_A_WALL = 1e-3  # promised, above which an invalid step means that a wall is in the way
+_STALLED = 1e-4  # made in the last iteration, under which more would change nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +40,7 @@ class Peak:
         """An uphill step for each amount of damping, in units of the basis."""
         size = np.abs(self.curvatures)
         # On a saddle there is no slope to follow.
-        push = np.where(self.curvatures < -1e-3, np.maximum(np.abs(self.slopes), size), np.abs(self.slopes))
+        push = np.where(self.curvatures < -_SADDLE, np.maximum(np.abs(self.slopes), size), np.abs(self.slopes))
         push = np.where(push < 1e-9, 0.0, push)
         longest = np.maximum(push, 4.0)
         return np.copysign(push, self.slopes) / (np.maximum(size, push / longest + 1e-300) + damping[:, None])
@@ -44,7 +53,7 @@ class Peak:
     @property
     def is_weak(self) -> Mask:
         """The coordinates that move along a direction with next to no curvature for its length."""
-        return np.asarray((self.basis[:, self.curvatures < 0.02] ** 2).sum(axis=1) > 0.05 * self.widths**2)
+        return np.asarray((self.basis[:, self.curvatures < _WEAK] ** 2).sum(axis=1) > _WEAK_SHARE * self.widths**2)
 
     @property
     def expected_gain(self) -> float:
@@ -54,7 +63,7 @@ class Peak:
 
     def is_below(self, floor: float) -> bool:
         """Whether the top nearby is clearly under `floor`. Only a surface that bends down every way can show that."""
-        return bool((self.curvatures > _CURVED).all() and self.value + 4 * self.expected_gain + 1 < floor)
+        return bool((self.curvatures > _CURVED).all() and self.value + _CAUTION * self.expected_gain + 1 < floor)
 
 
 def room_to_grow(surface: Surface, basis: Array, most: float) -> Array:
@@ -111,15 +120,17 @@ def climb(
         if expected < tolerance:
             return replace(here, converged=True)
         if here.is_below(hopeless_below) or surface.budget.spent > deadline:
-            return replace(here, out_of_time=surface.budget.spent > deadline and expected > 0.01)
+            return replace(here, out_of_time=surface.budget.spent > deadline and expected > NEARLY_THERE)
         point, value, blocked = _advance(surface, here, expected)
         small_gains = small_gains + 1 if value - here.value < tolerance else 0
         if value == here.value or small_gains == 3:
             # A kink or rounding error can promise a gain that is not there.
-            blocked = here.blocked or (blocked and expected > 1e-3)
-            return replace(here, point=point, value=value, blocked=blocked, converged=not blocked and expected < 1)
+            blocked = here.blocked or (blocked and expected > _AGAINST_A_WALL)
+            return replace(
+                here, point=point, value=value, blocked=blocked, converged=not blocked and expected < SETTLED
+            )
         basis = here.basis
-    return replace(here, point=point, value=value, converged=value - here.value < 1e-4)
+    return replace(here, point=point, value=value, converged=value - here.value < _STALLED and expected < SETTLED)
 
 
 def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, float, bool]:

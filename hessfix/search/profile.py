@@ -13,6 +13,15 @@ from hessfix.support.arrays import Array, Mask
 NEGLIGIBLE = 20.0  # log units below the peak, beyond which a plateau is ignored
 _MEASURABLE = 0.1  # curvature per squared column, under which a direction across the crest is too flat to have a width
 _DISTANCES = 7.5 * 3.0 ** np.arange(20)  # in standard deviations; the first is enough for a normal shape
+_INTEGRABLE, _HAS_VARIANCE = 1.05, 3.05  # powers of a tail; theory says above 1 and 3, and the rest allows for error
+_STEADY = 0.25  # share by which a tail's power may differ between two steps, and still be a power
+_MOVED = 0.05  # standard deviations that a parameter must move along a ridge to be part of it
+# Log units:
+_TOLERANCE = 1e-3  # to which the crest is found
+_ONE_SD = 0.5  # a normal's fall at one standard deviation
+_LEVELLED = 0.05  # of change as the distance triples, under which the walk is on a plateau
+_FIRST_CHANGE = 0.01  # from the peak's value, at which a level stretch has ended
+_ON_A_RIDGE = 2e-4  # a quarter of the way to _ONE_SD, where a parabola is at least 0.008 down
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +51,7 @@ def spread(surface: Surface, peak: Peak, j: int, side: int) -> float:
     points = along_axis(peak.point, j, side * np.concatenate([[size], size + np.arange(1.0, 45.0, 1.5)]))
     last = 0
     if size > 1:
-        level = surface.values(points) > peak.value - 0.5
+        level = surface.values(points) > peak.value - _ONE_SD
         last = len(level) - 1 if level.all() else max(int(level.argmin()) - 1, 0)
         last = 0 if level.all() and not np.isfinite(space.end(j, side)) else last
     return float(abs(space.to_working(points[last])[j] - space.to_working(peak.point)[j]))
@@ -63,7 +72,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     far = 0.0 if surface.space.bounded[j] else max(abs(here), abs(here - start))
     steps: list[Step] = []
     fell = False
-    path = Walk(surface, peak, j, deepest=NEGLIGIBLE, tolerance=1e-3, deadline=deadline)
+    path = Walk(surface, peak, j, deepest=NEGLIGIBLE, tolerance=_TOLERANCE, deadline=deadline)
     for target in targets:
         step = path.reach(target)
         # A function that overflows far out on a plateau has not fallen away.
@@ -80,21 +89,23 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     power = (last.depth - before.depth) / np.log(3)
     widening = log_width(surface, last, j) - log_width(surface, before, j)
     marginal_power = power - np.nan_to_num(widening) / np.log(3)
-    if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=0.25)):
+    if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=_STEADY)):
         return None
-    if power < 1.05 or marginal_power < 3.05:
-        return Tail(j, side, last.depth, bool(power < 1.05 and not fell), min(steps, key=lambda step: step.depth).point)
+    if power < _INTEGRABLE or marginal_power < _HAS_VARIANCE:
+        return Tail(
+            j, side, last.depth, bool(power < _INTEGRABLE and not fell), min(steps, key=lambda step: step.depth).point
+        )
     return None
 
 
 def _levelled(steps: list[Step]) -> bool:
-    return len(steps) >= 2 and abs(steps[-1].depth - steps[-2].depth) < 0.05
+    return len(steps) >= 2 and abs(steps[-1].depth - steps[-2].depth) < _LEVELLED
 
 
 def _steepening(steps: list[Step]) -> bool:
     """Whether the fall is still gathering pace."""
     before, last = np.diff([step.depth for step in steps[-3:]])
-    return bool(last > max(2e-3, 2 * before))
+    return bool(last > max(2 * _TOLERANCE, 2 * before))
 
 
 def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail | None:
@@ -102,8 +113,10 @@ def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail 
     targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * np.geomspace(0.02, 7.5, 24))
     points = along_axis(peak.point, j, targets - peak.point[j])
     values = surface.values(points)
-    first = int((np.abs(values - peak.value) > 0.01).argmax())
-    noisy = any(surface.is_noise(points[k], values[k], 1e-4) for k in range(first, min(first + 2, len(points))))
+    first = int((np.abs(values - peak.value) > _FIRST_CHANGE).argmax())
+    noisy = any(
+        surface.is_noise(points[k], values[k], _FIRST_CHANGE / 100) for k in range(first, min(first + 2, len(points)))
+    )
     return Tail(j, side, 0.0, True, peak.point) if noisy else None
 
 
@@ -117,19 +130,18 @@ def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | 
         moves = np.append(moves[moves < 0.9 * room], [0.9 * room] if moves[-1] >= 0.9 * room else [])
         reaches[side] = 0.0
         targets = _targets(surface, peak, j, side * moves)
-        steps = walk(surface, peak, j, targets, deepest=0.5, tolerance=1e-3, deadline=deadline)
+        steps = walk(surface, peak, j, targets, deepest=_ONE_SD, tolerance=_TOLERANCE, deadline=deadline)
         for move, step in zip(moves, steps, strict=False):
-            if step.depth > 0.5:
+            if step.depth > _ONE_SD:
                 break
             reaches[side] = move
     side = max(reaches, key=reaches.__getitem__)
     if not reaches[side]:
         return None
-    # A parabola that is half a unit down at the reach is at least 0.008 down a quarter of the way there.
     targets = _targets(surface, peak, j, np.array([side * reaches[side] / 4]))
-    for point, depth, _ in walk(surface, peak, j, targets, deepest=0.5, tolerance=1e-6, deadline=deadline):
-        if abs(depth) < 2e-4:
-            moved = np.abs(point - peak.point) > 0.05 * peak.widths
+    for point, depth, _ in walk(surface, peak, j, targets, deepest=_ONE_SD, tolerance=1e-6, deadline=deadline):
+        if abs(depth) < _ON_A_RIDGE:
+            moved = np.abs(point - peak.point) > _MOVED * peak.widths
             moved[j] = True
             return moved
     return None

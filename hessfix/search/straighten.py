@@ -7,7 +7,8 @@ from hessfix.search.newton import Peak
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
-_CLEARLY_BETTER = 2.0  # log-likelihood units
+# A shear costs a new search, so it must cut the fall in the log-likelihood by this factor, and by these log units more.
+_TIMES_BETTER, _CLEARLY_BETTER = 4.0, 2.0
 
 
 def learn_shear(surface: Surface, peak: Peak) -> Array | None:
@@ -26,7 +27,7 @@ def learn_shear(surface: Surface, peak: Peak) -> Array | None:
         points = along_axis(peak.point, j, moves)
         changes = (space.to_working(points)[:, j] - working[j]) / stretch[j]
         by_log, by_value = (peak.value - surface.values(points + np.outer(by, follow)).min() for by in (moves, changes))
-        if by_log > 4 * by_value + _CLEARLY_BETTER:
+        if by_log > _TIMES_BETTER * by_value + _CLEARLY_BETTER:
             shear[:, j] += follow / stretch[j]
             learned = True
     return shear if learned else None

@@ -1,8 +1,10 @@
 """Whether the walks along the posterior's marginals came to an end, and whether the draws went as far."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hessfix.inference.outline import Outline, whitened_target
+from hessfix.inference.outline import Outline, trace, whitened_target
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.existence import Existence
 from hessfix.posterior.marginals import Ending, Marginal
@@ -19,6 +21,7 @@ from hessfix.support.faults import Fault, FaultKind, faults_in
 _OUTERMOST = 0.005  # share of the draws on each side, beyond which they are compared with draws from the tubes
 _MISSED = 0.15  # share of a variance that the draws may lack out there; it lowers a standard deviation by 7%
 _ENOUGH = 10  # effective draws behind that share, for it to be more than noise
+_WELL_DOWN = 3.0  # log units of marginal density; a walk that ends higher has not shown which way its ridge goes
 _DRAWS, _SECONDS = 16384, 3.0
 _ADVICE = "Centre and rescale the predictors, fix or drop one of those parameters, or give them a `prior`."
 
@@ -35,31 +38,40 @@ def check_tails(posterior: Posterior, marginals: list[Marginal]) -> list[Fault]:
     return Existence(improper, heavy & ~improper).faults(names, "this")
 
 
-def check_walks(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> list[Fault]:
-    """The marginals that could not be followed to their end."""
-    # Where the normal approximation fits, its wide tails have searched the ground that a walk could not afford.
-    doubtful = {Ending.LOST, Ending.OUT_OF_TIME} if sample.was_hard else {Ending.LOST}
-    unknown = np.zeros(posterior.likelihood.size, dtype=bool)
-    closed = [marginal.points for marginal in outline.marginals if marginal.is_closed]
-    for marginal in outline.marginals:
-        for side, end, ending in zip((-1, 1), marginal.positions[[0, -1]], marginal.endings, strict=True):
-            # A ridge that is hard to follow by one parameter may have been followed further by another.
-            passed = any((side * (points[:, marginal.index] - end) >= 0).any() for points in closed)
-            unknown[marginal.index] |= ending in doubtful and not passed
-    text = "The range of plausible values of {} could not be followed to its end, so the intervals may be too short."
-    return [] if sample.faults else faults_in(posterior.likelihood.names, unknown, FaultKind.NOT_COVERED, text, _ADVICE)
-
-
-def check_reach(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> list[Fault]:
-    """For a sampler that did not use the tubes: whether draws from them find a part of a variance that it lacks."""
-    if sample.faults or sample.method == "adaptive" or not outline.marginals:
+def check_coverage(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> list[Fault]:
+    """After sampling: the marginals that could not be followed to their end, or that go on beyond the draws."""
+    if sample.faults or not outline.marginals:
         return []
+    names, marginals = posterior.likelihood.names, outline.marginals
+    # Where the normal approximation fits, its wide tails have searched the ground that a walk could not afford.
+    again = _unfinished(marginals, {Ending.OUT_OF_TIME}, len(names)) & sample.was_hard
+    if again.any():
+        marginals = [one for one in marginals if not again[one.index]] + trace(posterior, outline.modes[0], again)
+    lost = _unfinished(marginals, {Ending.LOST, Ending.OUT_OF_TIME} if sample.was_hard else {Ending.LOST}, len(names))
+    text = "The range of plausible values of {} could not be followed to its end, so the intervals may be too short."
+    faults = check_tails(posterior, marginals) or faults_in(names, lost, FaultKind.NOT_COVERED, text, _ADVICE)
+    if faults or (sample.method == "adaptive" and not again.any()):  # its own draws went down the tubes
+        return faults
     text = "Plausible values of {} go on beyond those that the sampler reached, so the intervals are too short."
-    missed = _beyond_reach(posterior, outline, sample, rng)
-    return faults_in(posterior.likelihood.names, missed, FaultKind.NOT_COVERED, text, _ADVICE)
+    missed = _beyond_reach(posterior, replace(outline, marginals=marginals), sample, rng)
+    return faults_in(names, missed, FaultKind.NOT_COVERED, text, _ADVICE)
+
+
+def _unfinished(marginals: list[Marginal], endings: set[Ending], size: int) -> Mask:
+    """The parameters whose walk had one of these `endings`, unless another's followed the same ridge further."""
+    unfinished = np.zeros(size, dtype=bool)
+    closed = [marginal.points for marginal in marginals if marginal.is_closed]
+    for marginal in marginals:
+        j = marginal.index
+        for side, end, ending in zip((-1, 1), marginal.positions[[0, -1]], marginal.endings, strict=True):
+            is_in_the_tail = marginal.log_heights[0 if side < 0 else -1] < -_WELL_DOWN
+            is_passed = is_in_the_tail and any((side * (points[:, j] - end) >= 0).any() for points in closed)
+            unfinished[j] |= ending in endings and not is_passed
+    return unfinished
 
 
 def _beyond_reach(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> Mask:
+    """The parameters for which draws from the tubes find a part of the variance that the sample lacks."""
     target = whitened_target(posterior, outline)
     size = target.size
     if not target.tubes:

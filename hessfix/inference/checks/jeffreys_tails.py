@@ -24,6 +24,7 @@ _MOST_SPIKES = 48
 _DRAWS = 8192
 _DEEP = 25.0  # a fall in the log-likelihood that no length of spike makes up for
 _MEAN_TOLERANCE, _VARIANCE_TOLERANCE = 0.07, 0.15  # in standard deviations, and as a share
+_ERRORS = 3.0  # Monte Carlo errors of the second measurement that a mean may move besides
 _DF = 5.0
 
 
@@ -83,7 +84,7 @@ def check_jeffreys_tails(
     if not posterior.prior.jeffreys or sample.faults:
         return []
     missed = _moved_by_spikes(posterior, sample, posterior.surface().space.to_params(outline.modes[0].point), rng)
-    text = "Under Jeffreys' prior the posterior of {} has long, thin spikes that the draws do not cover."
+    text = "Under Jeffreys' prior the posterior of {} has long, thin spikes that the sampler's draws miss."
     advice = "The estimate in `modes` is not affected. For a mean and a variance, use prior='auto'."
     names = posterior.likelihood.names
     return faults_in(names, np.isin(names, missed), FaultKind.NOT_COVERED, text, advice)
@@ -109,8 +110,8 @@ def _moved_by_spikes(posterior: Posterior, sample: Sample, mode: Array, rng: np.
     measured = (weights * (np.linalg.norm(points, axis=1) > reach)) @ scores**2
     sampled = (sample.weights * (radii > reach)) @ space.scores(space.points) ** 2
     shift = weights @ scores
-    moved = np.abs(shift) > _MEAN_TOLERANCE + 3 * np.sqrt(weights**2 @ (scores - shift) ** 2)
-    wrong = moved | (np.abs(measured - sampled) > _VARIANCE_TOLERANCE)
+    allowed = _MEAN_TOLERANCE + _ERRORS * np.sqrt(weights**2 @ (scores - shift) ** 2)
+    wrong = ~((np.abs(shift) <= allowed) & (np.abs(measured - sampled) <= _VARIANCE_TOLERANCE))
     return [posterior.likelihood.names[j] for j in np.flatnonzero(space.free)[wrong]]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.inference.checks.coverage import check_reach, check_tails, check_walks
+from hessfix.inference.checks.coverage import check_coverage, check_tails
 from hessfix.inference.checks.jeffreys_tails import check_jeffreys_tails
 from hessfix.inference.checks.label_switching import check_label_switching
 from hessfix.inference.checks.maximum import check_maximum
@@ -14,15 +14,14 @@ from hessfix.inference.outline import Outline, trace
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.modes import Mode
 from hessfix.sampling.target import Sample
-from hessfix.support.faults import Fault, FaultKind
+from hessfix.support.faults import Fault
 
 Check = Callable[[Posterior, Outline, Sample, np.random.Generator], list[Fault]]
 
 # They share one random stream, so their order is part of what a seed gives.
 AFTER_SAMPLING: tuple[Check, ...] = (
     check_maximum,
-    check_walks,
-    check_reach,
+    check_coverage,
     check_jeffreys_tails,
     check_label_switching,
 )
@@ -37,9 +36,8 @@ def checked_outline(posterior: Posterior, modes: list[Mode]) -> Outline:
 
 
 def checked(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> Sample:
-    """The sample with the faults that were known beforehand, its own, and those that the later checks find."""
-    own = [fault for fault in sample.faults if len(outline.modes) < 2 or fault.kind is not FaultKind.MULTIMODAL]
-    sample = replace(sample, faults=outline.faults + own)
+    """The sample with its faults. Once the posterior itself has one, the sampler's are only its symptoms."""
+    sample = replace(sample, faults=outline.faults or sample.faults)
     for check in AFTER_SAMPLING:
         sample = replace(sample, faults=sample.faults + check(posterior, outline, sample, rng))
     return sample

@@ -15,6 +15,8 @@ from hessfix.models.families.time_series.gaps import Gaps, shifts
 from hessfix.support.arrays import Array, Indices, Mask
 
 _CELLS_PER_BLOCK = 1 << 17
+_ROUNDING = 1e-6  # in a log determinant that cannot be negative
+_DIGITS_LEFT = 1e-11  # share of a sum of squares that must survive a subtraction, for five digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +197,7 @@ def _integrate_past(filtered: Array, response: Array, past: Array) -> tuple[Arra
     sign, log_det = np.linalg.slogdet(matrix)
     total = np.einsum("td,td->d", filtered, filtered)
     squares = total - (along * _solve(matrix, past @ along)).sum(axis=(1, 2))
-    return _if_sound(squares, total, (sign > 0) & (log_det > -1e-6)), log_det
+    return _if_sound(squares, total, (sign > 0) & (log_det > -_ROUNDING)), log_det
 
 
 def _integrate_gaps(gaps: Gaps, series: Array, ar: Array, past: Array, early: _Early | None) -> tuple[Array, Array]:
@@ -219,7 +221,7 @@ def _integrate_gaps(gaps: Gaps, series: Array, ar: Array, past: Array, early: _E
     reduced = gram[:, :own, :own] - gram[:, :own, own:] @ _solve(matrix, past @ gram[:, own:, :own])
     sign, log_det = np.linalg.slogdet(matrix)
     squares, more = np.subtract(_residual(reduced), _residual(before))
-    return _if_sound(squares, gram[:, 0, 0], (sign > 0) & (log_det > -1e-6)), log_det + more
+    return _if_sound(squares, gram[:, 0, 0], (sign > 0) & (log_det > -_ROUNDING)), log_det + more
 
 
 def _residual(gram: Array) -> tuple[Array, Array]:
@@ -231,4 +233,4 @@ def _residual(gram: Array) -> tuple[Array, Array]:
 
 def _if_sound(squares: Array, total: Array, is_definite: Mask) -> Array:
     """Where a subtraction from the `total` has lost its digits, the likelihood could be far too high."""
-    return np.where(is_definite & (squares > 1e-11 * total), squares, np.nan)
+    return np.where(is_definite & (squares > _DIGITS_LEFT * total), squares, np.nan)

@@ -17,6 +17,7 @@ from hessfix.support.prose import listing
 
 AUTOREGRESSIVE, MOVING_AVERAGE = 1, -1
 SCALE_NOTE = "The error variance is not in `params`. It is integrated out under a flat prior on its logarithm."
+_AGREEMENT = 1e-6  # log units, and share of a change; a kernel for another model would be off by far more
 
 
 class SeriesLikelihood(FunctionLikelihood):
@@ -84,7 +85,7 @@ class SeriesLikelihood(FunctionLikelihood):
         points, own = points[np.isfinite(own)], own[np.isfinite(own)]
         with np.errstate(all="ignore"):
             gaps = kernel(points) - own
-        if len(points) > 1 and (np.abs(gaps - gaps[0]) <= 1e-6 + rounding + 1e-6 * np.abs(own - own[0])).all():
+        if len(points) > 1 and (np.abs(gaps - gaps[0]) <= rounding + _AGREEMENT * (1 + np.abs(own - own[0]))).all():
             self.kernel, self.cost = kernel, cost
             self._kernel_constant, self._smallest_batch = -float(gaps[0]), smallest_batch
 

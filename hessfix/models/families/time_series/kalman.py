@@ -21,6 +21,7 @@ _CACHES = (
     "_simulators",
     "_initializations",
 )
+_PULL = 0.3  # standard errors by which the start may move a first forecast without a remark
 
 
 def _compiled_caches(owner: Any) -> Iterator[dict[str, Any]]:
@@ -79,7 +80,7 @@ def note_tight_start(likelihood: SeriesLikelihood, model: Any, variance: float) 
     initial = model.ssm.initialization.approximate_diffuse_variance
     observed = model.endog[np.isfinite(model.endog)]
     size = float(np.abs(observed[: model.loglikelihood_burn]).max())
-    if size * np.sqrt(variance) > 0.3 * initial:
+    if size * np.sqrt(variance) > _PULL * initial:
         likelihood.notes.append(
             f"statsmodels starts this model from a variance of {initial:g}, which is not large for a series of this "
             f"size, so both the fit and the posterior depend on the units. Divide the series by "

@@ -16,6 +16,9 @@ _PRIOR_WIDTH = 2.5
 _SMALLEST_VARIANCE = 1e-9  # the Kalman filter skips an observation whose forecast variance is below 1e-10
 # With the unit root this far below the peak, its tail adds under 1% to the variance of the mean.
 _NEGLIGIBLE_DROP = 12.0
+_ROUNDING = 1e-12  # share of a column's size that differences or least squares leave of an exact zero
+_CONSTANT = 1e-9  # share of its size within which a differenced trend is constant
+_COLLINEAR = 1e-7  # share of the constant's length that other columns leave, under which they span it
 
 
 def difference_polynomial(order: int, seasonal_order: int = 0, period: int = 0) -> Array:
@@ -49,7 +52,7 @@ class SeriesRegression:
         data = np.column_stack([np.interp(times, times[observed], endog[observed]), self._raw])
         sizes = np.abs(data).max(axis=0)
         data = lfilter(differences, 1.0, data, axis=0)[lost:] if lost else data[observed]
-        data[:, np.abs(data).max(axis=0) <= 1e-12 * sizes] = 0.0
+        data[:, np.abs(data).max(axis=0) <= _ROUNDING * sizes] = 0.0
         self.endog, self.exog = data[:, 0], data[:, 1:]
         self._differenced = lost > 0
         self._norms = np.linalg.norm(self.exog, axis=0)
@@ -58,7 +61,7 @@ class SeriesRegression:
         self.coefficients = coefficients / self._norms
         self.residuals = self.endog - self.exog @ self.coefficients
         self.variance = float(np.mean(self.residuals**2))
-        if self.variance <= (1e-12 * sizes[0]) ** 2:
+        if self.variance <= (_ROUNDING * sizes[0]) ** 2:
             raise InputError(
                 "The model's trend and regressors fit the series exactly, so the error variance is 0 and the "
                 "likelihood has no maximum. Check that the series is not constant or a copy of a regressor."
@@ -86,13 +89,13 @@ class SeriesRegression:
 
     def mean_tails(self, columns: Indices, lags: Sequence[int]) -> list[HeavyTail]:
         """The tail of the constant, whose variance grows without limit as errors with these lags near a unit root."""
-        constant = np.flatnonzero((np.ptp(self.exog, axis=0) <= 1e-9 * np.abs(self.exog[0])) & (self.exog[0] != 0))
+        constant = np.flatnonzero((np.ptp(self.exog, axis=0) <= _CONSTANT * np.abs(self.exog[0])) & (self.exog[0] != 0))
         if len(constant) != 1 or not len(lags) or _unit_root_drop(self.residuals, lags) > _NEGLIGIBLE_DROP:
             return []
         k, scaled = int(constant[0]), self.exog / self._norms
         others = np.delete(scaled, k, axis=1)
         own_share = np.linalg.norm(scaled[:, k] - others @ np.linalg.lstsq(others, scaled[:, k], rcond=1e-9)[0])
-        if own_share < 1e-7:
+        if own_share < _COLLINEAR:
             return []  # the constant is collinear, and gets the prior for that
         # Its standard error if the whole series were worth one observation.
         scale = _PRIOR_WIDTH * np.sqrt(self.variance) / abs(self.exog[0, k]) / own_share

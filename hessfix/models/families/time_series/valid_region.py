@@ -29,6 +29,10 @@ from hessfix.support.quiet import quiet
 _DEFINING = ("update", "loglike", "transform_params", "param_names")
 _NEAR = np.r_[np.linspace(0, 10, 41), 30, 100, 700, 1e4, 1e6]
 _FAR = 1e12
+_ROUNDING = 1e-12  # share of a value that is no change
+_SEMIDEFINITE = 1e-10  # eigenvalue of a correlation matrix below zero that rounding can explain
+_SATURATED = 1e-4  # share that a parameter still moves from _NEAR to _FAR, under which it has reached a limit
+_COMES_BACK = 1e-6  # relative error of a transform and its inverse
 
 
 def adapts_state_space(*class_names: str) -> Callable[[Build], Build]:
@@ -76,7 +80,7 @@ def _is_a_process(ssm: Any) -> bool:
             return False
         if np.count_nonzero(matrices) > np.count_nonzero(variances):
             spread = np.sqrt(np.maximum(variances, 1e-300))
-            if not np.linalg.eigvalsh(matrices / spread[:, :, None] / spread[:, None, :]).min() > -1e-10:
+            if not np.linalg.eigvalsh(matrices / spread[:, :, None] / spread[:, None, :]).min() > -_SEMIDEFINITE:
                 return False
     start = ssm.initialization
     for states, block in (start.blocks or {tuple(range(ssm.k_states)): start}).items():
@@ -104,7 +108,7 @@ def _restrict_to_range(likelihood: SeriesLikelihood, model: Any) -> None:
     base = 0.5 + 0.3 * np.cos(np.arange(likelihood.size))
     centre = _transformed(model, base)
     moves = np.array([_transformed(model, _moved(base, j, base[j] + 0.37)) - centre for j in range(len(base))])
-    count, block_of = connected_components(np.abs(moves) > 1e-12 * np.abs(centre), directed=False)
+    count, block_of = connected_components(np.abs(moves) > _ROUNDING * np.abs(centre), directed=False)
     tangled: list[int] = []
     for columns in (np.flatnonzero(block_of == block) for block in range(count)):
         if len(columns) == 1:
@@ -133,8 +137,8 @@ def _restrict_one(likelihood: SeriesLikelihood, model: Any, base: Array, j: int)
         )
     for side, ends in ((-1, likelihood.lower), (1, likelihood.upper)):
         near, far = np.nanmax(side * values[:-2]), np.nanmax(side * values)
-        if np.isfinite(far) and far - near <= 1e-4 * max(abs(near), abs(side * values[4] - near)):
-            ends[j] = 0.0 if abs(far) < 1e-11 * abs(values[4]) else float(f"{side * far:.11g}")
+        if np.isfinite(far) and far - near <= _SATURATED * max(abs(near), abs(side * values[4] - near)):
+            ends[j] = 0.0 if abs(far) < 10 * _ROUNDING * abs(values[4]) else float(f"{side * far:.11g}")
             likelihood.edges.append(
                 Edge(
                     j,
@@ -173,7 +177,11 @@ class _RoundTrip:
         except (ArithmeticError, ValueError):
             return False
         wanted = point[self.columns]
-        return bool((np.abs(back[self.columns] - wanted) <= 1e-6 * np.abs(wanted) + 1e-12 * np.abs(wanted).max()).all())
+        return bool(
+            (
+                np.abs(back[self.columns] - wanted) <= _COMES_BACK * np.abs(wanted) + _ROUNDING * np.abs(wanted).max()
+            ).all()
+        )
 
 
 def _restrict_raw_variances(likelihood: SeriesLikelihood, model: Any) -> None:
