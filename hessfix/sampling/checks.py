@@ -127,7 +127,7 @@ def shape_faults(params: Array, weights: Array, names: list[str], has_variance: 
     split = (
         _has_valley(centred / np.sqrt(variance), weights) if effective_size(weights) > _FOR_A_HISTOGRAM else remote[:0]
     )
-    text = "Quite different values of {} fit the data (separate modes), and a mean between them says little."
+    text = "The posterior of {} has separate modes: quite different values fit, and a mean between them says little."
     return faults + faults_in(names, split, FaultKind.MULTIMODAL, text)
 
 

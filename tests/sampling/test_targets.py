@@ -152,10 +152,9 @@ def test_a_ridge_that_a_log_scale_bends(assert_moments, offset, start):
     assert_moments(result, slope.mean(), slope.std(), "x1")
 
 
-@pytest.mark.filterwarnings("ignore::hessfix.UnreliableWarning")
 @pytest.mark.parametrize("offset", [500, 5000])
-def test_a_ridge_too_thin_to_follow_is_right_or_not_trusted(offset):
+def test_a_thin_ridge_between_two_bounded_parameters(assert_moments, offset):
+    """No shear can straighten it, since both are on log scales."""
     loglike, slope = bounded_slope(offset)
-    options = {"vectorized": True, "bounds": [(None, 100), (0, None)], "method": "adaptive", "ess": 1000, "rng": 0}
-    result = hessfix.rescue_loglike(loglike, [0, 1e-3], **options)
-    assert not result.reliable or result.bse["x1"] == pytest.approx(slope.std(), rel=0.1)
+    result = hessfix.rescue_loglike(loglike, [0, 1e-3], vectorized=True, bounds=[(None, 100), (0, None)], rng=0)
+    assert_moments(result, slope.mean(), slope.std(), "x1")

@@ -1,5 +1,6 @@
 """Under Jeffreys' prior, a posterior with spikes is either measured correctly or called unreliable."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,6 +9,9 @@ import statsmodels.api as sm
 from scipy import special
 
 import hessfix
+from hessfix.inference.checks.jeffreys_tails import check_jeffreys_tails
+from hessfix.inference.outline import Outline
+from hessfix.support.quiet import quiet
 
 pytestmark = pytest.mark.filterwarnings("ignore::hessfix.UnreliableWarning")
 
@@ -65,27 +69,37 @@ def test_the_oracle_agrees_with_the_closed_form_for_a_table():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rows", [split_at_zero(3), split_at_zero(11), any_dose_succeeds()])
-def test_spikes_never_give_a_confident_wrong_answer(rows, assert_moments):
+def test_spikes_are_measured_or_named_as_the_fault(rows, assert_moments):
     mean, sd = exact_moments(*rows)
     for seed in range(3):
         result = rescue(*rows, seed)
         if result.reliable:
             assert_moments(result, mean, sd)
         else:
-            assert result.problems
+            assert any(words in result.problems[0] for words in ("thin spikes", "few", "extreme values", "not settled"))
 
 
-def test_a_missed_spike_is_named_and_leaves_firths_estimate_alone():
+@pytest.mark.parametrize("seed", range(3))
+def test_draws_without_the_spikes_are_caught_on_every_seed(seed):
+    """The draws are cut off well short of the exact standard deviation."""
     endog, x = split_at_zero(3)
-    results = [rescue(endog, x, seed) for seed in range(3)]
-    flagged = [result for result in results if "thin spikes" in " ".join(result.problems)]
-    assert flagged
+    parts = hessfix.rescue(sm.Logit(endog, sm.add_constant(x)), prior="jeffreys", ess=200, rng=seed)._deferred
+    kept = np.abs(parts.sample.params[:, 1]) < exact_moments(endog, x)[1][1] / 2
+    weights = parts.sample.weights[kept]
+    sample = replace(parts.sample, params=parts.sample.params[kept], weights=weights / weights.sum(), faults=[])
+    with quiet():
+        faults = check_jeffreys_tails(
+            parts.posterior, Outline(parts.found_modes, [], []), sample, np.random.default_rng(seed)
+        )
+    assert "thin spikes" in faults[0].message
+
+
+def test_spikes_leave_firths_estimate_alone():
+    endog, x = split_at_zero(3)
     design = sm.add_constant(x)
-    for result in flagged:
-        assert not result.reliable
-        fitted = special.expit(design @ result.modes.iloc[0].to_numpy())
-        leverage = (np.linalg.qr(design * np.sqrt(fitted * (1 - fitted))[:, None])[0] ** 2).sum(axis=1)
-        np.testing.assert_allclose(design.T @ (endog - fitted + leverage * (0.5 - fitted)), 0, atol=1e-3)
+    fitted = special.expit(design @ rescue(endog, x, 0).modes.iloc[0].to_numpy())
+    leverage = (np.linalg.qr(design * np.sqrt(fitted * (1 - fitted))[:, None])[0] ** 2).sum(axis=1)
+    np.testing.assert_allclose(design.T @ (endog - fitted + leverage * (0.5 - fitted)), 0, atol=1e-3)
 
 
 def test_overlapping_outcomes_raise_no_alarm(assert_moments):

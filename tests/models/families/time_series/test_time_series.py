@@ -46,6 +46,11 @@ def random_points(likelihood, count, seed=0):
     return points[likelihood.is_valid(points)]
 
 
+def with_gaps(series):
+    """Missing at the start, in a run, alone and at the end."""
+    return np.where(np.isin(np.arange(len(series)), [1, 3, 20, 21, 22, 50, len(series) - 1]), np.nan, series)
+
+
 WITH_KERNEL = {
     "white noise": lambda: ARIMA(Y),
     "ARMA": lambda: ARIMA(Y + 50, X, order=(3, 0, 2), trend="ct"),
@@ -58,6 +63,11 @@ WITH_KERNEL = {
     "simple differencing": lambda: SARIMAX(SEASONAL, X, order=(1, 1, 1), simple_differencing=True),
     "concentrated": lambda: SARIMAX(SEASONAL, order=(2, 1, 1), concentrate_scale=True),
     "gaps in the lags": lambda: SARIMAX(Y, order=([1, 0, 1], 0, [0, 1])),
+    "missing values": lambda: ARIMA(with_gaps(Y), X, order=(2, 0, 0)),
+    "missing seasons": lambda: SARIMAX(with_gaps(SEASONAL), X, order=(1, 1, 1), seasonal_order=(0, 1, 1, 4)),
+    "missing and large": lambda: SARIMAX(1e3 * with_gaps(SEASONAL), order=(0, 1, 1), seasonal_order=(1, 1, 0, 4)),
+    "missing, no scale": lambda: SARIMAX(with_gaps(Y), order=(1, 2, 1), concentrate_scale=True),
+    "missing, exact start": lambda: SARIMAX(with_gaps(Y), order=(1, 2, 0), trend="c", use_exact_diffuse=True),
     "two regimes": lambda: sm.tsa.MarkovRegression(Y, 2, exog=X, switching_exog=[True, False]),
     "no trend": lambda: sm.tsa.MarkovRegression(Y, 2, trend="n", switching_variance=True),
     "four regimes": lambda: sm.tsa.MarkovRegression(Y, 4, switching_variance=True),
@@ -66,7 +76,7 @@ WITH_KERNEL = {
     "one lag switches": lambda: sm.tsa.MarkovAutoregression(Y, 2, 2, switching_ar=[True, False]),
 }
 WITHOUT_KERNEL = {
-    "missing values": lambda: ARIMA(np.where(np.arange(90) % 9 == 4, np.nan, Y), X, order=(2, 0, 0)),
+    "measurement error": lambda: SARIMAX(Y, X, order=(2, 0, 0), measurement_error=True),
     "unenforced": lambda: SARIMAX(Y, order=(1, 0, 1), trend="ct", enforce_stationarity=False),
     "varying slopes": lambda: SARIMAX(Y, X, mle_regression=False, time_varying_regression=True),
     "components": lambda: Components(SEASONAL, "lltrend", seasonal=4, autoregressive=2, exog=X),
@@ -123,7 +133,7 @@ def test_arma_kernel_matches_the_kalman_filter_for_any_order(ar, differences, ma
     [
         ("missing values", {"ar.L1": 1.2}),
         ("missing values", {"ar.L1": 0.5, "ar.L2": 0.5}),
-        ("missing values", {"sigma2": 1e-14}),
+        ("measurement error", {"sigma2": 1e-14, "var.measurement_error": 1e-14}),
         ("missing values", {"sigma2": -1.0}),
         ("ARMA", {"ar.L1": 1.2}),
         ("ARMA", {"ma.L2": 1.5}),
