@@ -73,8 +73,12 @@ def main():
     print(f"{'Model':<34}{'median':>8}{'slowest':>9}{'reliable':>10}")
 
     def report(name, models):
-        times, reliable = zip(*(seconds(lambda model=model: answer(model, args.prior)) for model in models), strict=True)
-        print(f"{name:<34}{np.median(times) / one:8.2f}{max(times) / one:9.2f}{sum(reliable):7}/{len(models)}", flush=True)
+        times, reliable = zip(
+            *(seconds(lambda model=model: answer(model, args.prior)) for model in models), strict=True
+        )
+        print(
+            f"{name:<34}{np.median(times) / one:8.2f}{max(times) / one:9.2f}{sum(reliable):7}/{len(models)}", flush=True
+        )
 
     for name, build in SMALL.items():
         generators = map(np.random.default_rng, range(args.fits))
