@@ -116,7 +116,7 @@ def examine(
         examination.unfinished = True
         examination.findings.append(unfinished_finding())
         return examination
-    if not likelihood.concave and not _has_collapsed(peaks[0]):
+    if not likelihood.concave and not _has_collapsed(surface, peaks[0]):
         _explore(examination)
     if not (surface.has_derivatives or domain.noise) and (noise := noise_at(surface, examination.peaks[0])):
         top = surface.space.to_params(examination.peaks[0].point)
@@ -168,9 +168,11 @@ def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
     )
 
 
-def _has_collapsed(peak: Peak) -> bool:
+def _has_collapsed(surface: Surface, peak: Peak) -> bool:
     """Whether the peak is so narrow that only rounding can have stopped the climb."""
-    return bool(((peak.widths > 0) & (peak.widths < _COLLAPSED * np.abs(peak.point))).any())
+    is_narrow = ((peak.widths > 0) & (peak.widths < _COLLAPSED * np.abs(peak.point))).any()
+    # Where rounding is measured, and is too small to have stopped it, the data are merely that precise.
+    return bool(is_narrow and not (peak.converged and noise_at(surface, peak)))
 
 
 def _is_unbounded(examination: Examination, explained: Mask) -> bool:
@@ -179,7 +181,7 @@ def _is_unbounded(examination: Examination, explained: Mask) -> bool:
     accounted_for = (
         peak.converged or peak.blocked or peak.out_of_time or peak.expected_gain < NEARLY_THERE or explained.any()
     )
-    return bool(_has_collapsed(peak) or still_rising or not accounted_for)
+    return bool(_has_collapsed(examination.surface, peak) or still_rising or not accounted_for)
 
 
 def _benign_point(surface: Surface) -> Array:

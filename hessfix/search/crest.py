@@ -142,7 +142,10 @@ class Walk:
             leapt = crest.value - value > _ON_CREST and last.depth < (self._top - self._floor) / 4
             return crest if (crest.converged or crest.is_below(self._floor)) and not leapt else Stop.LOST
         may_be_noise = not (surface.has_derivatives and crest.converged)
-        if may_be_noise and surface.is_noise(crest.point, crest.value, min(_NOISY, 10 * self._tolerance), crest.widths):
+        # Noise shrinks the widths that are measured in it, and the crest has none along j.
+        widths = np.maximum(crest.widths, last.crest.widths)
+        widths[self.j] = self._width
+        if may_be_noise and surface.is_noise(crest.point, crest.value, min(_NOISY, 10 * self._tolerance), widths):
             return Stop.NOISE
         return crest if crest.converged or crest.blocked or crest.expected_gain < SETTLED else Stop.LOST
 

@@ -16,6 +16,7 @@ _DISTANCES = 7.5 * 3.0 ** np.arange(20)  # in standard deviations; the first is 
 _INTEGRABLE, _HAS_VARIANCE = 1.05, 3.05  # powers of a tail; theory says above 1 and 3, and the rest allows for error
 _STEADY = 0.25  # share by which a tail's power may differ between two steps, and still be a power
 _MOVED = 0.05  # standard deviations that a parameter must move along a ridge to be part of it
+_NEXT_SPOT = 1 + 1e-7  # times a point: well beyond the moves that measure its rounding error
 # Log units:
 _TOLERANCE = 1e-3  # to which the crest is found
 _ONE_SD = 0.5  # a normal's fall at one standard deviation
@@ -114,8 +115,10 @@ def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail 
     points = along_axis(peak.point, j, targets - peak.point[j])
     values = surface.values(points)
     first = int((np.abs(values - peak.value) > _FIRST_CHANGE).argmax())
+    # A cliff scatters the values at one spot, and rounding at the next one too.
     noisy = any(
-        surface.is_noise(points[k], values[k], _FIRST_CHANGE / 100) for k in range(first, min(first + 2, len(points)))
+        all(surface.is_noise(spot, surface.value(spot), _FIRST_CHANGE / 100) for spot in (point, point * _NEXT_SPOT))
+        for point in points[first : first + 2]
     )
     return Tail(j, side, 0.0, True, peak.point) if noisy else None
 

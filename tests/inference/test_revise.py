@@ -58,3 +58,14 @@ def test_a_fit_at_the_limit_of_precision_is_a_peak_like_any_other(size, assert_m
     )
     assert result.diagnosis.ok
     assert_moments(result, [1, 2], size * np.sqrt(errors @ errors / 26 * np.linalg.inv(design.T @ design).diagonal()))
+
+
+@pytest.mark.filterwarnings("ignore::hessfix.UnreliableWarning")
+@pytest.mark.parametrize("size", [0.0, pytest.param(1e-15, marks=pytest.mark.slow)])
+def test_a_fit_that_only_rounding_keeps_from_being_perfect_is_not_reliable(size):
+    x = np.linspace(0, 1, 30)
+    y = 1.1 + 2.3 * x + size * np.random.default_rng(0).normal(size=30)
+    result = hessfix.rescue_loglike(
+        lambda p: -15 * np.log(((y - p[:, :1] - p[:, 1:] * x) ** 2).sum(axis=1)), [0.5, 1], vectorized=True, rng=0
+    )
+    assert not result.reliable

@@ -59,7 +59,7 @@ def test_the_hamiltonian_rung_on_independent_cells(assert_moments):
     successes = np.arange(12) % 5 + 2
     outcome = np.column_stack([successes, 9 - successes])
     result = hessfix.rescue(sm.GLM(outcome, np.eye(12), sm.families.Binomial()), prior="minimal", method="mcmc", rng=0)
-    assert "Hamiltonian" in str(result.summary())
+    assert "Hamiltonian" in result.methods_paragraph()
     mean = special.digamma(outcome) @ [1, -1]
     assert_moments(result, mean, np.sqrt(special.polygamma(1, outcome).sum(axis=1)))
 
