@@ -1,7 +1,7 @@
 """The checks of a diagnosis, in order."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
+from hessfix.search.expansion import Expansion, expand
 from hessfix.search.maximize import LEVEL, edges_reached, maximize, noise_at
 from hessfix.search.multistart import escape_plateau, find_local_maxima
 from hessfix.search.newton import NEARLY_THERE, Peak
-from hessfix.search.profile import Tail
+from hessfix.search.profile import NEGLIGIBLE, Tail
 from hessfix.search.starts import valid_starts
 from hessfix.search.straighten import learn_shear
 from hessfix.search.surface import Budget, Surface
@@ -76,6 +77,18 @@ class Examination:
         if self.domain.shear is not None:
             alone |= support(self.domain.shear[:, alone])
         return np.hstack([self.ridges.directions, self.separation.span, np.eye(len(alone))[:, alone]])
+
+    def expand(self, likelihood: Likelihood, centre: Array) -> Expansion | None:
+        """None if the likelihood has a second peak or a plateau, of which an expansion would know nothing."""
+        is_doubted = self.unbounded or self.unfinished or self.short_ridges or likelihood.may_have_modes
+        if is_doubted or any(tail.depth < NEGLIGIBLE for tail in self.tails):
+            return None
+        return expand(likelihood, self.domain, centre, self.ridges.free, self.ridges.reduction)
+
+    @cached_property
+    def expansion(self) -> Expansion | None:
+        """The one about the maximum."""
+        return self.expand(self.likelihood, self.surface.space.to_params(self.peaks[0].point))
 
     @property
     def diagnosis(self) -> Diagnosis:

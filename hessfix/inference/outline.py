@@ -77,7 +77,8 @@ def _plateau_floor(posterior: Posterior, mode: Mode) -> float:
 
 def whitened_target(posterior: Posterior, outline: Outline) -> Target:
     """The posterior in coordinates in which its first mode is a standard normal."""
-    surface, likelihood, mode = posterior.surface(), posterior.likelihood, outline.modes[0]
+    surface, mode = posterior.surface(), outline.modes[0]
+    likelihood = surface.likelihood
     traced = [marginal.index for marginal in outline.marginals]
     ends = np.array([marginal.positions[[0, -1]] for marginal in outline.marginals]).reshape(-1, 2)
     floor = _plateau_floor(posterior, mode) if traced else -np.inf

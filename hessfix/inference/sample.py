@@ -1,10 +1,14 @@
 """Sample a posterior from its modes: by adaptive importance sampling, by MCMC, or by one and then the other."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hessfix.inference.checks.expansion import MOST_ERROR, expansion_error
 from hessfix.inference.checks.run import checked, checked_outline
 from hessfix.inference.outcome import Inference
 from hessfix.inference.outline import whitened_target
+from hessfix.likelihood import Likelihood
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.modes import Mode, find_modes
 from hessfix.sampling import ladder
@@ -13,7 +17,40 @@ from hessfix.sampling.target import Goal
 
 
 def sample_posterior(posterior: Posterior, goal: Goal, rng: np.random.Generator, method: str = "auto") -> Inference:
-    modes = find_modes(posterior.surface(), posterior.examination, posterior.prior.function is not None)
+    """From an expansion about the maximum if that holds; or else from one about the mode; or from the likelihood."""
+    likelihood, examination = posterior.likelihood, posterior.examination
+    expansion = examination.expansion if likelihood is examination.likelihood else None
+    if expansion and (inference := _sample_expanded(posterior, expansion, goal, rng, method)):
+        return inference
+    modes = _modes(posterior)
+    centre = posterior.surface().space.to_params(modes[0].point)
+    expansion = examination.expand(likelihood, centre) if len(modes) == 1 else None
+    if expansion and (inference := _sample_expanded(posterior, expansion, goal, rng, method)):
+        return inference
+    return _sample(posterior, modes, goal, rng, method)
+
+
+def _sample_expanded(
+    posterior: Posterior, expansion: Likelihood, goal: Goal, rng: np.random.Generator, method: str
+) -> Inference | None:
+    cheap = replace(posterior, expansion=expansion)
+    inference = _sample(cheap, _modes(cheap), goal, rng, method)
+    sample = inference.sample
+    error = expansion_error(posterior.likelihood, expansion, sample, rng)
+    if not error < MOST_ERROR:
+        return None
+    mcse = np.hypot(sample.mcse, error * np.sqrt(sample.covariance.diagonal()))
+    description = (
+        f"{sample.description} on an expansion of the log-likelihood, which was checked and is off by {error:.1g}"
+    )
+    return replace(inference, sample=replace(sample, mcse=mcse, description=description))
+
+
+def _modes(posterior: Posterior) -> list[Mode]:
+    return find_modes(posterior.surface(), posterior.examination, posterior.prior.function is not None)
+
+
+def _sample(posterior: Posterior, modes: list[Mode], goal: Goal, rng: np.random.Generator, method: str) -> Inference:
     outline = checked_outline(posterior, modes)
     target = whitened_target(posterior, outline)
     if outline.faults and method != "mcmc":

@@ -173,6 +173,17 @@ class Likelihood:
         """`loglike` and its derivative by each index, given in shape (points, rows). Only for a single-index model."""
         raise NotImplementedError
 
+    def row_risks(self, params: Array, deviations: Array) -> Array | None:
+        """How far from quadratic each row or group is, over steps like the columns of `deviations`.
+
+        Infinite where a step is too long for an expansion to mean anything. None if this is no sum of such terms.
+        """
+        return None
+
+    def part(self, rows: Indices) -> "Likelihood":
+        """The values, derivatives and `information` of these rows or groups alone. Needed only with `row_risks`."""
+        raise NotImplementedError
+
     def with_barrier(self, weight: float) -> "Likelihood":
         """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""
         raise NotImplementedError

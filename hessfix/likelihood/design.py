@@ -1,7 +1,7 @@
 """The linear structure of a likelihood: its design matrices, and which way each row pulls."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -97,6 +97,13 @@ class Predictor:
     def user_columns(self) -> Array:
         """The design as the user gave it, before any centring within groups."""
         return self.exog if self.raw is None else self.raw
+
+    def subset(self, rows: Indices) -> "Predictor":
+        """These rows alone."""
+        offset, weights, raw = (None if own is None else own[rows] for own in (self.offset, self.weights, self.raw))
+        return replace(
+            self, exog=self.exog[rows], offset=offset, weights=weights, raw=raw, source=self.model_rows(rows)
+        )
 
     def model_rows(self, rows: Indices) -> Indices:
         """The model's rows behind these rows of `exog`."""

@@ -36,6 +36,10 @@ class Information:
         """Something like the Hessian of log det(I) in this basis, which only speeds a search up."""
         return np.zeros((basis.shape[1],) * 2)
 
+    def subset(self, rows: Indices) -> Self:
+        """That of these rows alone. Needed only where it is a sum over the rows of a likelihood."""
+        raise NotImplementedError
+
     def shifted(self, start: int) -> Self:
         """The same, in a model where these parameters come after `start` others."""
         return replace(self, columns=self.columns + start, logged=self.logged + start)
@@ -87,6 +91,10 @@ class RowInformation(Information):
     def curvature(self, params: Array, root: Array, basis: Array) -> Array:
         bends = self.leverages(params, root) * self.weight.bend(self.index(params), self.alpha(params))
         return weighted_products(self.predictor.exog, basis[self.columns], np.minimum(bends, 0.0))
+
+    def subset(self, rows: Indices) -> Self:
+        counts = None if self.counts is None else self.counts[rows]
+        return replace(self, predictor=self.predictor.subset(rows), counts=counts)
 
     def shifted(self, start: int) -> Self:
         dispersion = None if self.dispersion is None else self.dispersion + start

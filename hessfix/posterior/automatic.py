@@ -58,11 +58,20 @@ def _has_light_tails(determinant: Determinant) -> bool:
 def _point_of_tangency(examination: Examination, determinants: list[Determinant]) -> Array:
     """Any point gives a proper prior that is the one reported, so a search that stops short does no harm."""
     likelihood, domain = examination.likelihood, examination.likelihood.domain()  # the user's bounds play no part
-    parts: list[Part] = [
-        Penalty(one, TANGENT_POWER) if _has_light_tails(one) else _pseudo_rows(one) for one in determinants
-    ]
+    expansion = examination.expansion
+    parts: list[Part] = []
+    for one in determinants:
+        if not _has_light_tails(one):
+            parts.append(_pseudo_rows(one))
+        elif expansion is None:
+            parts.append(Penalty(one, TANGENT_POWER))
+        elif expansion.exact is not None:  # the information of rows that are quadratic is constant
+            own = expansion.exact.information[likelihood.information.index(one.information)]
+            parts.append(Penalty(one.varying_only(own, expansion.centre), TANGENT_POWER))
     penalty = Prior(weak_terms(domain), parts=tuple(parts))
-    surface = Surface(likelihood, domain, examination.surface.budget, PriorDensity(penalty, domain), jacobian=True)
+    surface = Surface(
+        expansion or likelihood, domain, examination.surface.budget, PriorDensity(penalty, domain), jacobian=True
+    )
     peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
     # Far out, a penalized likelihood can have lesser maxima, so a peak at infinity is no place to start.
     starts = likelihood.starts + [peak] * (not examination.separation.span.shape[1])

@@ -26,9 +26,10 @@ class Posterior:
     prior: Prior
     faults: list[Fault]
     is_proper: bool = True
+    expansion: Likelihood | None = None  # stands in for the likelihood while a sampler runs
 
     def surface(self, jacobian: bool = True) -> Surface:
-        return posterior_surface(self.likelihood, self.examination, self.prior, jacobian)
+        return posterior_surface(self.expansion or self.likelihood, self.examination, self.prior, jacobian)
 
     def widened(self) -> "Posterior":
         return replace(self, prior=self.prior.widened())

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.information import Information
-from hessfix.search.starts import standardizer
+from hessfix.search.starts import orthonormal_basis
 from hessfix.support.arrays import Array, Mask
 
 
@@ -21,21 +21,21 @@ class Determinant:
 
     information: Information
     basis: Array
+    held: Array | float = 0.0  # information from further rows, which does not vary
 
     @classmethod
     def of(cls, information: Information, likelihood: Likelihood, free: Mask) -> "Determinant":
         """`free` marks the parameters of the model without its redundant columns."""
-        basis = standardizer(likelihood)
-        for predictor in likelihood.predictors:
-            kept = free[predictor.columns]
-            values, vectors = np.linalg.eigh(predictor.gram[np.ix_(kept, kept)])
-            own = predictor.columns[kept]
-            basis[:, own] = basis[:, own] @ (vectors / np.sqrt(np.maximum(values, 1e-15)))
-        return cls(information, basis[:, information.columns[free[information.columns]]])
+        return cls(information, orthonormal_basis(likelihood, free)[:, information.columns[free[information.columns]]])
+
+    def varying_only(self, part: Information, centre: Array) -> "Determinant":
+        """With the information of every row outside `part` held at what it is at `centre`."""
+        held = self.information.matrix(centre, self.basis) - part.matrix(centre, self.basis)
+        return Determinant(part, self.basis, held)
 
     def at(self, params: Array) -> tuple[float, Array]:
         """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
-        values, roots = self.factored(self.information.matrix(params, self.basis)[None])
+        values, roots = self.factored((self.held + self.information.matrix(params, self.basis))[None])
         return float(values[0] + params[self.information.logged].sum()), roots[0]
 
     def factored(self, matrices: Array) -> tuple[Array, Array]:

@@ -18,6 +18,17 @@ def standardizer(likelihood: Likelihood) -> Array:
     return matrix
 
 
+def orthonormal_basis(likelihood: Likelihood, free: Mask) -> Array:
+    """`standardizer`, with the columns of the `free` parameters made orthonormal in each design."""
+    basis = standardizer(likelihood)
+    for predictor in likelihood.predictors:
+        kept = free[predictor.columns]
+        values, vectors = np.linalg.eigh(predictor.gram[np.ix_(kept, kept)])
+        own = predictor.columns[kept]
+        basis[:, own] = basis[:, own] @ (vectors / np.sqrt(np.maximum(values, 1e-15)))
+    return basis
+
+
 def first_basis(surface: Surface, point: Array, free: Mask) -> Array:
     """A basis at `point` for the parameters marked `free`."""
     basis = standardizer(surface.likelihood)

@@ -1,5 +1,6 @@
 """The blocked kernel for likelihoods that are a sum over rows of a function of linear indices."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.likelihood.information import squared_lengths
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.threads import map_in_threads
 from hessfix.support.arrays import Array, Indices
@@ -17,6 +19,8 @@ from hessfix.support.arrays import Array, Indices
 _ROWS_PER_BLOCK = 256
 _CELLS_PER_BLOCK = 1 << 16  # half a megabyte, so that a block stays in the level-2 cache
 _CELLS_PER_TASK = 1 << 22
+LONG_STEP = 0.5  # of an index, in which a row's curvature may change by two thirds
+_WORTH_MERGING = 16  # points evaluated at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +114,7 @@ class IndexLikelihood(Likelihood):
         return units
 
     def _loglike(self, params: Array) -> Array:
-        # Merging pays only once there are many draws to evaluate.
-        rows = self._distinct_rows if len(params) >= 64 else self._all_rows
+        rows = self._distinct_rows if len(params) >= _WORTH_MERGING else self._all_rows
         height = min(len(rows), max(_ROWS_PER_BLOCK, _CELLS_PER_BLOCK // 4 // len(params)))
         width = max(1, _CELLS_PER_BLOCK // height)
         span = height * max(1, _CELLS_PER_TASK // (height * len(params)))
@@ -136,6 +139,27 @@ class IndexLikelihood(Likelihood):
             block = rows[top : top + height]
             self._add_gradient(result, block, self.family.slopes(block.data, self._indices(block, params), units))
         return result
+
+    def row_risks(self, params: Array, deviations: Array) -> Array:
+        rows, point = self._all_rows, params[None, :]
+        steps = [np.sqrt(squared_lengths(one.exog, deviations[one.columns])) for one in self.predictors]
+        steps += [np.linalg.norm(deviations[j]) for j in self._scalars]
+        units = self._units(point)
+        curvatures = self.family.curvatures(rows.data, self._indices(rows, point), units)
+        # A third derivative is seldom larger than the second, in an index's own units.
+        risks = sum(np.abs(curvatures[k, k][:, 0]) * step**3 / np.ravel(units[k]) for k, step in enumerate(steps))
+        is_far = np.any(
+            [step > LONG_STEP * one.outcome_scale for step, one in zip(steps, self.predictors, strict=False)], axis=0
+        )
+        return np.where(is_far, np.inf, risks if rows.weights is None else risks * rows.weights)
+
+    def part(self, rows: Indices) -> Likelihood:
+        part = copy.copy(self)
+        part._all_rows = self._all_rows[rows]
+        vars(part).pop("_distinct_rows", None)
+        part.information = [information.subset(rows) for information in self.information]
+        part.cost = self.cost * len(rows) / len(self._all_rows)
+        return part
 
     def from_indices(self, indices: Array) -> tuple[Array, Array]:
         data, weights, index = self._all_rows.data, self._all_rows.weights, [indices.T]

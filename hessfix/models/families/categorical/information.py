@@ -1,15 +1,15 @@
 """The Fisher information of an ordered model, about its slopes, its first cut and the distances between its cuts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hessfix.likelihood import Predictor
 from hessfix.likelihood.information import Information
 from hessfix.models.families.categorical.latent import Latent
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 
 class _Cut(NamedTuple):
@@ -27,6 +27,9 @@ class OrderedInformation(Information):
 
     predictor: Predictor  # x'b less the first cut
     latent: Latent
+
+    def subset(self, rows: Indices) -> Self:
+        return replace(self, predictor=self.predictor.subset(rows))
 
     def _levels(self, params: Array, basis: Array) -> Iterator[tuple[_Cut, _Cut]]:
         """The lower and the upper cut of each level. One at infinity has no density."""

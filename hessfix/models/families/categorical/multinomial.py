@@ -1,8 +1,8 @@
 """MNLogit. The parameters are in statsmodels' order, class by class, and named ``class:term``."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,7 @@ from hessfix.models.inputs import read_regression
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.models.registry import adapts
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK, _LEAST_ROWS = 1 << 17, 64  # so that a block stays in the processor's cache
 
@@ -82,6 +82,9 @@ class MultinomialInformation(Information):
     """The sum over rows of the covariance, across the classes, of the gradient of a class's index."""
 
     predictor: Predictor  # of any class
+
+    def subset(self, rows: Indices) -> Self:
+        return replace(self, predictor=self.predictor.subset(rows))
 
     def _deviations(self, params: Array, basis: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Blocks of the design, their probabilities, and how each class's index less the mean moves along the basis.
