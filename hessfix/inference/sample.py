@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hessfix.inference.checks.expansion import MOST_ERROR, expansion_error
+from hessfix.inference.checks.expansion import expansion_shifts
 from hessfix.inference.checks.run import checked, checked_outline
 from hessfix.inference.outcome import Inference
 from hessfix.inference.outline import whitened_target
@@ -36,13 +36,10 @@ def _sample_expanded(
     cheap = replace(posterior, expansion=expansion)
     inference = _sample(cheap, _modes(cheap), goal, rng, method)
     sample = inference.sample
-    error = expansion_error(posterior.likelihood, expansion, sample, rng)
-    if not error < MOST_ERROR:
+    shifts = expansion_shifts(posterior.likelihood, expansion, sample, rng)
+    if shifts is None:
         return None
-    mcse = np.hypot(sample.mcse, error * np.sqrt(sample.covariance.diagonal()))
-    description = (
-        f"{sample.description} on an expansion of the log-likelihood, which was checked and is off by {error:.1g}"
-    )
+    mcse, description = np.hypot(sample.mcse, shifts), f"{sample.description} on a checked expansion of the likelihood"
     return replace(inference, sample=replace(sample, mcse=mcse, description=description))
 
 

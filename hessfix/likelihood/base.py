@@ -13,6 +13,8 @@ from hessfix.likelihood.observations import Confound, Observations, OptimizerRun
 from hessfix.likelihood.terms import Term, design_terms
 from hessfix.support.arrays import Array, Indices, Mask
 
+LONG_STEP = 0.5  # of an index, over which a row's curvature may change by two thirds
+
 
 class Likelihood:
     """A log-likelihood that takes a batch of parameter vectors, and what is known about its shape.

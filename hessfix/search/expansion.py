@@ -13,13 +13,15 @@ from hessfix.search.starts import orthonormal_basis
 from hessfix.support.arrays import Array, Indices, Mask
 
 WORTH_EXPANDING = 2.5e-4  # estimated seconds per evaluation; a quicker likelihood is sampled in about a second
-# Standard deviations of the error in the log-likelihood. No posterior mean moves by more than that many of its own.
-_AIM, _TOLERABLE = 0.015, 0.035
+# Standard deviations of the error in the log-likelihood, for each parameter. They add up in squares.
+_AIM, _TOLERABLE = 0.008, 0.012
+_FEW = 9  # parameters; fewer are allowed as much error as these
 _SHARES = (0, 1 / 256, 1 / 64, 1 / 16, 1 / 4)  # of the rows that may be kept exact, besides those that must be
 _MOST_EXACT = 0.4  # share of the rows, above which too little is saved
 _PROBES = 24  # enough to tell the error to within a fifth
 _LEAST_WEIGHT = 1e-6  # the information that a row is given at least, so that separated directions have a scale
-_ROUNDING = 1e-11  # of the largest curvature
+_FAR = 1e3  # times that scale, so that a row which such a direction barely moves is kept exact too
+_ROUNDING = 1e-11  # in a curvature that is at most 1
 
 
 class Expansion(Likelihood):
@@ -89,12 +91,14 @@ def expand(likelihood: Likelihood, domain: Domain, centre: Array, free: Mask, re
         is_level = bends < _ROUNDING  # then only the exact rows move, and a slope is rounding error
         return Expansion(likelihood, exact, centre, forms @ turn, slopes @ turn * ~is_level, bends * ~is_level)
 
-    best, least = None, _TOLERABLE
-    for expansion in filter(None, map(keeping, _exact_rows(likelihood.row_risks(centre, basis)))):
+    allowance = np.sqrt(max(free.sum(), _FEW))
+    best, least = None, _TOLERABLE * allowance
+    risks = likelihood.row_risks(centre, basis * np.where(is_curved, 1.0, _FAR))
+    for expansion in filter(None, map(keeping, _exact_rows(risks))):
         errors = heights - expansion.loglike(probes)
-        if errors.std() < 0.8 * least:  # more rows are worth their time only if they help
+        if errors.std() < least * (1 if best is None else 0.8):  # more rows are worth their time only if they help
             best, least, expansion.level = expansion, errors.std(), errors.mean()
-        if least < _AIM:
+        if least < _AIM * allowance:
             break
     return best
 

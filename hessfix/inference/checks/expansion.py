@@ -4,17 +4,25 @@ import numpy as np
 
 from hessfix.likelihood import Likelihood
 from hessfix.sampling.target import Sample, systematic
+from hessfix.support.arrays import Array
 
-MOST_ERROR = 0.05  # no mean then moves by more than a twentieth of a standard deviation, nor that by more than 4%
 _DRAWS = 128
+_LEVEL = 0.12  # standard deviation of the error in the log-likelihood, under which first order is enough
+_MOST_SHIFT = 0.04  # standard deviations, by which the true likelihood may move a mean or a standard deviation
 
 
-def expansion_error(likelihood: Likelihood, expansion: Likelihood, sample: Sample, rng: np.random.Generator) -> float:
-    """The standard deviation of the difference in log-likelihood. NaN if either is undefined at a draw.
+def expansion_shifts(
+    likelihood: Likelihood, expansion: Likelihood, sample: Sample, rng: np.random.Generator
+) -> Array | None:
+    """How far reweighting to the likelihood would move each mean, or None if the expansion does not hold.
 
     Half of the draws are picked for their part in a variance, so that the tails have their say.
     """
-    squares = np.nan_to_num((sample.params - sample.mean) ** 2 / sample.covariance.diagonal()).max(axis=1)
-    weights = sample.weights * (1 + squares / max(sample.weights @ squares, 1.0))
-    params = sample.params[systematic(weights, _DRAWS, rng)]
-    return float(np.std(likelihood.loglike(params) - expansion.loglike(params)))
+    spread = np.sqrt(sample.covariance.diagonal())
+    scores = (sample.params - sample.mean) / spread
+    farthest = np.nan_to_num(scores**2).max(axis=1)
+    picked = systematic(sample.weights * (1 + farthest / max(sample.weights @ farthest, 1.0)), _DRAWS, rng)
+    errors = likelihood.loglike(sample.params[picked]) - expansion.loglike(sample.params[picked])
+    errors -= errors.mean()
+    shifts = np.abs([errors @ scores[picked], errors @ scores[picked] ** 2 / 2]) / _DRAWS
+    return shifts[0] * spread if errors.std() < _LEVEL and shifts.max() < _MOST_SHIFT else None

@@ -15,8 +15,9 @@ from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.dispersion import quasi_likelihood
 from hessfix.models.inputs import RegressionData, read_regression, require_range
 from hessfix.models.kernels.family import Data, Family
-from hessfix.models.kernels.index import IndexLikelihood, RowBlock
+from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.models.kernels.links import BINARY_LINKS, BinaryLink, Cauchy, Logistic
+from hessfix.models.kernels.rows import RowBlock
 from hessfix.models.prediction.single_index import single_index
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array

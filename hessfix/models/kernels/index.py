@@ -2,62 +2,24 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.base import LONG_STEP, Likelihood
 from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor, row_blocks
 from hessfix.likelihood.information import squared_lengths
 from hessfix.models.kernels.family import Data, Family, sum_rows
+from hessfix.models.kernels.rows import RowBlock
 from hessfix.models.kernels.threads import map_in_threads
 from hessfix.support.arrays import Array, Indices
 
 _ROWS_PER_BLOCK = 256
 _CELLS_PER_BLOCK = 1 << 16  # half a megabyte, so that a block stays in the level-2 cache
 _CELLS_PER_TASK = 1 << 22
-LONG_STEP = 0.5  # of an index, in which a row's curvature may change by two thirds
 _WORTH_MERGING = 16  # points evaluated at once
-
-
-@dataclass(frozen=True, eq=False)
-class RowBlock:
-    """Some rows of every array that a family needs."""
-
-    exogs: list[Array]
-    offsets: list[Array | None]
-    data: list[Array]
-    weights: Array | None
-
-    def __len__(self) -> int:
-        return len(self.data[0])
-
-    def __getitem__(self, rows: slice | Indices) -> "RowBlock":
-        return RowBlock(
-            [exog[rows] for exog in self.exogs],
-            [None if offset is None else offset[rows] for offset in self.offsets],
-            [column[rows] for column in self.data],
-            None if self.weights is None else self.weights[rows],
-        )
-
-    def merged(self) -> "RowBlock":
-        """Identical rows as one weighted row, if that at least halves their number."""
-        parts = [*self.exogs, *self.data, *(offset[:, None] for offset in self.offsets if offset is not None)]
-        keys = sum(
-            np.einsum("ij,j->i", part, np.sin(np.arange(part.shape[1]) + 1.0 + 0.37 * k))
-            for k, part in enumerate(parts)
-        )
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        if 2 * len(first) > len(self):
-            return self
-        twin = first[group]
-        if not all((part[rows] == part[twin[rows]]).all() for part in parts for rows in row_blocks(part)):
-            return self
-        distinct = self[first]
-        return RowBlock(distinct.exogs, distinct.offsets, distinct.data, np.bincount(group, self.weights).astype(float))
 
 
 class IndexLikelihood(Likelihood):
@@ -95,7 +57,7 @@ class IndexLikelihood(Likelihood):
 
     @cached_property
     def _distinct_rows(self) -> RowBlock:
-        return self._all_rows.merged()
+        return self._all_rows.merged().compressed()
 
     def _indices(self, rows: RowBlock, params: Array) -> list[Array]:
         indices = []
@@ -172,7 +134,7 @@ class IndexLikelihood(Likelihood):
                 result[:, columns[0]] += sum_rows(slope, block.weights)
             else:
                 weighted = slope if block.weights is None else slope * block.weights[:, None]
-                result[:, columns] += weighted.T @ block.exogs[k]
+                result[:, columns] += (block.exogs[k].T @ weighted).T
 
     def row_scores(self, params: Array, basis: Array, count: int) -> Array:
         rows, point = self._all_rows, params[None, :]

@@ -21,6 +21,7 @@ from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK, _LEAST_ROWS = 1 << 17, 64  # so that a block stays in the processor's cache
+_SAFE_INDEX = 600.0  # above which a sum of odds could overflow
 
 
 class Multinomial(Family):
@@ -47,16 +48,20 @@ class Multinomial(Family):
         return np.asarray(values)
 
     def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
-        odds = np.exp(indices[0])
-        for index in indices[1:]:
-            odds += np.exp(index)
-        values = -sum_rows(np.log1p(odds, out=odds), weights)
+        trials = np.ones(len(data[0])) if weights is None else weights
+        large = np.flatnonzero(np.max([index.max(axis=1) for index in indices], axis=0) > _SAFE_INDEX)
+        values = (
+            super().total([data[0][large]], [index[large] for index in indices], trials[large]) if len(large) else 0.0
+        )
+        trials = trials.copy()
+        trials[large] = 0.0
         for k, index in enumerate(indices, 1):
-            values += sum_rows(index, (data[0][:, 0] == k) * (1.0 if weights is None else weights))
-        extreme = ~np.isfinite(values)
-        if extreme.any():
-            values[extreme] = super().total(data, [index[:, extreme] for index in indices], weights)
-        return values
+            index[large] = 0.0
+            values = values + sum_rows(index, (data[0][:, 0] == k) * trials)
+        odds = np.exp(indices[0], out=indices[0])
+        for index in indices[1:]:
+            odds += np.exp(index, out=index)
+        return np.asarray(values - sum_rows(np.log1p(odds, out=odds), trials))
 
     def _shares(self, indices: Sequence[Array]) -> tuple[Array, Array]:
         """Each class's probability, and one minus it without cancellation."""

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import special
 
+from hessfix.likelihood.base import LONG_STEP, Likelihood
 from hessfix.likelihood.design import Predictor
+from hessfix.likelihood.information import squared_lengths
 from hessfix.models.kernels.grouped import PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -91,6 +93,7 @@ class MatchedSets(GroupedLikelihood):
     """`members` lists the rows of each group. Every group has both cases and controls."""
 
     def __init__(self, predictor: Predictor, members: list[Indices], is_case: Mask) -> None:
+        self._members, self._is_case = members, is_case
         alike: dict[tuple[int, int], list[Indices]] = {}
         for rows in members:
             cases = int(is_case[rows].sum())
@@ -99,6 +102,19 @@ class MatchedSets(GroupedLikelihood):
         self._batches = [_Batch(groups, is_case) for groups in alike.values()]
         super().__init__(predictor, max(batch.present.size for batch in self._batches))
         self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
+
+    def row_risks(self, params: Array, deviations: Array) -> Array:
+        """For each group. Its rows are centred, so the longest step bounds how far they move apart."""
+        steps = np.sqrt(squared_lengths(self.predictors[0].exog, deviations))[np.concatenate(self._members)]
+        longest = np.maximum.reduceat(steps, np.cumsum([0, *map(len, self._members[:-1])]))
+        return np.where(longest > LONG_STEP, np.inf, longest)
+
+    def part(self, rows: Indices) -> Likelihood:
+        members = [self._members[group] for group in rows]
+        kept, ends = np.concatenate(members), np.cumsum([len(own) for own in members])
+        return MatchedSets(
+            self.predictors[0].subset(kept), np.split(np.arange(len(kept)), ends[:-1]), self._is_case[kept]
+        )
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         if not basis.size or any(batch.picks.max() > 1 for batch in self._batches):
