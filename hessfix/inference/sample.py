@@ -35,6 +35,8 @@ def _sample_expanded(
 ) -> Inference | None:
     cheap = replace(posterior, expansion=expansion)
     inference = _sample(cheap, _modes(cheap), goal, rng, method)
+    if inference.outline.faults != posterior.faults:  # only the likelihood itself can show that it has no tail
+        return None
     sample = inference.sample
     shifts = expansion_shifts(posterior.likelihood, expansion, sample, rng)
     if shifts is None:

@@ -88,7 +88,7 @@ def expand(likelihood: Likelihood, domain: Domain, centre: Array, free: Mask, re
         elif not is_curved.all():
             return None
         bends, turn = np.linalg.eigh(bend)
-        is_level = bends < _ROUNDING  # then only the exact rows move, and a slope is rounding error
+        is_level = np.abs(bends) < _ROUNDING  # then only the exact rows move, and a slope is rounding error
         return Expansion(likelihood, exact, centre, forms @ turn, slopes @ turn * ~is_level, bends * ~is_level)
 
     allowance = np.sqrt(max(free.sum(), _FEW))

@@ -21,8 +21,10 @@ def expansion_shifts(
     spread = np.sqrt(sample.covariance.diagonal())
     scores = (sample.params - sample.mean) / spread
     farthest = np.nan_to_num(scores**2).max(axis=1)
-    picked = systematic(sample.weights * (1 + farthest / max(sample.weights @ farthest, 1.0)), _DRAWS, rng)
+    tilt = 1 + farthest / max(sample.weights @ farthest, 1.0)
+    picked = systematic(sample.weights * tilt, _DRAWS, rng)
     errors = likelihood.loglike(sample.params[picked]) - expansion.loglike(sample.params[picked])
-    errors -= errors.mean()
-    shifts = np.abs([errors @ scores[picked], errors @ scores[picked] ** 2 / 2]) / _DRAWS
+    weights = 1 / tilt[picked] / (1 / tilt[picked]).sum()
+    changes = weights * (errors - weights @ errors)
+    shifts = np.abs([changes @ scores[picked], changes @ scores[picked] ** 2 / 2])
     return shifts[0] * spread if errors.std() < _LEVEL and shifts.max() < _MOST_SHIFT else None
