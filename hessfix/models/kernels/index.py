@@ -105,7 +105,7 @@ class IndexLikelihood(Likelihood):
     def row_risks(self, params: Array, deviations: Array) -> Array:
         rows, point = self._all_rows, params[None, :]
         steps = [np.sqrt(squared_lengths(one.exog, deviations[one.columns])) for one in self.predictors]
-        steps += [np.linalg.norm(deviations[j]) for j in self._scalars]
+        steps += [np.asarray(np.linalg.norm(deviations[j])) for j in self._scalars]
         units = self._units(point)
         curvatures = self.family.curvatures(rows.data, self._indices(rows, point), units)
         # A third derivative is seldom larger than the second, in an index's own units.
