@@ -12,6 +12,10 @@ STEP = 0.02  # of a direction along which the function falls by about a half
 _ABOVE_NOISE = 50.0  # times the rounding error, which a second difference should exceed
 _BEND = (0.1, 2.5)  # log units of fall along a column, within which it is about a standard deviation long
 _PAIRS_PER_BATCH = 2048
+LAST_DIGITS = 1e-15  # share of a number: the shortest move that changes it by a few units in the last place
+_TOO_FAR = 5.0  # log units of change, over a move that was meant to be tiny
+_SMOOTH = 0.05  # share of a change that its scatter is under, if shape and not noise made it
+_NO_SCATTER = 1e-6  # log units, which are under every tolerance
 _WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
 _PARABOLA = np.column_stack([_WOBBLE, _WOBBLE**2])
 _SCATTER = np.eye(len(_WOBBLE)) - _PARABOLA @ np.linalg.pinv(_PARABOLA)
@@ -43,9 +47,17 @@ def differentiate(values: Values, point: Array, value: float, basis: Array, nois
 
 def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:
     """The scatter about a parabola under moves that are tiny beside both `point` and the peak's `widths`."""
-    direction = np.minimum(1e-9 * np.abs(point), 1e-4 * widths) * (1 + np.cos(np.arange(len(point))) / 2)
-    changes = values(point + np.outer(_WOBBLE, direction)) - value
-    return float(np.abs(_SCATTER @ changes).max()) if np.isfinite(changes).all() else 0.0
+    moves, least = np.minimum(1e-9 * np.abs(point), 1e-4 * widths), LAST_DIGITS * np.abs(point)
+    while True:
+        changes = values(point + np.outer(_WOBBLE, moves * (1 + np.cos(np.arange(len(point))) / 2))) - value
+        if not np.isfinite(changes).all():
+            return 0.0
+        scatter, change = float(np.abs(_SCATTER @ changes).max()), np.abs(changes).max()
+        # A very sharp peak is no parabola over these moves either, but unlike noise it is one over shorter ones.
+        may_be_sharp = change > _TOO_FAR or _NO_SCATTER < scatter < _SMOOTH * change
+        if not may_be_sharp or (moves <= least).all():
+            return scatter
+        moves = np.clip(least, moves / 100, moves)
 
 
 def calibrate(values: Values, point: Array, value: float, basis: Array, most: Array) -> Array:

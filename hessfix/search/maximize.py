@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hessfix.search.crest import Walk
-from hessfix.search.differences import rounding_error
+from hessfix.search.differences import LAST_DIGITS, rounding_error
 from hessfix.search.newton import Peak, climb
 from hessfix.search.starts import first_basis, valid_starts
 from hessfix.search.surface import Surface
@@ -64,7 +64,7 @@ def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
 
 def noise_at(surface: Surface, peak: Peak) -> float:
     """The rounding error at a peak, if it would spoil derivatives and yet leaves the posterior intact; otherwise 0."""
-    widths = 1e-11 * np.abs(peak.point)  # for moves in the last digits only, since noise spoils the measured ones
+    widths = 1e4 * LAST_DIGITS * np.abs(peak.point)  # for the shortest moves, since noise spoils the measured widths
     noise = rounding_error(surface.ignoring_errors().values, peak.point, peak.value, widths)
     return noise if _NOISE[0] < noise < _NOISE[1] else 0.0
 

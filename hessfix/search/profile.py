@@ -17,6 +17,7 @@ _INTEGRABLE, _HAS_VARIANCE = 1.05, 3.05  # powers of a tail; theory says above 1
 _STEADY = 0.25  # share by which a tail's power may differ between two steps, and still be a power
 _MOVED = 0.05  # standard deviations that a parameter must move along a ridge to be part of it
 _NEXT_SPOT = 1 + 1e-7  # times a point: well beyond the moves that measure its rounding error
+_EXPLAINS = 0.01  # share of a change that the rounding error measured beside it must be, to be its cause
 # Log units:
 _TOLERANCE = 1e-3  # to which the crest is found
 _ONE_SD = 0.5  # a normal's fall at one standard deviation
@@ -81,8 +82,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
         if step is None or fell:
             break
         steps.append(step)
-        far_enough = len(steps) >= (3 if _levelled(steps) else 5) and abs(step.point[j] - peak.point[j]) >= far
-        if far_enough and not _steepening(steps):
+        if _is_clear(steps) and abs(step.point[j] - peak.point[j]) >= far:
             break
     if len(steps) < 2:
         return _level_until_noise(surface, peak, j, side) if peak.is_weak[j] and not peak.blocked else None
@@ -90,7 +90,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     power = (last.depth - before.depth) / np.log(3)
     widening = log_width(surface, last, j) - log_width(surface, before, j)
     marginal_power = power - np.nan_to_num(widening) / np.log(3)
-    if fell and (len(steps) < 3 or not np.isclose(before.depth - steps[-3].depth, power * np.log(3), rtol=_STEADY)):
+    if fell and (len(steps) < 3 or not _steady(steps)):
         return None
     if power < _INTEGRABLE or marginal_power < _HAS_VARIANCE:
         return Tail(
@@ -99,8 +99,19 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
     return None
 
 
+def _is_clear(steps: list[Step]) -> bool:
+    """Whether the walk has settled on a plateau, or into the steady fall of a power."""
+    return (len(steps) >= 3 and _levelled(steps) and not _steepening(steps)) or (len(steps) >= 5 and _steady(steps))
+
+
 def _levelled(steps: list[Step]) -> bool:
     return len(steps) >= 2 and abs(steps[-1].depth - steps[-2].depth) < _LEVELLED
+
+
+def _steady(steps: list[Step]) -> bool:
+    """Whether the last two falls are alike, as those of a power of the distance are."""
+    before, last = np.diff([step.depth for step in steps[-3:]])
+    return bool(np.isclose(before, last, rtol=_STEADY))
 
 
 def _steepening(steps: list[Step]) -> bool:
@@ -115,12 +126,12 @@ def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail 
     points = along_axis(peak.point, j, targets - peak.point[j])
     values = surface.values(points)
     first = int((np.abs(values - peak.value) > _FIRST_CHANGE).argmax())
-    # A cliff scatters the values at one spot, and rounding at the next one too.
-    noisy = any(
-        all(surface.is_noise(spot, surface.value(spot), _FIRST_CHANGE / 100) for spot in (point, point * _NEXT_SPOT))
-        for point in points[first : first + 2]
-    )
-    return Tail(j, side, 0.0, True, peak.point) if noisy else None
+    for point, value in zip(points[first : first + 2], values[first:], strict=False):
+        enough = _EXPLAINS * max(abs(value - peak.value), _FIRST_CHANGE)
+        # A cliff scatters the values at one spot, and rounding at the next one too.
+        if all(surface.is_noise(spot, surface.value(spot), enough) for spot in (point, point * _NEXT_SPOT)):
+            return Tail(j, side, 0.0, True, peak.point)
+    return None
 
 
 def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | None:
