@@ -34,7 +34,7 @@ def wall_finding(likelihood: Likelihood) -> Finding:
             "boundary",
             [],
             "The likelihood is highest where some fitted values are at the limit of their range.",
-            "A link that has no limit (logit for proportions, log for counts) avoids this.",
+            likelihood.barrier_advice,
         )
     return Finding(
         "boundary",

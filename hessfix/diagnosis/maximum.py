@@ -157,8 +157,8 @@ def _left_domain(likelihood: Likelihood, estimate: Array, point: Array, kinds: s
     elif (bad := np.isnan(point)).any():
         what = f"The optimizer left the valid range: {_values(likelihood, estimate, np.flatnonzero(bad).tolist())}."
     elif likelihood.has_barrier:
-        what = "The fit puts the linear predictor of some rows beyond the range that its link allows."
-        reason = "A link that has no limit (logit for proportions, log for counts and amounts) avoids this."
+        what = "The fit puts the fitted values of some rows beyond the range that the model allows."
+        reason = likelihood.barrier_advice
     else:
         what = "The optimizer ended where the likelihood cannot be evaluated."
     return Finding("not_at_maximum", [likelihood.names[j] for j in np.flatnonzero(bad)], what, reason)

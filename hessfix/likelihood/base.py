@@ -69,6 +69,7 @@ class Likelihood:
     has_row_scores = False
     variance_inflation = 1.0  # the model-based covariance over the inverse of minus the Hessian
     has_barrier = False  # whether fitted values have a limit that the box does not describe
+    barrier_advice = "A link that has no limit (logit for proportions, log for counts and amounts) avoids this."
     has_slow_tails = False  # whether it may fall only like a low power, although it is `concave`
     tails_are_known = False  # whether `heavy_tails` is sure to list every tail that lacks a variance
 

@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from hessfix.posterior.modes import Mode
 from hessfix.search.crest import Step, Stop, Walk, log_volume
+from hessfix.search.differences import both_ways
 from hessfix.search.maximize import barrier_surface
 from hessfix.search.newton import Peak, climb
 from hessfix.search.profile import NEGLIGIBLE
@@ -32,6 +33,8 @@ _DEEPEST = 60.0  # log units of marginal density; a second moment that still gro
 _FARTHEST = 1e9  # standard deviations
 _OVERFLOW = 300.0  # a log scale on which squares overflow, which is no wall of the model's
 _OFF_CREST = 1.0  # log units by which a curve through the sections may dip between two of them
+_OFF_SECTION = 3.0  # log units of fall on both sides, at what should be one standard deviation
+_MOST_HALVINGS = 12  # of an axis; a step lengthens none by so much
 _BARRIER = 0.02  # small enough to move no crest but one that lies against a wall
 
 
@@ -55,9 +58,24 @@ class Section(NamedTuple):
 
     @classmethod
     def at(cls, surface: Surface, step: Step) -> "Section":
+        step = _within_walls(surface, step)
         moves = step.deviations.T
         params = surface.space.to_params(step.point + np.vstack([np.zeros(len(step.point)), moves, -moves]))
         return cls(step, log_volume(moves.T) - step.depth, params[0], ((params[1:] - params[0]) ** 2).sum(axis=0) / 2)
+
+
+def _within_walls(surface: Surface, step: Step) -> Step:
+    """With shorter axes across the crest where its top is level, so that its curvature says nothing of its width."""
+    crest = step.crest
+    if not surface.has_derivatives or not crest.basis.shape[1]:  # differences are taken over about a width
+        return step
+    factor = np.ones(crest.basis.shape[1])
+    for _ in range(_MOST_HALVINGS):
+        falls = crest.value - np.maximum(*both_ways(surface.values, step.point, step.deviations * factor))
+        if not (too_long := falls > _OFF_SECTION).any():
+            break
+        factor[too_long] /= 2
+    return step._replace(crest=replace(crest, basis=crest.basis * factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +165,7 @@ class _Side:
         start = here = self.sections[0].step.point[self._j]
         while step := self._walk.advance(here + side * max(abs(here - start), _FIRST_STEP * self._width)):
             section, here = Section.at(self._surface, step), step.point[self._j]
+            self._walk.steps[-1] = section.step  # the next climb starts from the widths that were checked
             if not np.isfinite([section.log_height, *section.means, *section.variances]).all():
                 return self._at_the_limit()
             if self._is_low_plateau(section):

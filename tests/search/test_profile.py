@@ -1,4 +1,5 @@
 import numpy as np
+import statsmodels.api as sm
 
 import hessfix
 
@@ -17,3 +18,9 @@ def test_a_cliff_of_finite_height_is_no_plateau(assert_moments):
     # With the scale integrated out, the shape is a gamma variable but for a factor of 1 / (1 + 1 / (50 shape)).
     total = (logs - logs.min()).sum()
     assert_moments(result, 50 / total, np.sqrt(50) / total, "x0")
+
+
+def test_counts_too_alike_for_a_generalized_poisson_get_no_advice_on_links():
+    text = str(hessfix.diagnose(sm.GeneralizedPoisson(np.r_[1, 2, [3] * 12], np.ones((14, 1)))))
+    assert "vary less" in " ".join(text.split())
+    assert "link" not in text

@@ -80,6 +80,9 @@ class LimitedLikelihood(IndexLikelihood):
     """A likelihood built on generalized Poisson counts, which is zero outside their valid region."""
 
     has_barrier = True
+    barrier_advice = (
+        "The counts vary less than a generalized Poisson can. A binomial or an ordered model may describe them better."
+    )
 
     def __init__(self, counts: GeneralizedPoisson, *arguments: Any) -> None:
         super().__init__(*arguments)
