@@ -106,7 +106,8 @@ def _combination(likelihood: Likelihood, ridges: Ridges, found: SeparatedMargins
     if len(rows) <= MOST_LISTED and len(rows) < len(predictor.exog):
         which += f" (labelled {listing(observations.index[rows])})"
     form = ""
-    if 0 < len(used) <= _LONGEST_FORM and len(margins.columns) == len(slopes):
+    is_bare = np.count_nonzero(slopes) == 1 and used and names == [predictor.labels[used[0]]]  # "x, along x"
+    if 0 < len(used) <= _LONGEST_FORM and len(margins.columns) == len(slopes) and not is_bare:
         largest = np.abs(slopes[used]).max()
         weights = [(predictor.labels[j], slopes[j] / largest) for j in np.flatnonzero(slopes).tolist()]
         form = f", along {linear_form(weights, 3)}"

@@ -15,13 +15,14 @@ from hessfix.fixed_effects.evidence import PanelEvidence, PanelSuprema
 from hessfix.fixed_effects.examine import PanelExamination
 from hessfix.fixed_effects.posterior import Drawn, PanelPosterior
 from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
+from hessfix.likelihood.bounds import MOST_PARAMETERS
 from hessfix.linalg import pseudo_variance_matrix
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.families.counts.distributions import Poisson
 from hessfix.options import Options
 from hessfix.results import RescueResults
 from hessfix.results.assemble import assemble
-from hessfix.results.evidence import Evidence
+from hessfix.results.evidence import Evidence, NotAvailableError
 from hessfix.results.fit import standard_errors
 from hessfix.results.large_factors import large_factors
 from hessfix.results.profiles import Curve
@@ -108,6 +109,10 @@ class PanelSource:
     def pseudo_variance(self) -> Array:
         """It has a row and a column for every level, so it takes the model as any other is taken."""
         fit = self.panel.examination.effects.fit
+        if len(self.panel.examination.effects.coding.names) > MOST_PARAMETERS:
+            raise NotAvailableError(
+                f"The pseudo-variance is formed for at most {MOST_PARAMETERS:,} parameters. Use `bse` or `draws`."
+            )
         likelihood = likelihood_from_fit(fit, "nonrobust")
         return pseudo_variance_matrix(likelihood.derivatives(self.fit(fit)[2], np.eye(likelihood.size))[1])
 

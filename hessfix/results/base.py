@@ -176,6 +176,13 @@ class Estimates(HasEvidence):
         """Gill and King's pseudo-variance at the fit's estimates, or at the maximum if those are missing or invalid."""
         return self._square(self._on_demand("pseudo_variance"))
 
+    def _pseudo_errors(self) -> Array:
+        """NaN if the matrix is too large to have: whatever shows them beside the posterior can do without."""
+        try:
+            return np.sqrt(np.maximum(self._on_demand("pseudo_variance").diagonal(), 0))
+        except NotAvailableError:
+            return np.full(len(self._record.names), np.nan)
+
     @property
     def modes(self) -> pd.DataFrame:
         """The posterior's modes, one per row, indexed by their approximate share of its mass."""

@@ -56,7 +56,22 @@ def test_too_many_levels_are_refused_by_name(panel, monkeypatch):
         hessfix.rescue(smf.logit("b ~ C(unit) + x", panel(120, 3)))
 
 
-def test_options_that_need_the_levels_as_columns_are_refused_beyond_their_limit():
-    model = sm.Poisson(np.arange(4200) % 3, np.eye(2100).repeat(2, axis=0))
+@pytest.fixture(scope="module")
+def beyond_the_limit():
+    exog = np.column_stack([np.random.default_rng(0).normal(size=4200), np.eye(2100).repeat(2, axis=0)])
+    return sm.Poisson(np.arange(4200) % 3, exog, check_rank=False, hasconst=True)
+
+
+def test_options_that_need_the_levels_as_columns_are_refused_beyond_their_limit(beyond_the_limit):
     with pytest.raises(hessfix.InputError, match="must be integrated out"):
-        hessfix.rescue(model, prior="minimal")
+        hessfix.rescue(beyond_the_limit, prior="minimal")
+
+
+def test_the_plot_and_the_comparison_do_without_a_pseudo_variance_that_is_too_large(beyond_the_limit):
+    result = hessfix.rescue(beyond_the_limit, ess=400, draws=500, rng=0)
+    with pytest.raises(hessfix.HessfixError, match="at most 2,000 parameters"):
+        _ = result.pseudo_variance
+    slope, levels = result.plot().axes
+    assert slope.get_xlim()[0] < result.params.iloc[0] < slope.get_xlim()[1]
+    assert "2,100 levels" in levels.get_title().replace("\n", " ")
+    assert f"{result.params.iloc[0]:.4f}" in str(result.comparison())

@@ -49,7 +49,10 @@ def marginals(result: Estimates, chosen: list[int] | None, scale: Scale, fold: b
     drawn = canvas.panel_grid(record, ax, len(chosen) + len(folded), 2.6, 1.8)
     for axes, j in zip(drawn.axes, chosen, strict=False):
         ends, top = _draw_posterior(axes, result, j, scale, loose[j])
-        _draw_normal(axes, (centres[j], errors[j]), ends, top, source, scale)
+        if np.isnan(errors[j]):
+            axes.set(xlim=scale(ends), ylim=(0, 1.05 * top))
+        else:
+            _draw_normal(axes, (centres[j], errors[j]), ends, top, source, scale)
         _finish(axes, names[j], scale, [j])
     for axes, factor in zip(drawn.axes[len(chosen) :], folded, strict=True):
         own = scale.among(factor.columns)
@@ -95,8 +98,7 @@ def _normal_approximation(result: Estimates, chosen: list[int]) -> tuple[Array, 
     estimate, error, centre = result._fit()
     if np.isfinite([estimate[chosen], error[chosen]]).all():
         return estimate, error, "normal approximation of the fit"
-    pseudo = np.sqrt(np.maximum(result.pseudo_variance.to_numpy().diagonal(), 0))
-    return centre, pseudo, "normal with the pseudo-variance"
+    return centre, result._pseudo_errors(), "normal with the pseudo-variance"
 
 
 def _draw_normal(axes: Any, moments: tuple[float, float], ends: Array, top: float, label: str, scale: Scale) -> None:

@@ -157,7 +157,7 @@ def _facts(record: Record) -> list[tuple[str, str]]:
 
 def comparison(result: Estimates) -> Table:
     record, (estimate, error, _), sd = result._record, result._fit(), result.bse.to_numpy()
-    pseudo = np.sqrt(np.maximum(result.pseudo_variance.to_numpy().diagonal(), 0))
+    pseudo = result._pseudo_errors()
     cells = estimate_cells({"fit coef": estimate}, sd)
     cells |= {"fit std err": list(map(number, error)), "pseudo std err": list(map(number, pseudo))}
     cells |= estimate_cells({"posterior mean": result.params.to_numpy(), "posterior sd": sd}, sd)
