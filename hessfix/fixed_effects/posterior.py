@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hessfix.fixed_effects.centre import centred_on_conditional, silent_rows
 from hessfix.fixed_effects.examine import PanelExamination
 from hessfix.fixed_effects.levels import Levels, NormalLevels, PoissonLevels
 from hessfix.fixed_effects.marginal import MarginalLikelihood
@@ -16,6 +17,7 @@ from hessfix.fixed_effects.tangent import Tangent, find_tangent
 from hessfix.inference.methods import METHODS
 from hessfix.inference.outcome import Inference
 from hessfix.inference.sandwich.run import sample_robustly
+from hessfix.likelihood.weights import FisherWeight, Hazard
 from hessfix.models.families.continuous.scaled import ScaledLikelihood
 from hessfix.models.families.counts.distributions import Poisson
 from hessfix.posterior.build import Posterior, build_posterior, search_faults
@@ -23,7 +25,7 @@ from hessfix.posterior.minimal import ridge_terms, weak_terms
 from hessfix.posterior.parts import LevelSums, Plane
 from hessfix.posterior.prior import Prior
 from hessfix.sampling.target import Goal, Sample, systematic
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Mask
 from hessfix.support.faults import Fault, FaultKind
 
 _PROBES = 8  # points of the posterior at which the integrals over the levels are tried before sampling
@@ -50,18 +52,28 @@ class PanelPosterior:
 
     examination: PanelExamination
     tangent: Tangent | None  # None for least squares, whose prior is flat
+    silent: Mask  # the rows whose levels say nothing of the other parameters
     width: float = 1.0
 
     @classmethod
     def of(cls, examination: PanelExamination) -> "PanelPosterior":
         effects, inner = examination.effects, examination.inner
+        panel, nothing = effects.panel, np.zeros(len(examination.held), dtype=bool)
         if effects.information is None:
-            return cls(examination, None)
+            return cls(examination, None, nothing)
         basis = identified_basis(effects.within, inner.ridges)
         params, index = first_guess(effects, basis)
         own = slice(effects.width, None)
         params[own] = np.clip(examination.maximum[0][own], *np.outer(_DISPERSION_RANGE, params[own]))
-        return cls(examination, find_tangent(effects.panel, effects.information.weight, basis, params, index))
+        if (weight := effects.information.weight).link == "log":
+            return cls(examination, find_tangent(panel, weight, basis, params, index), nothing)
+        rows = ~silent_rows(panel, basis, examination.varying)
+        tangent = find_tangent(panel.subset(rows), weight, basis, params, index[rows])
+        tangent = centred_on_conditional(panel.subset(rows), weight, basis, examination.held[rows], tangent)
+        index += panel.centred(panel.trials).design @ tangent.params
+        information, pulls = panel.trials.copy(), np.zeros(len(rows))
+        index[rows], information[rows], pulls[rows] = tangent.index, tangent.information, tangent.pulls
+        return cls(examination, Tangent(tangent.params, index, information, pulls), ~rows)
 
     @cached_property
     def _weights(self) -> Array:
@@ -76,25 +88,45 @@ class PanelPosterior:
             else anchored(panel, self._weights, tangent.params, tangent.index)
         )
 
-    def _levels(self, centre: Array | None = None, probes: Array | None = None) -> Levels:
-        panel, pooled, information = self._panel, self.examination.effects.pooled, self.examination.effects.information
+    @cached_property
+    def _groups(self) -> list[tuple[Mask, FisherWeight]]:
+        """The rows of the levels that have one kind of prior, with the weight that it sums. Silent ones last."""
+        effects = self.examination.effects
+        assert effects.information is not None
+        weight = effects.information.weight
+        silent = [(self.silent & (effects.pull == side), Hazard(weight.link, outcome=side)) for side in (-1, 1)]
+        return [(~self.silent, weight), *((rows, hazard) for rows, hazard in silent if rows.any())]
+
+    def _levels(self, centre: Array | None = None, probes: Array | None = None) -> list[Levels]:
+        """Of each group."""
+        panel, pooled, tangent = self._panel, self.examination.effects.pooled, self.tangent
         if isinstance(pooled, ScaledLikelihood):
             scale = getattr(pooled.curve, "scale", None)
-            return NormalLevels(panel, np.zeros(panel.levels), 0.0, scale, pooled.count - panel.levels)
-        assert self.tangent is not None and information is not None
-        tilts = panel.members(self.tangent.pulls).sum(axis=1)
+            return [NormalLevels(panel, np.zeros(panel.levels), 0.0, scale, pooled.count - panel.levels)]
+        assert tangent is not None
+        tilts, first = np.bincount(panel.codes, tangent.pulls), panel.starts[:-1]
         if isinstance(panel.family, Poisson):
-            return PoissonLevels(panel, tilts, 1 / self.width)
-        levels = QuadratureLevels(panel, tilts, 1 / self.width, information.weight)
-        return levels.fitted_to(
-            self.tangent.params if centre is None else centre, self._guesses() if probes is None else probes
-        )
+            return [PoissonLevels(panel, tilts, 1 / self.width)]
+        centre, probes = tangent.params if centre is None else centre, self._guesses() if probes is None else probes
+        return [
+            QuadratureLevels(panel.subset(rows), tilts[rows[first]], 1 / self.width, weight).fitted_to(centre, probes)
+            for rows, weight in self._groups
+        ]
+
+    def _draw(self, levels: list[Levels], params: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        """As `Levels.draw`, for all the groups."""
+        if len(levels) == 1:
+            return levels[0].draw(params, rng)
+        drawn, errors = np.empty((len(params), self._panel.levels)), np.empty(len(levels))
+        for k, (some, (rows, _)) in enumerate(zip(levels, self._groups, strict=True)):
+            drawn[:, rows[self._panel.starts[:-1]]], errors[k] = some.draw(params, rng)
+        return drawn, float(errors.max())
 
     def _guesses(self) -> Array:
         """Points about twice as far from the tangent's as posterior draws would be."""
         assert self.tangent is not None
         basis = identified_basis(self.examination.effects.within, self.examination.inner.ridges)
-        values, vectors = np.linalg.eigh(products(self._panel.design, basis, self._weights))
+        values, vectors = np.linalg.eigh(products(self._panel.design, basis, self._weights * ~self.silent))
         scores = 2 * np.random.default_rng(0).standard_normal((_PROBES, len(values)))
         moves = scores / np.sqrt(np.maximum(values, 1e-300)) @ (basis @ vectors).T
         return np.asarray(self.tangent.params + np.pad(moves, ((0, 0), (0, len(self.tangent.params) - len(basis)))))
@@ -122,21 +154,24 @@ class PanelPosterior:
             return Prior(terms, names=tuple(coding.names), is_automatic=True)
         design, size = coding.design(panel.codes, effects.columns), len(coding.names)
         columns, dispersion = np.arange(design.shape[1]), None if information.dispersion is None else size - 1
-        means = panel.totals @ panel.data[0][:, 0] / panel.totals.sum(axis=1)
         plane = Plane(np.pad(tangent.pulls @ design, (0, size - len(columns))), columns[:0])
-        sums = LevelSums(design, columns, panel.offset, panel.totals, information.weight, dispersion, means)
+        sums = []
+        for rows, weight in self._groups:
+            own = panel.subset(rows)
+            means = own.totals @ own.data[0][:, 0] / own.totals.sum(axis=1)
+            sums.append(LevelSums(design[rows], columns, own.offset, own.totals, weight, dispersion, means))
         covered = tuple(coding.names[: len(columns)])
-        return Prior(terms, is_automatic=True, parts=(plane, sums), covered=covered, names=tuple(coding.names))
+        return Prior(terms, is_automatic=True, parts=(plane, *sums), covered=covered, names=tuple(coding.names))
 
     def sample(self, goal: Goal, method: str, rng: np.random.Generator) -> Drawn:
         """If the integrals prove inaccurate where the draws went, they are fitted to the draws and tried once more."""
         levels = self._levels()
         for attempt in range(2):
-            posterior = self._inner(levels)
+            posterior = self._inner(levels[0])
             run = _infer if posterior.likelihood.covariance is None else partial(sample_robustly, infer=_infer)
             posterior, inference = run(posterior, "auto", method, goal, rng)
             sample = _thinned(inference.adjust(inference.sample), 2 * int(max(goal.ess, goal.draws / 2)), rng)
-            drawn, error = levels.draw(sample.params, rng)
+            drawn, error = self._draw(levels, sample.params, rng)
             if error < TOLERATED_ERROR or attempt:
                 break
             levels = self._levels(sample.mean, sample.resample(8 * _PROBES, rng))

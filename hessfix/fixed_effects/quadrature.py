@@ -139,7 +139,8 @@ class QuadratureLevels(Levels):
         )
         return np.vstack(drawn).T, float(np.sqrt(np.vstack(squares).mean() / 2))
 
-    def fitted_to(self, centre: Array, probes: Array) -> "QuadratureLevels":
+    def placed_at(self, centre: Array) -> "QuadratureLevels":
+        """With its nodes where the levels are at these parameters."""
         panel = self.panel
         shifts = np.random.default_rng(0).uniform(1e-3, 1 - 1e-3, panel.levels)  # fixed, so that the integral is smooth
         means = panel.totals @ panel.data[0][:, 0] / panel.totals.sum(axis=1)
@@ -148,7 +149,10 @@ class QuadratureLevels(Levels):
             zeros = np.zeros(levels.stop - levels.start)
             block = _Block(panel.subset(rows), self.tilts[levels], means[levels], shifts[levels], zeros, zeros)
             blocks.append(self._placed(block, centre[None]))
-        fitted = replace(self, blocks=tuple(blocks), count=_FEWEST_NODES)
+        return replace(self, blocks=tuple(blocks))
+
+    def fitted_to(self, centre: Array, probes: Array) -> "QuadratureLevels":
+        fitted = replace(self.placed_at(centre), count=_FEWEST_NODES)
         while fitted.count < _MOST_NODES and not fitted._error(probes) < _AIMED_ERROR:
             fitted = replace(fitted, count=fitted.count * 3 // 2)
         return fitted

@@ -60,3 +60,44 @@ class FisherWeight:
 
     def _hazard(self, index: Array) -> Array:
         return np.exp(np.minimum(index if self.link == "cloglog" else -index, 600))
+
+    def log_probability(self, index: Array, outcome: Array | int) -> Array:
+        """Of a binary outcome: +1 for a success and -1 for a failure. Not for the Cauchy link."""
+        if self.link in ("logit", "probit"):
+            return np.asarray((special.log_expit if self.link == "logit" else special.log_ndtr)(outcome * index))
+        hazard = self._hazard(index)
+        return np.where((np.asarray(outcome) > 0) == (self.link == "cloglog"), np.log(-np.expm1(-hazard)), -hazard)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hazard(FisherWeight):
+    """How fast the log of the probability of a binary `outcome` changes with the index.
+
+    Summed over a level whose rows all have that outcome, and times their likelihood, it is the derivative of that
+    likelihood. So as the level's prior it integrates to 1 whatever the slopes, and the level says nothing of them.
+    """
+
+    outcome: int
+
+    def value(self, index: Array, alpha: Array | None = None) -> Array:
+        margin = self.outcome * index
+        if self.link == "logit":
+            return np.asarray(special.expit(-margin))
+        if self.link == "probit":
+            return np.asarray(np.sqrt(2 / np.pi) / special.erfcx(-margin / np.sqrt(2)))
+        return np.asarray(1 / special.exprel(self._hazard(index)) if self._is_event else self._hazard(index))
+
+    def slope(self, index: Array, alpha: Array | None = None) -> Array:
+        margin = self.outcome * index
+        if self.link == "logit":
+            return np.asarray(-self.outcome * special.expit(margin))
+        if self.link == "probit":
+            return -self.outcome * (margin + self.value(index))
+        return self.outcome * np.asarray(
+            1 - 1 / special.exprel(-self._hazard(index)) if self._is_event else -np.ones_like(index)
+        )
+
+    @property
+    def _is_event(self) -> bool:
+        """Whether the outcome is the one that a log-log link's hazard brings about."""
+        return (self.outcome > 0) == (self.link == "cloglog")
