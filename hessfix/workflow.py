@@ -12,6 +12,7 @@ from hessfix.diagnosis.maximum import edge_remarks
 from hessfix.diagnosis.refused import attach_diagnosis, diagnosis_instead
 from hessfix.diagnosis.weights import weight_findings
 from hessfix.errors import HessfixError, InputError, UnreliableWarning, UnsupportedModelError
+from hessfix.fixed_effects.kept import with_conditional_prior
 from hessfix.fixed_effects.read import read_fixed_effects
 from hessfix.fixed_effects.run import can_absorb, investigate_panel, rescue_panel
 from hessfix.inference.dispersion import dispersion_remarks, final_scale, rescaled, separated_discounts
@@ -259,6 +260,7 @@ def run(
         progress.stage("sampling")
         likelihood, examination = _at_final_scale(likelihood, examination, original)
         posterior = build_posterior(likelihood, examination, given, insist=options.method == "sir")
+        posterior = with_conditional_prior(posterior, original)
         sample = infer if likelihood.covariance is None else sample_robustly
         posterior, inference = sample(posterior, given, options.method, options.goal, options.rng)
         if posterior.examination is not examination:  # sampling showed that it was wrong, and it was done again

@@ -15,6 +15,7 @@ from hessfix.fixed_effects.panel import Panel, lengths, products
 from hessfix.fixed_effects.quadrature import QuadratureLevels
 from hessfix.fixed_effects.tangent import Tangent, find_tangent
 from hessfix.likelihood.weights import FisherWeight
+from hessfix.posterior.automatic import TANGENT_POWER
 from hessfix.support.arrays import Array, Mask
 
 _UNSEEN = 1e-10  # of a direction's mean square within levels, in a basis that makes it 1 over all the rows
@@ -40,7 +41,7 @@ def centred_on_conditional(panel: Panel, weight: FisherWeight, basis: Array, hel
     )
     panel = anchored(panel, weights, tangent.params, tangent.index)
     whitened, plane = _whitened(panel, basis, weights), tangent.pulls @ panel.design
-    levels = QuadratureLevels(panel, np.bincount(panel.codes, tangent.pulls), 1.0, weight, _NODES).placed_at(centre)
+    levels = QuadratureLevels(panel, panel.members(tangent.pulls).sum(axis=1), 1.0, weight, _NODES).placed_at(centre)
 
     def log_density(params: Array) -> tuple[float, Array]:
         return levels.log_integral(params[None])[0] + plane @ params, levels.gradient(params[None])[0] + plane
@@ -61,13 +62,15 @@ def _conditional_mode(own: Panel, weight: FisherWeight, basis: Array, start: Arr
     """Under a tangent plane of these rows' own, which keeps it finite and takes off its small-sample bias."""
     touch = find_tangent(own, weight, basis, start, index)
     own = anchored(own, touch.information, touch.params, touch.index)
-    plane = touch.pulls @ own.design
+    plane, whitened = touch.pulls @ own.design, _whitened(own, basis, touch.information)
+    if weight.link == "probit":  # its conditional likelihood leans on the levels most, and has twice this point's bias
+        return np.asarray(touch.params + (1 - TANGENT_POWER) * whitened @ (plane @ whitened))
 
     def log_density(params: Array) -> tuple[float, Array]:
         value, gradient = conditional_loglike(own, weight.link, params)
         return value + plane @ params, gradient + plane
 
-    return _climb(log_density, touch.params, _whitened(own, basis, touch.information))
+    return _climb(log_density, touch.params, whitened)
 
 
 def _whitened(panel: Panel, basis: Array, weights: Array) -> Array:

@@ -104,7 +104,7 @@ class PanelPosterior:
             scale = getattr(pooled.curve, "scale", None)
             return [NormalLevels(panel, np.zeros(panel.levels), 0.0, scale, pooled.count - panel.levels)]
         assert tangent is not None
-        tilts, first = np.bincount(panel.codes, tangent.pulls), panel.starts[:-1]
+        tilts, first = panel.members(tangent.pulls).sum(axis=1), panel.starts[:-1]
         if isinstance(panel.family, Poisson):
             return [PoissonLevels(panel, tilts, 1 / self.width)]
         centre, probes = tangent.params if centre is None else centre, self._guesses() if probes is None else probes

@@ -123,23 +123,21 @@ class FixedEffects:
         return self.pooled.margins[0].pull[self._order] if self.pooled.margins else np.zeros(len(self._order))
 
 
-def read_fixed_effects(fit: Any, cov_type: str | None = None, cov_kwds: Any = None) -> FixedEffects | None:
-    """None unless the model is of a supported kind and has a factor of very many levels."""
+def read_fixed_effects(
+    fit: Any, cov_type: str | None = None, cov_kwds: Any = None, fewest: int | None = None
+) -> FixedEffects | None:
+    """None unless the model is of a supported kind and has a factor of the `fewest` levels, by default very many."""
+    fewest = fewest or VERY_MANY_LEVELS
     model, _ = split_fit(fit)
     is_supported = (
         type(model).__name__ in _SUPPORTED and is_from_statsmodels(type(model)) and "loglike" not in vars(model)
     )
-    if (
-        not is_supported
-        or np.ndim(model.exog) != 2
-        or model.exog.shape[1] < VERY_MANY_LEVELS - 1
-        or not len(model.exog)
-    ):
+    if not is_supported or np.ndim(model.exog) != 2 or model.exog.shape[1] < fewest - 1 or not len(model.exog):
         return None
     names = distinct_names([str(name) for name in model.data.xnames])
     whole = Predictor(np.asarray(model.exog, dtype=float), np.arange(model.exog.shape[1]), names[: model.exog.shape[1]])
     factor = largest_factor(whole)
-    if factor is None or factor.levels < VERY_MANY_LEVELS:
+    if factor is None or factor.levels < fewest:
         return None
     if factor.levels > MOST_LEVELS:
         raise InputError(

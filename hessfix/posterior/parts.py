@@ -31,6 +31,27 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Raised:
+    """Another part's density, to a power."""
+
+    part: Part
+    power: float
+
+    @property
+    def cost(self) -> float:
+        return self.part.cost
+
+    def log_density(self, params: Array) -> Array:
+        return self.power * self.part.log_density(params)
+
+    def gradient(self, params: Array) -> Array:
+        return self.power * self.part.gradient(params)
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        return self.power * self.part.hessian(params, basis)
+
+
+@dataclass(frozen=True, eq=False)
 class Plane:
     """Linear in the parameters. Those in `logged` are the logs of distances, and it is a density of the distances."""
 

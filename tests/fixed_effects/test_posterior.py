@@ -38,7 +38,8 @@ def assert_alike(one, other, names=slice(None)):
         pytest.param(lambda d: smf.glm("b ~ C(unit) + x", d, family=CLOGLOG, freq_weights=d.w.round()), marks=slow),
     ],
 )
-def test_absorbing_a_factor_changes_neither_the_prior_nor_the_posterior(panel, both_ways, build):
+def test_absorbing_a_factor_changes_neither_the_prior_nor_the_posterior(panel, both_ways, build, monkeypatch):
+    monkeypatch.setattr("hessfix.fixed_effects.kept.VERY_MANY_LEVELS", 10)
     kept, absorbed = both_ways(lambda: hessfix.rescue(build(panel(12, 6)), rng=0))
     assert "integrated out, and then drawn" in " ".join(absorbed._record.notes)
     assert_alike(kept, absorbed)
@@ -73,6 +74,23 @@ def test_the_slope_is_that_of_the_conditional_likelihood(panel, kind, outcome, c
     assert result.params["x"] == pytest.approx(reference.params["x"], abs=0.3 * reference.bse["x"])
     assert result.bse["x"] == pytest.approx(reference.bse["x"], rel=0.1)
     assert str(result.summary()).count("\n") < 50
+
+
+@pytest.mark.parametrize(("units", "periods", "level"), [(500, 8, -4.0), (600, 2, 0.0), (60, 8, -4.0)])
+def test_rare_events_and_short_panels_do_not_bias_a_logit(panel, units, periods, level):
+    data = panel(units, periods, level=level)
+    with quiet():
+        reference = hessfix.rescue(ConditionalLogit(data.b, data[["x"]], groups=data.unit), rng=0)
+    result = hessfix.rescue(smf.logit("b ~ C(unit) + x", data), ess=1000, draws=1000, rng=0)
+    assert_alike(result, reference, ["x"])
+
+
+def test_a_column_that_varies_only_where_the_outcome_does_not_has_a_proper_posterior(panel):
+    data = panel(120, 4, level=-2.5)
+    data["lost"] = data.w * (data.groupby("unit").b.transform("sum") == 0) * (data.unit < 20)
+    with_it, without = (hessfix.rescue(smf.logit(f"b ~ C(unit) + x{more}", data), rng=0) for more in (" + lost", ""))
+    assert "lost" in with_it.diagnosis.unidentified and with_it.bse["lost"] < 3
+    assert_alike(with_it, without, ["x"])
 
 
 def test_least_squares_has_the_usual_t(panel):
