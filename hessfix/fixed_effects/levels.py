@@ -34,9 +34,13 @@ class Levels:
     def gradient(self, params: Array) -> Array:
         raise NotImplementedError
 
-    def draw(self, params: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        """The levels, with shape (draws, levels), and the error that this showed in their integrals."""
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
+        """The levels, with shape (draws, levels)."""
         raise NotImplementedError
+
+    def error(self, params: Array) -> float:
+        """The root mean square of the relative errors in the levels' integrals at these points."""
+        return 0.0
 
     def fitted_to(self, centre: Array, probes: Array) -> "Levels":
         """Ready for parameters near `centre` and as far out as the `probes`."""
@@ -78,11 +82,11 @@ class PoissonLevels(Levels):
         panel = self.panel
         return self._sufficient - np.vstack(map_in_threads(expected, list(_in_blocks(params, len(panel.codes)))))
 
-    def draw(self, params: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
         levels = np.log(rng.standard_gamma(self._events + self.power, (len(params), self.panel.levels)))
         for block, own in zip(*(_in_blocks(whole, len(self.panel.codes)) for whole in (params, levels)), strict=True):
             own -= np.log(self._sums(block)).T
-        return levels, 0.0
+        return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,7 @@ class NormalLevels(Levels):
     scale: float | None
     spare: float  # the observations, less the levels
 
-    def draw(self, params: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
         panel, sizes = self.panel, self.panel.totals.sum(axis=1)
         residuals = panel.data[0][:, 0] - panel.offset
         means = panel.totals @ residuals / sizes  # the design is centred with the same weights
@@ -104,4 +108,4 @@ class NormalLevels(Levels):
                 for some in blocks
             ]
             scales = np.concatenate(squares) / rng.chisquare(self.spare, len(params))
-        return means + rng.standard_normal((len(params), panel.levels)) * np.sqrt(scales[:, None] / sizes), 0.0
+        return means + rng.standard_normal((len(params), panel.levels)) * np.sqrt(scales[:, None] / sizes)

@@ -29,6 +29,7 @@ from hessfix.support.arrays import Array, Mask
 from hessfix.support.faults import Fault, FaultKind
 
 _PROBES = 8  # points of the posterior at which the integrals over the levels are tried before sampling
+_CHECKS = 64  # draws at which they are tried after it
 _DISPERSION_RANGE = (0.01, 100.0)  # times its start, for the point of tangency, if its maximum is at an edge
 _UNRESOLVED = Fault(
     FaultKind.NOT_COVERED,
@@ -113,14 +114,14 @@ class PanelPosterior:
             for rows, weight in self._groups
         ]
 
-    def _draw(self, levels: list[Levels], params: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    def _draw(self, levels: list[Levels], params: Array, rng: np.random.Generator) -> Array:
         """As `Levels.draw`, for all the groups."""
         if len(levels) == 1:
             return levels[0].draw(params, rng)
-        drawn, errors = np.empty((len(params), self._panel.levels)), np.empty(len(levels))
-        for k, (some, (rows, _)) in enumerate(zip(levels, self._groups, strict=True)):
-            drawn[:, rows[self._panel.starts[:-1]]], errors[k] = some.draw(params, rng)
-        return drawn, float(errors.max())
+        drawn = np.empty((len(params), self._panel.levels))
+        for some, (rows, _) in zip(levels, self._groups, strict=True):
+            drawn[:, rows[self._panel.starts[:-1]]] = some.draw(params, rng)
+        return drawn
 
     def _guesses(self) -> Array:
         """Points about twice as far from the tangent's as posterior draws would be."""
@@ -171,15 +172,14 @@ class PanelPosterior:
             run = _infer if posterior.likelihood.covariance is None else partial(sample_robustly, infer=_infer)
             posterior, inference = run(posterior, "auto", method, goal, rng)
             sample = _thinned(inference.adjust(inference.sample), 2 * int(max(goal.ess, goal.draws / 2)), rng)
-            drawn, error = self._draw(levels, sample.params, rng)
-            if error < TOLERATED_ERROR or attempt:
+            probes = sample.resample(_CHECKS, rng)
+            is_accurate = all(some.error(probes) < TOLERATED_ERROR for some in levels)
+            if is_accurate or attempt:
                 break
-            levels = self._levels(sample.mean, sample.resample(8 * _PROBES, rng))
-        whole = self._whole(sample, drawn)
+            levels = self._levels(sample.mean, np.vstack([probes, sample.resample(3 * _CHECKS, rng)]))
+        whole = self._whole(sample, self._draw(levels, sample.params, rng))
         return Drawn(
-            posterior,
-            inference,
-            whole if error < TOLERATED_ERROR else replace(whole, faults=[*whole.faults, _UNRESOLVED]),
+            posterior, inference, whole if is_accurate else replace(whole, faults=[*whole.faults, _UNRESOLVED])
         )
 
     def _whole(self, sample: Sample, drawn: Array) -> Sample:

@@ -120,24 +120,21 @@ class QuadratureLevels(Levels):
             total += np.nan_to_num(shares[panel.codes] * (panel.slopes(index, params)[0] + self.power * prior))
         return np.asarray(panel.design.T @ (total * panel.trials[:, None])).T
 
-    def draw(self, params: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        """A node of a lattice that is shifted afresh for each draw, and whose integral checks the fixed one's."""
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
+        """A node of a lattice that is shifted afresh for each draw."""
 
-        def some_levels(task: tuple[_Block, np.random.Generator]) -> tuple[Array, Array]:
-            (block, stream), drawn, squares = task, list[Array](), list[Array]()
+        def some_levels(task: tuple[_Block, np.random.Generator]) -> Array:
+            (block, stream), drawn = task, list[Array]()
             for some in _split(params):
                 shifts, marks = stream.uniform(1e-12, 1 - 1e-12, (2, block.panel.levels, len(some)))
-                levels, shares, integrals = self._terms(block, some, shifts, self.count)
+                levels, shares, _ = self._terms(block, some, shifts, self.count)
                 chosen = np.minimum((shares.cumsum(axis=0) < marks).sum(axis=0), self.count - 1)
                 drawn.append(np.take_along_axis(levels, chosen[None], axis=0)[0])
-                if not squares:  # the draws are in no order, so the first block is a fair sample
-                    squares.append((integrals - self._fixed_terms(block, some)[2]) ** 2)
-            return np.hstack(drawn), squares[0]
+            return np.hstack(drawn)
 
-        drawn, squares = zip(
-            *map_in_threads(some_levels, list(zip(self.blocks, rng.spawn(len(self.blocks)), strict=True))), strict=True
-        )
-        return np.vstack(drawn).T, float(np.sqrt(np.vstack(squares).mean() / 2))
+        return np.vstack(
+            map_in_threads(some_levels, list(zip(self.blocks, rng.spawn(len(self.blocks)), strict=True)))
+        ).T
 
     def placed_at(self, centre: Array) -> "QuadratureLevels":
         """With its nodes where the levels are at these parameters."""
@@ -153,11 +150,12 @@ class QuadratureLevels(Levels):
 
     def fitted_to(self, centre: Array, probes: Array) -> "QuadratureLevels":
         fitted = replace(self.placed_at(centre), count=_FEWEST_NODES)
-        while fitted.count < _MOST_NODES and not fitted._error(probes) < _AIMED_ERROR:
+        while fitted.count < _MOST_NODES and not fitted.error(probes) < _AIMED_ERROR:
             fitted = replace(fitted, count=fitted.count * 3 // 2)
         return fitted
 
-    def _error(self, params: Array) -> float:
+    def error(self, params: Array) -> float:
+        """Beside a lattice that is twice as fine, and shifted otherwise."""
         errors = [
             self._fixed_terms(block, params)[2]
             - self._terms(block, params, 1 - block.shifts[:, None], 2 * self.count)[2]
