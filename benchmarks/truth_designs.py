@@ -179,6 +179,11 @@ DESIGNS = {
         partial(panel, units=40, periods=5, level=-0.5, link="logit", spread=1.0),
         (1, -0.5),
     ),
+    "panel_rare_events": Design(
+        "Logit, 200 units, 6 periods, 70% of the units with no event",
+        partial(panel, units=200, periods=6, level=-4.0, link="logit", spread=1.0),
+        (1, -0.5),
+    ),
     "panel_probit": Design(
         "Probit, 25 units, 8 periods",
         partial(panel, units=25, periods=8, level=-0.3, link="probit", spread=0.7),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from hessfix.fixed_effects.centre import centred_on_conditional, silent_rows
 from hessfix.fixed_effects.examine import PanelExamination
@@ -22,7 +23,7 @@ from hessfix.models.families.continuous.scaled import ScaledLikelihood
 from hessfix.models.families.counts.distributions import Poisson
 from hessfix.posterior.build import Posterior, build_posterior, search_faults
 from hessfix.posterior.minimal import ridge_terms, weak_terms
-from hessfix.posterior.parts import LevelSums, Plane
+from hessfix.posterior.parts import LevelSums, Plane, relative_rates
 from hessfix.posterior.prior import Prior
 from hessfix.sampling.target import Goal, Sample, systematic
 from hessfix.support.arrays import Array, Mask
@@ -98,6 +99,27 @@ class PanelPosterior:
         silent = [(self.silent & (effects.pull == side), Hazard(weight.link, outcome=side)) for side in (-1, 1)]
         return [(~self.silent, weight), *((rows, hazard) for rows, hazard in silent if rows.any())]
 
+    @cached_property
+    def _design(self) -> sparse.csr_array:
+        """The model's own, in the order of the panel."""
+        effects = self.examination.effects
+        return effects.coding.design(effects.panel.codes, effects.columns)
+
+    @cached_property
+    def _sums(self) -> list[LevelSums]:
+        """Each group's part of the prior."""
+        effects, sums = self.examination.effects, []
+        assert self.tangent is not None and effects.information is not None
+        dispersion = None if effects.information.dispersion is None else len(effects.coding.names) - 1
+        for rows, weight in self._groups:
+            own, columns = effects.panel.subset(rows), np.arange(self._design.shape[1])
+            means = own.totals @ own.data[0][:, 0] / own.totals.sum(axis=1)
+            rates = relative_rates(own.totals, self.tangent.index[rows])
+            sums.append(
+                LevelSums(self._design[rows], columns, own.offset, own.totals, weight, dispersion, means, rates)
+            )
+        return sums
+
     def _levels(self, centre: Array | None = None, probes: Array | None = None) -> list[Levels]:
         """Of each group."""
         panel, pooled, tangent = self._panel, self.examination.effects.pooled, self.tangent
@@ -109,10 +131,12 @@ class PanelPosterior:
         if isinstance(panel.family, Poisson):
             return [PoissonLevels(panel, tilts, 1 / self.width)]
         centre, probes = tangent.params if centre is None else centre, self._guesses() if probes is None else probes
-        return [
-            QuadratureLevels(panel.subset(rows), tilts[rows[first]], 1 / self.width, weight).fitted_to(centre, probes)
+        fitted = None if self._sums[0].dispersion is None else self._sums[0].fitted
+        levels = [
+            QuadratureLevels(panel.subset(rows), tilts[rows[first]], 1 / self.width, weight, fitted=fitted)
             for rows, weight in self._groups
         ]
+        return [some.fitted_to(centre, probes) for some in levels]
 
     def _draw(self, levels: list[Levels], params: Array, rng: np.random.Generator) -> Array:
         """As `Levels.draw`, for all the groups."""
@@ -149,20 +173,13 @@ class PanelPosterior:
     def whole_prior(self, inner: Prior) -> Prior:
         """Over all the model's parameters, for reporting. The samplers see it only through the integrals."""
         effects, tangent = self.examination.effects, self.tangent
-        coding, panel, information = effects.coding, effects.panel, effects.information
+        coding, information = effects.coding, effects.information
         terms = [term for term in inner.terms if not (coding.is_padded and term.along_ridge)]
         if tangent is None or information is None:
             return Prior(terms, names=tuple(coding.names), is_automatic=True)
-        design, size = coding.design(panel.codes, effects.columns), len(coding.names)
-        columns, dispersion = np.arange(design.shape[1]), None if information.dispersion is None else size - 1
-        plane = Plane(np.pad(tangent.pulls @ design, (0, size - len(columns))), columns[:0])
-        sums = []
-        for rows, weight in self._groups:
-            own = panel.subset(rows)
-            means = own.totals @ own.data[0][:, 0] / own.totals.sum(axis=1)
-            sums.append(LevelSums(design[rows], columns, own.offset, own.totals, weight, dispersion, means))
-        covered = tuple(coding.names[: len(columns)])
-        return Prior(terms, is_automatic=True, parts=(plane, *sums), covered=covered, names=tuple(coding.names))
+        names, width = tuple(coding.names), self._design.shape[1]
+        plane = Plane(np.pad(tangent.pulls @ self._design, (0, len(names) - width)), np.arange(0))
+        return Prior(terms, is_automatic=True, parts=(plane, *self._sums), covered=names[:width], names=names)
 
     def sample(self, goal: Goal, method: str, rng: np.random.Generator) -> Drawn:
         """If the integrals prove inaccurate where the draws went, they are fitted to the draws and tried once more."""

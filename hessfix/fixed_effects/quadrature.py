@@ -11,6 +11,7 @@ from hessfix.fixed_effects.lookup import BinaryTable
 from hessfix.fixed_effects.panel import Panel
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.kernels.threads import map_in_threads
+from hessfix.posterior.parts import deflation
 from hessfix.support.arrays import Array
 
 _DRAWS_PER_BLOCK, _MANY_DRAWS = 96, 32
@@ -27,7 +28,7 @@ class _Block:
 
     panel: Panel
     tilts: Array
-    mean_counts: Array
+    fitted: Array
     shifts: Array  # of the lattice
     modes: Array
     widths: Array  # (2, levels): below the mode, and above it
@@ -42,11 +43,12 @@ class _Block:
 
 @dataclass(frozen=True, eq=False)
 class QuadratureLevels(Levels):
-    """For any family. With a dispersion, a level's information is relative to that of its mean count."""
+    """For any family. With a dispersion, a level's information is relative to that at the `fitted` index."""
 
     weight: FisherWeight
     count: int = _FEWEST_NODES
     blocks: tuple[_Block, ...] = ()
+    fitted: Array | None = None
 
     @property
     def cost(self) -> float:
@@ -77,7 +79,7 @@ class QuadratureLevels(Levels):
         """The log density of each level at the `nodes`, with shape (nodes, levels, draws)."""
         cells, information = np.array(list(zip(*map(self._sums(block.panel, params), nodes), strict=True)))
         if (alpha := self._alpha(params)) is not None:
-            information *= 1 + alpha * block.mean_counts[:, None] ** (self.weight.power - 1)
+            information *= deflation(block.panel.totals, self.weight, block.fitted, alpha)
         heights = cells + self.power * (np.log(information) + block.tilts[:, None] * nodes)
         return np.where(np.isnan(heights), -np.inf, heights)
 
@@ -140,11 +142,11 @@ class QuadratureLevels(Levels):
         """With its nodes where the levels are at these parameters."""
         panel = self.panel
         shifts = np.random.default_rng(0).uniform(1e-3, 1 - 1e-3, panel.levels)  # fixed, so that the integral is smooth
-        means = panel.totals @ panel.data[0][:, 0] / panel.totals.sum(axis=1)
+        fitted = np.zeros(len(panel.codes)) if self.fitted is None else self.fitted
         blocks = []
         for levels, rows in panel.blocks():
             zeros = np.zeros(levels.stop - levels.start)
-            block = _Block(panel.subset(rows), self.tilts[levels], means[levels], shifts[levels], zeros, zeros)
+            block = _Block(panel.subset(rows), self.tilts[levels], fitted[rows], shifts[levels], zeros, zeros)
             blocks.append(self._placed(block, centre[None]))
         return replace(self, blocks=tuple(blocks))
 

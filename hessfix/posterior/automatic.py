@@ -17,7 +17,7 @@ from hessfix.likelihood.levels import small_levels
 from hessfix.posterior.density import PriorDensity
 from hessfix.posterior.determinant import Determinant, Penalty
 from hessfix.posterior.minimal import minimal_prior, weak_terms
-from hessfix.posterior.parts import LevelSums, Part, Plane, PseudoRows
+from hessfix.posterior.parts import LevelSums, Part, Plane, PseudoRows, relative_rates
 from hessfix.posterior.prior import Prior
 from hessfix.search.newton import climb
 from hessfix.search.starts import first_basis, inside
@@ -92,7 +92,7 @@ def _parts(determinant: Determinant, point: Array, is_separated: bool) -> list[P
         return [_pseudo_rows(determinant)]
     else:
         # The information about one small level is far from linear in its log, so that part is kept exact.
-        levels, leverages = level_sums(information), information.leverages(point, root)
+        levels, leverages = level_sums(information, point), information.leverages(point, root)
         if levels is not None:
             leverages = np.maximum(leverages - levels.shares(point), 0.0)
         exact: list[Part] = [] if levels is None else [levels]
@@ -139,7 +139,7 @@ def _thinned(sizes: Array, most: int) -> tuple[Indices, Array]:
     return rows, repeats * sizes.sum() / most
 
 
-def level_sums(information: RowInformation) -> LevelSums | None:
+def level_sums(information: RowInformation, point: Array) -> LevelSums | None:
     """The exact term for the factor with the most levels, if it has many small ones."""
     predictor = information.predictor
     codes = small_levels(predictor) if information.is_exact else None
@@ -151,4 +151,7 @@ def level_sums(information: RowInformation) -> LevelSums | None:
     design = sparse_columns(predictor.exog, np.arange(predictor.exog.shape[1])).tocsr()
     offset = np.zeros(len(codes)) if predictor.offset is None else predictor.offset
     means = None if information.counts is None else members @ information.counts / members.sum(axis=1)
-    return LevelSums(design, information.columns, offset, members, information.weight, information.dispersion, means)
+    rates = 1.0 if means is None else relative_rates(members, information.index(point))
+    return LevelSums(
+        design, information.columns, offset, members, information.weight, information.dispersion, means, rates
+    )

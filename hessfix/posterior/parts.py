@@ -17,6 +17,7 @@ from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK = 1 << 16
 _SECONDS_PER_CELL = 1e-8
+_NO_COUNT = 1e-12  # stands for a mean of zero, which has no log
 
 
 class Part(Protocol):
@@ -126,13 +127,20 @@ class LevelSums(_OnRows):
     """The sum over a factor's levels of the log of the Fisher information about each.
 
     An estimated dispersion scales that information down, and would be pulled towards zero for it. So each level's is
-    taken relative to what a count with that level's mean would carry.
+    taken relative to what that level's mean count would carry, spread over its rows by the `relative_rates`.
     """
 
     members: sparse.csr_array  # (levels, rows): the number of trials in each row of a level
     weight: FisherWeight
     dispersion: int | None = None
     mean_counts: Array | None = None
+    relative_rates: Array | float = 1.0
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The log of each row's share of those counts."""
+        assert self.mean_counts is not None
+        return np.asarray(np.log(np.maximum(self.members.sign().T @ self.mean_counts * self.relative_rates, _NO_COUNT)))
 
     def _alpha(self, params: Array) -> Array | None:
         return None if self.dispersion is None else params[None, :, self.dispersion]
@@ -140,7 +148,7 @@ class LevelSums(_OnRows):
     def _at(self, index: Array, alpha: Array | None) -> Array:
         sums = self.members @ self.weight.value(index, alpha)
         if alpha is not None and self.mean_counts is not None:
-            sums *= 1 + alpha * self.mean_counts[:, None] ** (self.weight.power - 1)
+            sums *= deflation(self.members, self.weight, self.fitted, alpha)
         return np.asarray(np.log(sums).sum(axis=0))
 
     @cached_property
@@ -182,3 +190,15 @@ class LevelSums(_OnRows):
         return np.asarray(
             (shares * (self.weight.bend(index, alpha) + slopes**2) * rotated).T @ rotated - means.T @ means
         )
+
+
+def relative_rates(members: sparse.csr_array, index: Array) -> Array:
+    """Each row's rate under a log-linear index, over the mean rate of its level."""
+    to_rows, sizes = members.sign().T, members.sum(axis=1)
+    rates = np.exp(np.minimum(index - to_rows @ (members @ index / sizes), 300))
+    return np.asarray(rates * (to_rows @ (sizes / (members @ rates))))
+
+
+def deflation(members: sparse.csr_array, weight: FisherWeight, fitted: Array, alpha: Array) -> Array:
+    """The factor by which each dispersion lowers each level's information at the `fitted` index."""
+    return np.asarray((members @ np.exp(fitted))[:, None] / (members @ weight.value(fitted[:, None], alpha)))

@@ -85,6 +85,16 @@ def test_rare_events_and_short_panels_do_not_bias_a_logit(panel, units, periods,
     assert_alike(result, reference, ["x"])
 
 
+def test_many_sparse_levels_do_not_pull_a_dispersion_to_zero():
+    rng, unit = np.random.default_rng(0), np.arange(900).repeat(6)
+    x = rng.normal(size=len(unit))
+    counts = rng.poisson(np.exp(rng.normal(-2.5, 0.7, 900)[unit] + x) * rng.gamma(2, 0.5, len(unit)))
+    model = sm.NegativeBinomial(counts, np.column_stack([x, np.eye(900)[unit]]), check_rank=False, hasconst=True)
+    result = hessfix.rescue(model, ess=300, draws=300, rng=0)
+    assert result.reliable
+    assert_allclose((result.params.iloc[[0, -1]] - [1, 0.5]) / result.bse.iloc[[0, -1]], 0, atol=2.5)
+
+
 def test_a_column_that_varies_only_where_the_outcome_does_not_has_a_proper_posterior(panel):
     data = panel(120, 4, level=-2.5)
     data["lost"] = data.w * (data.groupby("unit").b.transform("sum") == 0) * (data.unit < 20)
