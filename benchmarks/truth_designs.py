@@ -180,7 +180,7 @@ DESIGNS = {
         (1, -0.5),
     ),
     "panel_rare_events": Design(
-        "Logit, 200 units, 6 periods, 70% of the units with no event",
+        "Logit, 200 units, 6 periods, 75% of the units with no event",
         partial(panel, units=200, periods=6, level=-4.0, link="logit", spread=1.0),
         (1, -0.5),
     ),

@@ -148,6 +148,7 @@ class Margins:
     observation: Indices | None = None  # the observation of each row, if some have several rows
     what: str = "are predicted perfectly"  # completes "12 of 80 rows ..."
     ordering: str = ""  # a sentence for one column {x} that does it alone, where its {extreme} value wins
+    levels_off: bool = True  # whether a term that rises for ever has a limit
 
 
 def _mean_and_covariance(matrix: Array, weights: Array | None) -> tuple[Array, Array]:

@@ -164,6 +164,8 @@ class _Side:
     def follow(self, side: int) -> Ending:
         start = here = self.sections[0].step.point[self._j]
         while step := self._walk.advance(here + side * max(abs(here - start), _FIRST_STEP * self._width)):
+            if step.point[self._j] == here:  # the peak is narrower than rounding
+                return Ending.LOST
             section, here = Section.at(self._surface, step), step.point[self._j]
             self._walk.steps[-1] = section.step  # the next climb starts from the widths that were checked
             if not np.isfinite([section.log_height, *section.means, *section.variances]).all():

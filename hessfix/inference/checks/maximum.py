@@ -27,6 +27,8 @@ def higher_point(posterior: Posterior, outline: Outline, sample: Sample | None) 
     examination = posterior.examination
     if examination.likelihood.concave or examination.unfinished or not outline.modes:
         return None
+    if examination.separation.span.size and not all(one.levels_off for one in examination.likelihood.margins):
+        return None  # the diagnosis already says that there is no highest point
     surface = examination.surface.ignoring_errors()
     tried = [posterior.surface().space.to_params(np.array([mode.point for mode in outline.modes]))]
     tried += [section.means for marginal in outline.marginals for section in marginal.sections]

@@ -132,7 +132,7 @@ def adapt_beta(model: Any, result: Any) -> Likelihood:
     exact = _fitted_exactly(rows, target, precision)
     if exact.any() and power >= 0:
         what = "are fitted exactly, so that their precision grows without limit"
-        likelihood.margins = [Margins(exog, precision.columns, exact.astype(float), what=what)]
+        likelihood.margins = [Margins(exog, precision.columns, exact.astype(float), what=what, levels_off=False)]
     likelihood.reference = model.loglike
     return likelihood
 
