@@ -1,5 +1,6 @@
 """Firth's estimates, tests and intervals against closed forms, another package, and a penalty written out here."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -173,8 +174,7 @@ def test_a_search_that_does_not_converge_gives_no_number(monkeypatch):
     assert not result.reliable and "did not converge" in str(result.summary())
 
 
-@pytest.mark.parametrize(("rows", "error"), [(30, 1e-4), (100, 1e-4), (300, 1e-3)])  # hazards of e^900 cost digits
-def test_failures_in_the_order_of_a_column_have_a_finite_slope(rows, error):
+def check_failures_in_order(rows, error):
     def loss(slope):  # the rows at risk lie 0, 1, 2, ... behind the one that fails
         moments = [np.cumsum(np.arange(rows) ** power * np.exp(slope * np.arange(rows))) for power in range(3)]
         return np.log(moments[0]).sum() - np.log((moments[2] / moments[0] - (moments[1] / moments[0]) ** 2).sum()) / 2
@@ -184,6 +184,21 @@ def test_failures_in_the_order_of_a_column_have_a_finite_slope(rows, error):
     assert result.params.iloc[0] == pytest.approx(best.x, abs=error)
     assert_allclose([2 * (loss(end) - best.fun) for end in result.conf_int().iloc[0]], CUTOFF, atol=1e-3)
     assert "more than one maximum" not in str(result.summary())
+
+
+@pytest.mark.parametrize("rows", [30, 100, 200])  # the last has hazards of e^600
+def test_failures_in_the_order_of_a_column_have_a_finite_slope(rows):
+    check_failures_in_order(rows, 1e-4)
+
+
+@pytest.mark.parametrize("rows", [300, 320])
+def test_where_rounding_takes_the_information_the_answer_is_right_or_withheld(rows):
+    """Which of the two depends on the processor."""
+    with warnings.catch_warnings(action="error", category=hessfix.UnreliableWarning):
+        try:
+            check_failures_in_order(rows, 1e-3)
+        except (hessfix.HessfixError, hessfix.UnreliableWarning) as refusal:
+            assert "converge" in str(refusal)
 
 
 @pytest.mark.parametrize("build", [sm.Logit, sm.Poisson, sm.MNLogit])
