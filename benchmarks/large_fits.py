@@ -141,3 +141,23 @@ def gamma(rows=1_000_000):
     rng, exog, index = _design(rows, 12)
     family = sm.families.Gamma(sm.families.links.Log())
     return sm.GLM(rng.gamma(2, np.exp(index)), np.column_stack([exog, exog[:, 1] - exog[:, 2]]), family)
+
+
+BROKEN = [
+    redundant_logit,
+    separated_logit,
+    rare_events_on_dummies,
+    multinomial,
+    conditional_logit,
+    zero_inflated_poisson,
+    zero_inflated_negative_binomial,
+    needless_inflation,
+    probit_with_rare_dummies,
+    poisson_with_zero_cell,
+    negative_binomial,
+    negative_binomial_at_boundary,
+    ordered,
+    cox,
+    weighted_binomial,
+    gamma,
+]

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 
+import large_fits
 import numpy as np
 import statsmodels.api as sm
 from scipy import special
@@ -40,6 +41,7 @@ def plain_fit(endog, exog, repeats):
 def rescue(model, **options):
     result = hessfix.rescue(model, rng=0, progress=False, **options)
     assert result.reliable, result.problems
+    return result
 
 
 def typical():
@@ -68,6 +70,17 @@ def million_rows():
     print(f"ten times the rows (from 100,000): {large / seconds(lambda: rescue(smaller), 3):.1f} times the time")
 
 
+def large_models():
+    """Each with its first summary, in units of the million-row fit."""
+    model = large_fits.healthy_logit()
+    unit = seconds(lambda: model.fit(disp=0), 2)
+    print(f"the unit: {unit:.2f} s")
+    for build in large_fits.BROKEN:
+        model = build()
+        spent = seconds(lambda model=model: str(rescue(model).summary()), 1)
+        print(f"{build.__name__}, {len(model.endog):,} rows: {spent / unit:.1f} units ({spent:.1f} s)", flush=True)
+
+
 def more_draws():
     model = sm.Logit(*logit_data(1000, 10))
     few, many = (seconds(lambda n=n: rescue(model, ess=n, draws=2 * n), 3) for n in (10_000, 100_000))
@@ -93,3 +106,4 @@ if __name__ == "__main__":
     more_draws()
     separation_check()
     million_rows()
+    large_models()

@@ -60,7 +60,7 @@ def replicate(name, number, estimators=tuple(ESTIMATORS)):
     with warnings.catch_warnings(record=True):
         warnings.simplefilter("ignore")
         model = design.simulate(data_rng, design.slopes)
-        for estimator in estimators:
+        for estimator in (one for one in estimators if one not in design.too_slow):
             try:
                 answer = ESTIMATORS[estimator](design, model, sampler_rng)
             except (hessfix.HessfixError, np.linalg.LinAlgError, ValueError) as error:

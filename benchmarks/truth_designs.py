@@ -24,6 +24,7 @@ class Design:
     slopes: tuple[float, ...]  # the first is that of x
     target: str = "x"
     cluster_size: int = 0  # of consecutive rows
+    too_slow: tuple[str, ...] = ()  # estimators that are left out
 
     def options(self, model):
         if not self.cluster_size:
@@ -183,6 +184,7 @@ DESIGNS = {
         "Logit, 200 units, 6 periods, 75% of the units with no event",
         partial(panel, units=200, periods=6, level=-4.0, link="logit", spread=1.0),
         (1, -0.5),
+        too_slow=("Minimal",),
     ),
     "panel_probit": Design(
         "Probit, 25 units, 8 periods",

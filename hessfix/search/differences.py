@@ -15,6 +15,7 @@ _PAIRS_PER_BATCH = 2048
 LAST_DIGITS = 1e-15  # share of a number: the shortest move that changes it by a few units in the last place
 _TOO_FAR = 5.0  # log units of change, over a move that was meant to be tiny
 _SMOOTH = 0.05  # share of a change that its scatter is under, if shape and not noise made it
+_VANISHED = 1e-5  # share of a change that moves a hundredth as long leave; a smooth peak leaves at least 1e-4
 _NO_SCATTER = 1e-6  # log units, which are under every tolerance
 _WOBBLE = np.array([1.0, -1.7, 2.9, -4.3])
 _PARABOLA = np.column_stack([_WOBBLE, _WOBBLE**2])
@@ -48,10 +49,13 @@ def differentiate(values: Values, point: Array, value: float, basis: Array, nois
 def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:
     """The scatter about a parabola under moves that are tiny beside both `point` and the peak's `widths`."""
     moves, least = np.minimum(1e-9 * np.abs(point), 1e-4 * widths), LAST_DIGITS * np.abs(point)
+    scatter = change = 0.0
     while True:
         changes = values(point + np.outer(_WOBBLE, moves * (1 + np.cos(np.arange(len(point))) / 2))) - value
         if not np.isfinite(changes).all():
             return 0.0
+        if np.abs(changes).max() < _VANISHED * change:  # rounding comes in steps, and these moves fit inside one
+            return scatter
         scatter, change = float(np.abs(_SCATTER @ changes).max()), np.abs(changes).max()
         # A very sharp peak is no parabola over these moves either, but unlike noise it is one over shorter ones.
         may_be_sharp = change > _TOO_FAR or _NO_SCATTER < scatter < _SMOOTH * change

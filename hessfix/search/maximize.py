@@ -54,7 +54,8 @@ def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
     path, length = Walk(surface, peak, j, deepest=np.inf, tolerance=1e-3, deadline=deadline), move[j]
     while length and (step := path.advance(path.steps[-1].point[j] + length)):
         if (
-            step.depth > path.steps[-2].depth - LEVEL
+            len(path.steps) < 2  # the move was lost to rounding
+            or step.depth > path.steps[-2].depth - LEVEL
             or np.abs(step.point - peak.point)[surface.space.bounded].max(initial=0) > _FAR
         ):
             break

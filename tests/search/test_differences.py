@@ -21,3 +21,11 @@ def test_cancellation_is_noise(size, least):
         return ((points * size / 7 + points * size / 3) - points * size * (10 / 21)).sum(axis=1)
 
     assert rounding_error(cancelled, POINT, cancelled(POINT[None])[0]) > least
+
+
+@pytest.mark.parametrize("spot", np.linspace(1, 2, 7))
+def test_rounding_in_coarse_steps_is_noise_though_shorter_moves_miss_it(spot):
+    def stairs(points):
+        return 512 * ((np.floor(points[:, 0] * 3.1e9) % 1009) ** 2 % 101) + points[:, 1]
+
+    assert rounding_error(stairs, spot * POINT, stairs(spot * POINT[None])[0]) > 10
