@@ -140,10 +140,10 @@ MAY_PLATEAU = (negative_binomial, truncated, zero_inflated)
 
 
 def exact_moments(kind, at, result):
-    """By the trapezoid rule on axes that are dense near the mode and reach 40,000 times as far, found in two passes."""
-    names, centers, steps = result.params.index, np.zeros(2), np.linspace(-1, 1, 301)
+    """By the trapezoid rule on axes that are dense near the mode and reach 600,000 times as far, found in two passes."""
+    names, centers, steps = result.params.index, np.zeros(2), np.linspace(-1, 1, 373)
     for _ in range(2):
-        axes = [center + 0.05 * np.sinh(11.3 * steps) for center in centers]
+        axes = [center + 0.05 * np.sinh(14 * steps) for center in centers]
         first, second = (grid.ravel() for grid in np.meshgrid(*axes, indexing="ij"))
         with np.errstate(all="ignore"):
             params, loglike, log_jacobian = at(first, second)
