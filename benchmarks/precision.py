@@ -40,7 +40,7 @@ def compare(name, problem):
     fit = problem.fit()
 
     def rescue(seed):
-        result = hessfix.rescue(fit, prior=problem.prior, rng=seed, progress=False)
+        result = hessfix.rescue(fit, prior=problem.prior if problem.plane is None else "auto", rng=seed, progress=False)
         assert result.reliable, result.problems
         return result.params, result.bse, result.mcse
 
@@ -69,4 +69,6 @@ if __name__ == "__main__":
     print(f"{'':28}{'hessfix':>8}{'NUTS':>8}{'mean':>8}{'sd':>8}{'mean':>9}{'mean/sd':>8}{'sd':>8}")
     for build in PROBLEMS:
         if build.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            compare(build.__name__, build())
+            compare(build.__name__, problem := build())
+            if type(problem.model).__name__ == "Logit":
+                compare("  under the default prior", problem.under_default_prior())
