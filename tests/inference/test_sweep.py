@@ -140,7 +140,7 @@ MAY_PLATEAU = (negative_binomial, truncated, zero_inflated)
 
 
 def exact_moments(kind, at, result):
-    """By the trapezoid rule on axes that are dense near the mode and reach 600,000 times as far, found in two passes."""
+    """By the trapezoid rule on axes that are dense near the mode and reach 600,000 times as far, in two passes."""
     names, centers, steps = result.params.index, np.zeros(2), np.linspace(-1, 1, 373)
     for _ in range(2):
         axes = [center + 0.05 * np.sinh(14 * steps) for center in centers]

@@ -110,14 +110,15 @@ def test_healthy_reml_fit_far_from_the_ml_estimate_gets_no_finding():
 
 
 @pytest.mark.slow
-def test_random_slope_with_a_correlation_of_one_matches_emcee_on_the_full_density():
+@pytest.mark.parametrize("prior", ["auto", "minimal"])
+def test_random_slope_with_a_correlation_of_one_matches_emcee_on_the_full_density(prior):
     rng = np.random.default_rng(4)
     design = np.column_stack([np.ones(5), np.linspace(-1, 1, 5)])
     errors = rng.normal(size=(30, 5))
     errors -= 0.5 * errors @ design @ np.linalg.pinv(design)  # the groups' lines then vary less than noise alone would
     table = 2 + rng.normal(size=(30, 1)) * (1 + 0.4 * design[:, 1]) + errors
     data = pd.DataFrame({"y": table.ravel(), "x": np.tile(design[:, 1], 30), "g": np.repeat(np.arange(30), 5)})
-    result = hessfix.rescue(fitted(smf.mixedlm("y ~ x", data, groups="g", re_formula="~x")), rng=0)
+    result = hessfix.rescue(fitted(smf.mixedlm("y ~ x", data, groups="g", re_formula="~x")), prior=prior, rng=0)
 
     def log_density(points):
         """With the log of the residual variance as a last parameter."""
@@ -127,7 +128,8 @@ def test_random_slope_with_a_correlation_of_one_matches_emcee_on_the_full_densit
         covariance *= np.exp(points[:, 5])[:, None, None]
         residuals = table.T - (points[:, :2] @ design.T)[:, :, None]
         squares = (residuals * np.linalg.solve(covariance, residuals)).sum(axis=(1, 2))
-        return np.where(valid, -15 * np.linalg.slogdet(covariance)[1] - squares / 2, -np.inf)
+        log_prior = result.prior.logpdf(points[:, :5]) if prior == "auto" else 0
+        return np.where(valid, log_prior - 15 * np.linalg.slogdet(covariance)[1] - squares / 2, -np.inf)
 
     sampler = emcee.EnsembleSampler(64, 6, log_density, vectorize=True, moves=emcee.moves.DEMove())
     start = [2, 0, 1, 0.2, 0.3, 0] + 0.02 * rng.normal(size=(64, 6))
