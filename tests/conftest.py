@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 from scipy import special
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("hessfix", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("hessfix")
 os.environ["MPLBACKEND"] = "Agg"
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
+    threadpool_limits(1)
 
 
 @pytest.fixture(autouse=True)
