@@ -71,9 +71,9 @@ def million_rows():
 
 
 def large_models():
-    """Each with its first summary, in units of the million-row fit."""
-    model = large_fits.healthy_logit()
-    unit = seconds(lambda: model.fit(disp=0), 2)
+    """Each with its first summary, in units of the time to build and fit the healthy million-row logit."""
+    healthy = large_fits.healthy_logit()
+    unit = seconds(lambda: sm.Logit(healthy.endog, healthy.exog).fit(disp=0), 3)
     print(f"the unit: {unit:.2f} s")
     for build in large_fits.BROKEN:
         model = build()

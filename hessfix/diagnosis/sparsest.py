@@ -38,15 +38,21 @@ def sparsest_terms(rows: Array, wanted: Mask, coefficients: Array, terms: Sequen
 class _Search:
     def __init__(self, rows: Array, wanted: Mask, coefficients: Array, terms: Sequence[Indices]) -> None:
         self._rows, self._wanted, self._coefficients, self._terms = rows, wanted, coefficients, terms
+        self._too_few: list[set[int]] = []
 
     def direction(self, chosen: Sequence[int]) -> Array | None:
         """One that lifts the wanted rows with these terms alone, if there is any."""
+        if any(known.issuperset(chosen) for known in self._too_few):
+            return None
         fixed = self._coefficients[[j for k, term in enumerate(self._terms) if k not in chosen for j in term]]
         span = null_space(fixed, np.eye(fixed.shape[1]), _ZERO)
         if not span.shape[1]:
             return None
         cone = find_cone(self._rows, np.ones(len(self._rows)), span)
-        return span @ cone.direction if cone.lifted[self._wanted].all() else None
+        if cone.lifted[self._wanted].all():
+            return span @ cone.direction
+        self._too_few.append(set(chosen))
+        return None
 
     def fewest(self, chosen: list[int]) -> tuple[list[int], Array]:
         direction = self.direction(chosen)
