@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hessfix.sampling.chains import summarize_chains
+from hessfix.sampling.control import with_control_variates
 from hessfix.sampling.proposal import Proposal
 from hessfix.sampling.refit import refit_frame
 from hessfix.sampling.target import Goal, Sample, Target
@@ -98,12 +99,14 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
         chains.learn(chains.tune(window, 1.2)[window // 3 :])
     chains.settle()
     kept: list[Array] = []
+    gradients: list[Array] = []
     wanted = shortest = max(100, int(1.5 * goal.ess / _CHAINS), goal.draws // _CHAINS)
     relearned = False
     while True:
         while len(kept) < wanted and (chains.leaps < most_leaps or len(kept) < 100):
             chains.advance()
             kept.append(chains.points)
+            gradients.append(chains.slopes)
         sample, longer = summarize_chains(target, np.array(kept), "Hamiltonian Monte Carlo", goal.ess)
         if not longer or chains.leaps >= most_leaps:
             break
@@ -112,7 +115,7 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
             # Slow mixing usually means long tails. Start afresh in coordinates that draw them in.
             chains.learn(kept, warped=True)
             chains.settle()
-            kept, wanted, relearned = [], shortest, True
+            kept, gradients, wanted, relearned = [], [], shortest, True
     share = chains.divergences / (len(kept) * _CHAINS)
     if share > _MOST_DIVERGED:
         diverged = Fault(
@@ -120,7 +123,8 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
             f"The sampler could not enter a narrow part of the posterior ({share:.0%} of its trajectories diverged).",
         )
         return replace(sample, faults=[*sample.faults, diverged])
-    return sample
+    # A wall would have shown as a divergence.
+    return sample if sample.faults or chains.divergences else with_control_variates(sample, np.array(gradients))
 
 
 def least_seconds(target: Target) -> float:
