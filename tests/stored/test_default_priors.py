@@ -9,5 +9,5 @@ from numpy.testing import assert_allclose
 
 @pytest.mark.parametrize("name", ["logit panel", "negative binomial panel", "jeffreys"])
 def test_the_density_is_as_it_was(name):
-    prior, points, heights = pickle.loads((Path(__file__).parent / "default_priors_1/priors.pickle").read_bytes())[name]
+    prior, points, heights = pickle.loads((Path(__file__).parent / "default_priors_1/priors.pkl").read_bytes())[name]
     assert_allclose(prior.logpdf(points), heights)
