@@ -11,7 +11,7 @@ from scipy import optimize
 
 from hessfix.fixed_effects.conditional import conditional_loglike
 from hessfix.fixed_effects.maximum import anchored
-from hessfix.fixed_effects.panel import Panel, lengths, products
+from hessfix.fixed_effects.panel import Panel, lengths, products, whitened_basis
 from hessfix.fixed_effects.quadrature import QuadratureLevels
 from hessfix.fixed_effects.tangent import Tangent, find_tangent
 from hessfix.likelihood.weights import FisherWeight
@@ -35,18 +35,16 @@ def centred_on_conditional(panel: Panel, weight: FisherWeight, basis: Array, hel
     seen, loose = _split(panel, basis, held)
     if not seen.shape[1]:
         return tangent
-    centre, weights = (
-        _conditional_mode(panel.subset(held), weight, seen, tangent.params, tangent.index[held]),
-        tangent.information,
-    )
+    centre = _conditional_mode(panel.subset(held), weight, seen, tangent.params, tangent.index[held])
+    weights = tangent.information
     panel = anchored(panel, weights, tangent.params, tangent.index)
-    whitened, plane = _whitened(panel, basis, weights), tangent.pulls @ panel.design
+    whitened, plane = whitened_basis(panel, basis, weights), tangent.pulls @ panel.design
     levels = QuadratureLevels(panel, panel.members(tangent.pulls).sum(axis=1), 1.0, weight, _NODES).placed_at(centre)
 
     def log_density(params: Array) -> tuple[float, Array]:
         return levels.log_integral(params[None])[0] + plane @ params, levels.gradient(params[None])[0] + plane
 
-    centre = _climb(log_density, centre, _whitened(panel, loose, weights))
+    centre = _climb(log_density, centre, whitened_basis(panel, loose, weights))
     change = weights * (panel.design @ (whitened @ (whitened.T @ log_density(centre)[1])))  # adds to 0 in each level
     return Tangent(centre, panel.index(centre[None])[:, 0], weights, tangent.pulls - change)
 
@@ -62,7 +60,7 @@ def _conditional_mode(own: Panel, weight: FisherWeight, basis: Array, start: Arr
     """Under a tangent plane of these rows' own, which keeps it finite and takes off its small-sample bias."""
     touch = find_tangent(own, weight, basis, start, index)
     own = anchored(own, touch.information, touch.params, touch.index)
-    plane, whitened = touch.pulls @ own.design, _whitened(own, basis, touch.information)
+    plane, whitened = touch.pulls @ own.design, whitened_basis(own, basis, touch.information)
     if weight.link == "probit":  # its conditional likelihood leans on the levels most, and has twice this point's bias
         return np.asarray(touch.params + (1 - TANGENT_POWER) * whitened @ (plane @ whitened))
 
@@ -71,11 +69,6 @@ def _conditional_mode(own: Panel, weight: FisherWeight, basis: Array, start: Arr
         return value + plane @ params, gradient + plane
 
     return _climb(log_density, touch.params, whitened)
-
-
-def _whitened(panel: Panel, basis: Array, weights: Array) -> Array:
-    values, vectors = np.linalg.eigh(products(panel.design, basis, weights))
-    return np.asarray(basis @ vectors / np.sqrt(np.maximum(values, 1e-300)))
 
 
 def _climb(log_density: Callable[[Array], tuple[float, Array]], start: Array, basis: Array) -> Array:

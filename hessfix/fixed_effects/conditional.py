@@ -24,7 +24,8 @@ def conditional_loglike(panel: Panel, link: str, params: Array) -> tuple[float, 
     index, success = panel.index(params[None])[:, 0], 1.0 * (panel.data[0][:, 0] > 0)
     hit, miss = Hazard(link, outcome=1), Hazard(link, outcome=-1)
     totals = panel.totals @ success
-    odds = _near_totals(panel, hit.log_probability(index, 1) - hit.log_probability(index, -1), totals)
+    hits, misses = (panel.family.loglike([np.full((len(index), 1), sign)], [index[:, None]]) for sign in (1.0, -1.0))
+    odds = _near_totals(panel, (hits - misses)[:, 0], totals)
     chance = special.expit(odds)[:, None]
     variance = panel.totals @ (chance * (1 - chance))
     period = np.maximum(2 * _FREQUENCIES - 1, _PERIOD_IN_SDS * np.sqrt(variance))

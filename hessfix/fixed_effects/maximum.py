@@ -70,9 +70,7 @@ def profile_likelihood(effects: FixedEffects, rows: Mask, params: Array, index: 
         likelihood.weak_priors = [replace(tail, index=moved[tail.index]) for tail in pooled.weak_priors]
     if not rows.all():
         meant = f"every row of the levels of {effects.term.plain_name} in which the outcome is not constant"
-        weights = None if within.weights is None else within.weights[rows]
-        exog, raw, source = within.exog[rows], effects.columns[rows], effects.source[rows]
-        within = replace(within, exog=exog, raw=raw, source=source, weights=weights, rows_meant=meant)
+        within = replace(within.subset(np.flatnonzero(rows)), rows_meant=meant)
     likelihood.predictors = [within]
     return described(likelihood, effects)
 

@@ -106,6 +106,12 @@ def products(design: Matrix, basis: Array, weights: Array) -> Array:
     return weighted_products(design, basis, weights)
 
 
+def whitened_basis(panel: Panel, basis: Array, weights: Array) -> Array:
+    """The directions of `basis`, turned and scaled until the design's weighted products along them are the identity."""
+    values, vectors = np.linalg.eigh(products(panel.design, basis, weights))
+    return np.asarray(basis @ vectors / np.sqrt(np.maximum(values, 1e-300)))
+
+
 def lengths(design: Matrix, basis: Array) -> Array:
     """The squared lengths of the rows of ``design @ basis``."""
     if not sparse.issparse(design):

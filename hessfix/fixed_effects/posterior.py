@@ -11,7 +11,7 @@ from hessfix.fixed_effects.examine import PanelExamination
 from hessfix.fixed_effects.levels import Levels, NormalLevels, PoissonLevels
 from hessfix.fixed_effects.marginal import MarginalLikelihood
 from hessfix.fixed_effects.maximum import anchored, first_guess, identified_basis
-from hessfix.fixed_effects.panel import Panel, products
+from hessfix.fixed_effects.panel import Panel, whitened_basis
 from hessfix.fixed_effects.quadrature import TOLERATED_ERROR, QuadratureLevels
 from hessfix.fixed_effects.robust import level_widening
 from hessfix.fixed_effects.tangent import Tangent, find_tangent
@@ -70,8 +70,9 @@ class PanelPosterior:
         if (weight := effects.information.weight).link == "log":
             return cls(examination, find_tangent(panel, weight, basis, params, index), nothing)
         rows = ~silent_rows(panel, basis, examination.varying)
-        tangent = find_tangent(panel.subset(rows), weight, basis, params, index[rows])
-        tangent = centred_on_conditional(panel.subset(rows), weight, basis, examination.held[rows], tangent)
+        informing = panel.subset(rows)
+        tangent = find_tangent(informing, weight, basis, params, index[rows])
+        tangent = centred_on_conditional(informing, weight, basis, examination.held[rows], tangent)
         index += panel.centred(panel.trials).design @ tangent.params
         information, pulls = panel.trials.copy(), np.zeros(len(rows))
         index[rows], information[rows], pulls[rows] = tangent.index, tangent.information, tangent.pulls
@@ -151,9 +152,8 @@ class PanelPosterior:
         """Points about twice as far from the tangent's as posterior draws would be."""
         assert self.tangent is not None
         basis = identified_basis(self.examination.effects.within, self.examination.inner.ridges)
-        values, vectors = np.linalg.eigh(products(self._panel.design, basis, self._weights * ~self.silent))
-        scores = 2 * np.random.default_rng(0).standard_normal((_PROBES, len(values)))
-        moves = scores / np.sqrt(np.maximum(values, 1e-300)) @ (basis @ vectors).T
+        whitened = whitened_basis(self._panel, basis, self._weights * ~self.silent)
+        moves = 2 * np.random.default_rng(0).standard_normal((_PROBES, whitened.shape[1])) @ whitened.T
         return np.asarray(self.tangent.params + np.pad(moves, ((0, 0), (0, len(self.tangent.params) - len(basis)))))
 
     def _inner(self, levels: Levels) -> Posterior:

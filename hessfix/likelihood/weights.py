@@ -61,13 +61,6 @@ class FisherWeight:
     def _hazard(self, index: Array) -> Array:
         return np.exp(np.minimum(index if self.link == "cloglog" else -index, 600))
 
-    def log_probability(self, index: Array, outcome: Array | int) -> Array:
-        """Of a binary outcome: +1 for a success and -1 for a failure. Not for the Cauchy link."""
-        if self.link in ("logit", "probit"):
-            return np.asarray((special.log_expit if self.link == "logit" else special.log_ndtr)(outcome * index))
-        hazard = self._hazard(index)
-        return np.where((np.asarray(outcome) > 0) == (self.link == "cloglog"), np.log(-np.expm1(-hazard)), -hazard)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Hazard(FisherWeight):
