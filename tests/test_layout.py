@@ -34,9 +34,10 @@ MAY_IMPORT = {
     "results": _RESULTS,
     "penalized": _RESULTS,
     "fixed_effects": {"models.kernels", "models.families", *_RESULTS},
-    "workflow": {"fixed_effects", *_RESULTS},
-    "refitting": {"workflow", *_RESULTS},
-    "studies": {"workflow", *_RESULTS},
+    "pipeline": {"fixed_effects", *_RESULTS},
+    "workflow": {"pipeline", *_RESULTS},
+    "refitting": {"workflow", "pipeline", *_RESULTS},
+    "studies": {"workflow", "pipeline", *_RESULTS},
 }
 
 

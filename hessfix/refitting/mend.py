@@ -17,13 +17,14 @@ from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.design_only import design_only
 from hessfix.models.observations import lineage_of, read_remedies
 from hessfix.models.terms import predictor_terms
+from hessfix.pipeline import investigate
 from hessfix.refitting.fit import Maximum, awkward_columns, fit_at, fit_options, fit_standardized
 from hessfix.refitting.new_data import finish
 from hessfix.refitting.rebuild import Reduction, design_arguments, kept_cov_kwds, rebuild, without_exog
 from hessfix.support.progress import Progress
 from hessfix.support.prose import MOST_LISTED, listing
 from hessfix.support.quiet import quiet
-from hessfix.workflow import diagnose, investigate
+from hessfix.workflow import diagnose
 
 _MOST_ROUNDS = 8  # of dropping rows and then columns; one of each is usual, and a second equation can add as many
 _HAVE_FIRTH = {"Logit", "Probit", "Poisson", "GLM", "MNLogit", "PHReg"}

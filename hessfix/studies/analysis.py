@@ -15,6 +15,7 @@ from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.covariance import check_covariance
 from hessfix.models.fitting import data_arrays, fit_model, reference_levels, reported, reported_values, with_covariance
 from hessfix.models.sound_least_squares import sound_least_squares
+from hessfix.pipeline import investigate, run
 from hessfix.results import RescueResults
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.covariance import unpack
@@ -25,7 +26,6 @@ from hessfix.studies.storage.fingerprint import errors_asked_for, take_fingerpri
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
-from hessfix.workflow import investigate, run
 
 _RETURN_THE_MODEL = "Return the unfitted model, and it will be rescued when its fit raises."
 _SAME_SCALE = 0.01  # relative; standard errors then agree to half a percent

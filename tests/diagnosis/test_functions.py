@@ -8,9 +8,9 @@ from statsmodels.base.model import GenericLikelihoodModel
 import hessfix
 from hessfix.likelihood import likelihood_from_function, prepare
 from hessfix.options import read_options
+from hessfix.pipeline import investigate, run
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
-from hessfix.workflow import investigate, run
 
 COUNTS = np.random.default_rng(0).binomial(4, 0.5, 60)
 

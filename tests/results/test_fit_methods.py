@@ -15,10 +15,10 @@ from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
 from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.models.fit_statistics import STATISTICS
+from hessfix.pipeline import investigate
 from hessfix.results.evidence import Evidence
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
-from hessfix.workflow import investigate
 
 CASES = {
     name: row

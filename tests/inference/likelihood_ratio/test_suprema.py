@@ -20,9 +20,9 @@ from hessfix.inference.likelihood_ratio.separated import Escapes, separated_para
 from hessfix.inference.likelihood_ratio.statistics import LikelihoodRatios
 from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
+from hessfix.pipeline import investigate
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
-from hessfix.workflow import investigate
 
 CASES = runpy.run_path(str(Path(__file__).parents[2] / "models" / "cases_regression.py"))["CASES"]
 SEPARATED = [name for name, case in CASES.items() if case[2] == {"separation"}]

@@ -17,9 +17,9 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 from hessfix.inference.sandwich.estimate import find_sandwich
 from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
+from hessfix.pipeline import investigate
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
-from hessfix.workflow import investigate
 
 families, links = sm.families, sm.families.links
 _rng = np.random.default_rng(0)
