@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "linalg": set(),
     "repair": {"linalg"},
     "cli": {"repair", "linalg"},
+    "design": set(),
     "likelihood": set(),
     "models": _MODELS,
     "models.kernels": {"likelihood"},
@@ -67,7 +68,7 @@ def place(module):
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_a_folder_imports_only_those_below_it(folder):
-    allowed = MAY_IMPORT[folder] | {folder, "errors", "support"}
+    allowed = MAY_IMPORT[folder] | {folder, "errors", "support", "design"}
     own = [module for module in MODULES if place(module) == folder]
     assert own
     assert [(module, name) for module in own for name in imported(module) if place(name) not in allowed] == []
