@@ -32,3 +32,9 @@ CROSSED = {
     "ess": 200,
     "draws": 200,
 }
+
+
+def simulate_panel(rng):
+    """Least squares with an effect for each cluster."""
+    groups, x = np.arange(24) // 2, rng.random(24)
+    return sm.OLS(x + rng.random(24), np.column_stack([x, np.eye(12)[groups]])), {"groups": groups}
