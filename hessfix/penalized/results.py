@@ -1,6 +1,5 @@
 """The object that `firth` returns. Pickles name this module."""
 
-import pickle
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
@@ -16,34 +15,30 @@ from hessfix.penalized.profile import HigherPoint, Profile
 from hessfix.penalized.reading import read_objective
 from hessfix.penalized.record import FirthRecord, estimate
 from hessfix.penalized.summary import summary
-from hessfix.results.base import interval_ends
-from hessfix.results.side_by_side import ModelView, register_with_stargazer
-from hessfix.results.storage import pickled
+from hessfix.results import storage
+from hessfix.results.base import Original, Result, interval_ends, positions
 from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Indices
-from hessfix.support.prose import listing, unknown_name
+from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 
-FORMAT = 1
 _TESTS = "tests"  # their key among the profiled figures, where an interval's is its alpha
 _UNCHANGED = 1e-6  # the relative error within which the data still give the penalized likelihood that they gave
 
 
-class FirthResults:
+class FirthResults(Result):
     """Firth's estimates, with penalized likelihood-ratio tests and profile intervals.
 
     Made by `firth`. The tests and intervals are computed when they are first asked for. It can be pickled, and
     ``summary_col`` and Stargazer accept it beside other results.
     """
 
-    def __init__(self, record: FirthRecord, original: Any, objective: Objective) -> None:
-        self._record, self._original = record, original
-        self._objective: Objective | None = objective
-        self._pickled_original: bytes | None = None
-        self._profiled: dict[str | float, dict[int, Array]] = {}
+    _record: FirthRecord
 
-    def _series(self, values: Array) -> pd.Series:
-        return pd.Series(values, index=self._record.names, copy=True)
+    def __init__(self, record: FirthRecord, original: Any, objective: Objective) -> None:
+        self._record, self._original = record, Original(original)
+        self._objective: Objective | None = objective
+        self._profiled: dict[str | float, dict[int, Array]] = {}
 
     @property
     def params(self) -> pd.Series:
@@ -52,7 +47,7 @@ class FirthResults:
 
     def cov_params(self) -> pd.DataFrame:
         """The inverse of the Fisher information at the estimates."""
-        return pd.DataFrame(self._record.covariance, index=self._record.names, columns=self._record.names, copy=True)
+        return self._square(self._record.covariance)
 
     @property
     def bse(self) -> pd.Series:
@@ -88,17 +83,14 @@ class FirthResults:
             The lower and upper ends, in columns 0 and 1 as in statsmodels.
         """
         names, quantiles = self._record.names, special.ndtri(interval_ends(alpha))
-        wanted = names if cols is None else [cols] if np.ndim(cols) == 0 else list(cols)
-        for name in set(wanted) - set(names):
-            raise InputError(unknown_name(name, "cols", names))
-        columns = np.array([names.index(name) for name in wanted], dtype=np.intp)
+        columns = np.arange(len(names)) if cols is None else positions(cols, "cols", names)
         if method == "wald":
             ends = (self.params.to_numpy()[:, None] + self.bse.to_numpy()[:, None] * quantiles)[columns]
         elif method == "profile":
             ends = self._on_demand(float(alpha), columns, lambda profile, new: profile.intervals(new, -quantiles[0]))
         else:
             raise InputError(f"`method` must be 'profile' or 'wald'; not {method!r}.")
-        return pd.DataFrame(ends, index=wanted)
+        return pd.DataFrame(ends, index=[names[j] for j in columns])
 
     def summary(self, alpha: float = 0.05, *, fold: bool = True) -> Table:
         """The estimates, tests and profile intervals, and what was done.
@@ -134,30 +126,6 @@ class FirthResults:
     def reliable(self) -> bool:
         """Whether there are no `problems`. Where the search for the estimates fails, `firth` raises."""
         return not self.problems
-
-    @property
-    def nobs(self) -> int | None:
-        """The number of rows that were used."""
-        return self._record.nobs
-
-    @property
-    def original(self) -> Any:
-        """The fit or model that was passed; None if it could not be stored with a pickled result."""
-        if self._pickled_original is not None:
-            with quiet():
-                self._original, self._pickled_original = pickle.loads(self._pickled_original), None
-        return self._original
-
-    @property
-    def model(self) -> ModelView:
-        """The model as table packages read it: these parameters' names, and otherwise the original model."""
-        return ModelView(self)
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        # Stargazer looks up `__class__` in its registry, and may be imported at any time before that.
-        register_with_stargazer(FirthResults)
-        return type(self)
 
     def __repr__(self) -> str:
         return f"<FirthResults of {self._record.model_name}>"
@@ -209,14 +177,11 @@ class FirthResults:
         if self._objective is not None:
             self.summary()  # its figures then open even where the model no longer does
         record = {field.name: getattr(self._record, field.name) for field in fields(self._record)}
-        original = self._pickled_original or pickled(self._original)
+        original = self._original.as_bytes()
         profiled = {key: dict(known) for key, known in self._profiled.items()}
-        return {"format": FORMAT, "record": record, "profiled": profiled, "original": original}
+        return {"format": storage.FORMAT, "record": record, "profiled": profiled, "original": original}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > FORMAT:
-            raise InputError(
-                f"This result was stored in format {state['format']} by a newer hessfix. Upgrade to open it."
-            )
+        storage.refuse_newer(state)
         self._record, self._profiled = FirthRecord(**state["record"]), state["profiled"]
-        self._original, self._objective, self._pickled_original = None, None, state["original"]
+        self._original, self._objective = Original(stored=state["original"]), None

@@ -15,7 +15,7 @@ from hessfix.posterior.signs import fixed_signs
 from hessfix.results.large_factors import large_factors
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
-from hessfix.results.source import WholeSource
+from hessfix.results.work import WholeSource
 from hessfix.support.faults import FaultKind
 
 

@@ -1,6 +1,5 @@
 """The likelihood behind a result, for its tests and fit statistics. After pickling it is rebuilt from the model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,20 +8,17 @@ import numpy as np
 
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.errors import UnsupportedModelError
-from hessfix.inference.likelihood_ratio.intervals import profile_intervals
-from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio, Suprema
+from hessfix.inference.likelihood_ratio.statistics import Suprema
 from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
 from hessfix.inference.sandwich.reduced import far_maximum, separated_rows
 from hessfix.likelihood import Likelihood, prepare
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.build import at_scale
 from hessfix.models.fit_statistics import FitStatistics, Supremum
-from hessfix.results.marginals import Marginals
 from hessfix.results.record import Record
 from hessfix.search.surface import Budget
-from hessfix.support.arrays import Array, Indices
+from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
-from hessfix.support.quiet import quiet
 
 
 class NotAvailableError(UnsupportedModelError, AttributeError):
@@ -73,69 +69,3 @@ def rebuilt(record: Record, original: Any, setting: dict[str, Any], typical: Arr
     if likelihood.names != record.names or examination.diagnosis.unidentified != record.diagnosis.unidentified:
         raise UnsupportedModelError("it no longer gives the stored diagnosis")
     return Evidence(examination, DenseSuprema(likelihood, examination, typical), original)
-
-
-class HasEvidence:
-    """The part of a result that computes tests when they are first asked for, and keeps them in `_computed`."""
-
-    _record: Record
-    _original: Any
-    _deferred: Any  # a `Source`, or None once stored
-    _computed: dict[str, Any]
-
-    @property
-    def original(self) -> Any:
-        raise NotImplementedError
-
-    @cached_property
-    def _marginals(self) -> Marginals:
-        return Marginals(self._record)
-
-    def _why_untested(self) -> str:
-        """Of a separated parameter that has no p-value."""
-        if self._record.design_effects is not None and np.isnan(self._record.design_effects).any():
-            return "the likelihood's own would ignore the robust covariance, and no adjustment holds here"
-        if self._deferred is None and isinstance(self._evidence_or_reason, str):
-            return f"{self._evidence_or_reason}; run `rescue` again"
-        return "the likelihood could not be maximized both with it and without it"
-
-    def _ratios_of(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
-        """The likelihood-ratio test that each set of parameters is zero."""
-        known = self._computed.setdefault("tests", {})
-        if missing := [one for one in sets if one not in known]:
-            with quiet():
-                found = self._likelihood_ratios("A likelihood-ratio test").tests(missing)
-            known.update(zip(missing, map(tuple, found), strict=True))
-        return [Ratio(*known[one]) for one in sets]
-
-    def _profile(self, columns: Indices, alpha: float, guesses: Array) -> Array:
-        known = self._computed.setdefault(f"profile {alpha}", {})
-        if (is_new := ~np.isin(columns, list(known))).any():
-            ratios, new = self._likelihood_ratios("A profile interval"), columns[is_new]
-            ends = profile_intervals(ratios, new, alpha, guesses[is_new], self._marginals.moments(new)[:, 1])
-            known.update(zip(new.tolist(), ends.tolist(), strict=True))
-        return np.array([known[j] for j in columns.tolist()])
-
-    def _likelihood_ratios(self, purpose: str) -> LikelihoodRatios:
-        record = self._record
-        effects = None if record.design_effects is None else DesignEffects(record.design_effects, record.robust_df)
-        return LikelihoodRatios(self._evidence(purpose).suprema, effects)
-
-    def _evidence(self, purpose: str) -> Evidence:
-        """`purpose` is the subject of the error, if there is none."""
-        if isinstance(found := self._evidence_or_reason, str):
-            raise NotAvailableError(f"{purpose} needs the likelihood, but {found}. Run `rescue` again.")
-        return found
-
-    @cached_property
-    def _evidence_or_reason(self) -> Evidence | str:
-        with quiet():
-            if self._deferred is not None:
-                return self._deferred.evidence(self._original)
-            try:
-                if self.original is None:
-                    return "this result was stored without its model"
-                typical = self._marginals.moments(np.arange(len(self._record.names)))[:, 0]
-                return rebuilt(self._record, self.original, self._computed.get("setting", {}), typical)
-            except Exception as error:  # unpickling a formula runs it
-                return f"the stored model could not be used ({error})"

@@ -1,18 +1,21 @@
-"""Tests of several parameters at once: by the likelihood ratio, and by Wald's statistic."""
+"""Tests of several parameters at once: by the likelihood ratio, and by Wald's statistic.
 
-import warnings
+A term is a formula's, or else a set of dummies or a single column. It is tested in all its equations at once.
+"""
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from hessfix.errors import HessfixWarning, InputError, UnreliableWarning
+from hessfix.errors import InputError, UnreliableWarning
 from hessfix.models.prediction.matrices import dense
-from hessfix.results.base import Estimates
+from hessfix.results.quantities.cautions import warn
 from hessfix.results.quantities.contrasts import read_hypotheses
 from hessfix.results.quantities.estimable import forms_determined
 from hessfix.results.quantities.values import resolved
+from hessfix.results.source import Source
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing, unknown_name
 from hessfix.support.quiet import quiet
@@ -23,167 +26,155 @@ _DEPENDENT = 1e-10  # of the largest eigenvalue of the constraints' correlations
 _COLUMNS = ["statistic", "pvalue", "df_constraint"]
 
 
-class JointTests(Estimates):
-    """A term is a formula's, or else a set of dummies or a single column. It is tested in all its equations at once."""
+def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
+    """The likelihood-ratio test of each term, given all the others. It holds under separation, and uses no prior.
 
-    def lr_test_terms(self, terms: Any = None) -> pd.DataFrame:
-        """The likelihood-ratio test of each term, given all the others. It holds under separation, and uses no prior.
+    Parameters
+    ----------
+    terms : str or list of str, optional
+        By default all.
 
-        Parameters
-        ----------
-        terms : str or list of str, optional
-            By default all.
+    Returns
+    -------
+    DataFrame
+        The ``statistic``, its chi-square ``pvalue`` and ``df_constraint``, by term. A term that the others
+        reproduce has no degrees of freedom, and no test.
 
-        Returns
-        -------
-        DataFrame
-            The ``statistic``, its chi-square ``pvalue`` and ``df_constraint``, by term. A term that the others
-            reproduce has no degrees of freedom, and no test.
+    Warns
+    -----
+    HessfixWarning
+        If another test is withheld. Its row is then NaN.
+    """
+    chosen = _terms(source, terms)
+    found = source.tests([tuple(columns.tolist()) for columns in chosen.values()])
+    table = pd.DataFrame([ratio[:3] for ratio in found], list(chosen), _COLUMNS)
+    reason = "the likelihood could not be maximized both with the term and without it, or it lies on a curved ridge."
+    if source.record.design_effects is not None:
+        reason = "it would ignore the robust covariance. Use `wald_test_terms()`."
+    _warn_of_blanks(table, "likelihood-ratio", reason)
+    return table
 
-        Warns
-        -----
-        HessfixWarning
-            If another test is withheld. Its row is then NaN.
-        """
-        chosen = self._terms(terms)
-        found = self._ratios_of([tuple(columns.tolist()) for columns in chosen.values()])
-        table = pd.DataFrame([ratio[:3] for ratio in found], list(chosen), _COLUMNS)
-        reason = (
-            "the likelihood could not be maximized both with the term and without it, or it lies on a curved ridge."
-        )
-        if self._record.design_effects is not None:
-            reason = "it would ignore the robust covariance. Use `wald_test_terms()`."
-        _warn_of_blanks(table, "likelihood-ratio", reason)
-        return table
 
-    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
-        """Wald's chi-square test of linear hypotheses, from the posterior mean and covariance.
+def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
+    """Wald's chi-square test of linear hypotheses, from the posterior mean and covariance.
 
-        Parameters
-        ----------
-        r_matrix : str, list of str, array_like or tuple
-            As for `t_test`.
-        scalar : bool
-            Accepted as in statsmodels. The statistic is always a number.
+    Parameters
+    ----------
+    r_matrix : str, list of str, array_like or tuple
+        As for `t_test`.
+    scalar : bool
+        Accepted as in statsmodels. The statistic is always a number.
 
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-            Its ``pvalue`` is no smaller than the draws can resolve, and NaN if the result is not reliable.
+    Returns
+    -------
+    statsmodels.stats.contrast.ContrastResults
+        Its ``pvalue`` is no smaller than the draws can resolve, and NaN if the result is not reliable.
 
-        Raises
-        ------
-        InputError
-            If the data do not determine a hypothesis, or the draws are too few for so many.
-        """
-        from statsmodels.stats.contrast import ContrastResults
+    Raises
+    ------
+    InputError
+        If the data do not determine a hypothesis, or the draws are too few for so many.
+    """
+    from statsmodels.stats.contrast import ContrastResults
 
-        with quiet():
-            matrix, null = read_hypotheses(r_matrix, self._record.names)
-            if not forms_determined(matrix, self._record.undetermined).all():
-                raise InputError(
-                    "The data do not determine what `r_matrix` tests, so Wald's statistic would reflect the prior. "
-                    "For a separated term use `lr_test_terms()`; a collinear one has no test on its own."
-                )
-            columns = np.flatnonzero(matrix.any(axis=0))
-            statistic, pvalue, df = self._wald(columns, matrix[:, columns], null)
-        if not df:
-            raise InputError("`r_matrix` involves no parameter. Check that no terms cancel.")
-        if np.isnan(statistic) and self.reliable:
+    with quiet():
+        matrix, null = read_hypotheses(r_matrix, source.record.names)
+        if not forms_determined(matrix, source.record.undetermined).all():
             raise InputError(
-                f"{df:,.0f} constraints need more draws. Rescue with `ess={df * _DRAWS_PER_CONSTRAINT:.0f}`."
+                "The data do not determine what `r_matrix` tests, so Wald's statistic would reflect the prior. "
+                "For a separated term use `lr_test_terms()`; a collinear one has no test on its own."
             )
-        self._warn_if_unreliable()
-        test = ContrastResults(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
-        test.pvalue = pvalue
-        return test
+        columns = np.flatnonzero(matrix.any(axis=0))
+        statistic, pvalue, df = _wald(source, columns, matrix[:, columns], null)
+    if not df:
+        raise InputError("`r_matrix` involves no parameter. Check that no terms cancel.")
+    if np.isnan(statistic) and not source.record.problems:
+        raise InputError(f"{df:,.0f} constraints need more draws. Rescue with `ess={df * _DRAWS_PER_CONSTRAINT:.0f}`.")
+    _warn_if_unreliable(source)
+    test = ContrastResults(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
+    test.pvalue = pvalue
+    return test
 
-    def wald_test_terms(self, terms: Any = None, *, scalar: bool = True) -> Any:
-        """Wald's test of each term, given all the others. It follows any robust covariance.
 
-        Parameters
-        ----------
-        terms : str or list of str, optional
-            By default all.
-        scalar : bool
-            Accepted as in statsmodels.
+def wald_test_terms(source: Source, terms: Any = None, *, scalar: bool = True) -> Any:
+    """Wald's test of each term, given all the others. It follows any robust covariance.
 
-        Returns
-        -------
-        statsmodels.stats.contrast.WaldTestResults
-            Its ``table`` has the columns of `lr_test_terms`.
+    Parameters
+    ----------
+    terms : str or list of str, optional
+        By default all.
+    scalar : bool
+        Accepted as in statsmodels.
 
-        Warns
-        -----
-        HessfixWarning
-            If a term is separated, or has too many columns for the draws. Its row is then NaN.
-        """
-        from statsmodels.stats.contrast import WaldTestResults
+    Returns
+    -------
+    statsmodels.stats.contrast.WaldTestResults
+        Its ``table`` has the columns of `lr_test_terms`.
 
-        chosen = self._terms(terms)
-        with quiet():
-            table = pd.DataFrame([self._wald_of_term(columns) for columns in chosen.values()], list(chosen), _COLUMNS)
-        self._warn_if_unreliable()
-        if self.reliable:
-            reason = "the data do not determine it, or it has too many columns for the draws. Use `lr_test_terms()`."
-            _warn_of_blanks(table, "Wald", reason)
-        return WaldTestResults(None, "chi2", None, table=table)
+    Warns
+    -----
+    HessfixWarning
+        If a term is separated, or has too many columns for the draws. Its row is then NaN.
+    """
+    from statsmodels.stats.contrast import WaldTestResults
 
-    def _wald_of_term(self, columns: Indices) -> tuple[float, float, float]:
-        """Of the combinations of its coefficients that the data determine, if only collinearity takes any away."""
-        df = self._constraints(columns)
-        sd = self._marginals.moments(columns)[:, 1]
-        loose = dense(self._record.undetermined[columns]) / sd[:, None]
-        loose = loose[:, loose.any(axis=0)]
-        forms = linalg.null_space((loose / np.linalg.norm(loose, axis=0)).T, np.sqrt(_DEPENDENT)).T / sd
-        return self._wald(columns, forms, np.zeros(len(forms))) if len(forms) == df > 0 else (np.nan, np.nan, df)
+    chosen = _terms(source, terms)
+    with quiet():
+        table = pd.DataFrame([_wald_of_term(source, columns) for columns in chosen.values()], list(chosen), _COLUMNS)
+    _warn_if_unreliable(source)
+    if not source.record.problems:
+        reason = "the data do not determine it, or it has too many columns for the draws. Use `lr_test_terms()`."
+        _warn_of_blanks(table, "Wald", reason)
+    return WaldTestResults(None, "chi2", None, table=table)
 
-    def _wald(self, columns: Indices, forms: Array, null: Array) -> tuple[float, float, float]:
-        weights, ess = self._record.weights, self._record.ess
-        values = self._marginals.values(columns) @ forms.T - null
-        mean = weights @ values
-        sd = np.sqrt(weights @ (values - mean) ** 2)
-        if not (varies := forms.any(axis=1) & (sd > 0)).any():
-            return np.nan, np.nan, float(forms.any(axis=1).sum())
-        scores = (values - mean)[:, varies] / sd[varies] * np.sqrt(weights)[:, None]
-        variances, axes = np.linalg.eigh(scores.T @ scores)
-        kept = variances > _DEPENDENT * variances[-1]
-        df = float(kept.sum())
-        if not self.reliable or ess < df * _DRAWS_PER_CONSTRAINT:
-            return np.nan, np.nan, df
-        statistic = float(np.sum((mean[varies] / sd[varies] @ axes[:, kept]) ** 2 / variances[kept]))
-        return statistic, float(resolved(stats.chi2.sf(statistic, df), ess)), df
 
-    def _constraints(self, columns: Indices) -> float:
-        with quiet():
-            return self._evidence("A test of terms").suprema.constraints(columns.tolist())
+def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float]:
+    """The statistic, p-value and df for the combinations of a term's coefficients that collinearity leaves."""
+    df = source.constraints(columns)
+    sd = source.marginals.moments(columns)[:, 1]
+    loose = dense(source.record.undetermined[columns]) / sd[:, None]
+    loose = loose[:, loose.any(axis=0)]
+    forms = linalg.null_space((loose / np.linalg.norm(loose, axis=0)).T, np.sqrt(_DEPENDENT)).T / sd
+    return _wald(source, columns, forms, np.zeros(len(forms))) if len(forms) == df > 0 else (np.nan, np.nan, df)
 
-    def _all_terms(self) -> dict[str, Indices]:
-        """For a model with no design, each parameter that can be zero inside its range."""
-        record, likelihood = self._record, self._evidence("A test of terms").likelihood
-        if likelihood.predictors:
-            return likelihood.terms
-        return {name: np.array([j]) for j, name in enumerate(record.names) if name not in record.fixed_sign}
 
-    def _terms(self, wanted: Any) -> dict[str, Indices]:
-        with quiet():
-            terms = self._all_terms()
-        if wanted is None:
-            return terms
-        names = list(wanted) if isinstance(wanted, list | tuple | pd.Index | np.ndarray) else [wanted]
-        for name in names:
-            if not isinstance(name, str) or name not in terms:
-                message = unknown_name(name, "terms", list(terms))
-                raise InputError(message.replace("a parameter.", "a term.").replace("The parameters", "The terms"))
-        return {name: terms[name] for name in names}
+def _wald(source: Source, columns: Indices, forms: Array, null: Array) -> tuple[float, float, float]:
+    weights, ess = source.record.weights, source.record.ess
+    values = source.marginals.values(columns) @ forms.T - null
+    mean = weights @ values
+    sd = np.sqrt(weights @ (values - mean) ** 2)
+    if not (varies := forms.any(axis=1) & (sd > 0)).any():
+        return np.nan, np.nan, float(forms.any(axis=1).sum())
+    scores = (values - mean)[:, varies] / sd[varies] * np.sqrt(weights)[:, None]
+    variances, axes = np.linalg.eigh(scores.T @ scores)
+    kept = variances > _DEPENDENT * variances[-1]
+    df = float(kept.sum())
+    if source.record.problems or ess < df * _DRAWS_PER_CONSTRAINT:
+        return np.nan, np.nan, df
+    statistic = float(np.sum((mean[varies] / sd[varies] @ axes[:, kept]) ** 2 / variances[kept]))
+    return statistic, float(resolved(stats.chi2.sf(statistic, df), ess)), df
 
-    def _warn_if_unreliable(self) -> None:
-        if not self.reliable:
-            message = " ".join(["The draws are not reliable, so they give no test.", *self.problems])
-            warnings.warn(message, UnreliableWarning, stacklevel=3)
+
+def _terms(source: Source, wanted: Any) -> dict[str, Indices]:
+    with quiet():
+        terms = source.terms()
+    if wanted is None:
+        return terms
+    names = list(wanted) if isinstance(wanted, list | tuple | pd.Index | np.ndarray) else [wanted]
+    for name in names:
+        if not isinstance(name, str) or name not in terms:
+            message = unknown_name(name, "terms", list(terms))
+            raise InputError(message.replace("a parameter.", "a term.").replace("The parameters", "The terms"))
+    return {name: terms[name] for name in names}
+
+
+def _warn_if_unreliable(source: Source) -> None:
+    if source.record.problems:
+        message = " ".join(["The draws are not reliable, so they give no test.", *source.record.problems])
+        warn(message, UnreliableWarning)
 
 
 def _warn_of_blanks(table: pd.DataFrame, kind: str, reason: str) -> None:
     blank = table.index[table.statistic.isna() & (table.df_constraint != 0)]
     if len(blank):
-        warnings.warn(f"There is no {kind} test of {listing(blank)}: {reason}", HessfixWarning, stacklevel=3)
+        warn(f"There is no {kind} test of {listing(blank)}: {reason}")

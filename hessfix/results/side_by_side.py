@@ -9,7 +9,6 @@ import numpy as np
 
 from hessfix.errors import UnreliableWarning
 from hessfix.models import split_fit
-from hessfix.results.base import Estimates
 
 _STARGAZER_FOOTER = {
     "r2": "rsquared",
@@ -44,7 +43,7 @@ def register_with_stargazer(cls: type) -> None:
         registry.setdefault(cls, _stargazer_data)
 
 
-def _stargazer_data(result: Estimates) -> dict[str, Any]:
+def _stargazer_data(result: Any) -> dict[str, Any]:
     if not result.reliable:
         message = " ".join(["These estimates should not be reported.", *result.problems])
         warnings.warn(message, UnreliableWarning, stacklevel=5)

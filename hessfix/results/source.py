@@ -1,50 +1,163 @@
-"""What a live result can still work out from its model, and a stored one has only if it was kept."""
+"""Where a result gets what its record does not hold: from a live likelihood, or from what was stored.
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+Every method of a result is a function of its `Source`. That of several imputations is in `combined.py`.
+"""
 
-from hessfix.inference.deferred import Deferred
-from hessfix.results.evidence import Evidence, setting_of
-from hessfix.results.fit import describe_fit
-from hessfix.results.profiles import Curve, likelihood_curves
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.inference.likelihood_ratio.intervals import profile_intervals
+from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio
+from hessfix.results.base import Original
+from hessfix.results.evidence import Evidence, NotAvailableError, rebuilt
+from hessfix.results.marginals import Marginals
+from hessfix.results.profiles import Curve
 from hessfix.results.record import Record
-from hessfix.support.arrays import Array
+from hessfix.results.work import Work
+from hessfix.support.arrays import Array, Indices
+from hessfix.support.quiet import quiet
 
 
-class Source(Protocol):
-    @property
-    def kept(self) -> tuple[str, ...]:
-        """Which of the next three methods are called before a result is pickled."""
+class Source(ABC):
+    """Computes each figure once, and keeps it in `known`, which is stored with the result."""
 
-    def pseudo_variance(self) -> Array: ...
+    parts: Sequence["Source"] = ()  # the sources of the imputations, if several are pooled
 
-    def modes(self) -> Array: ...
+    def __init__(self, record: Record, original: Original, known: dict[str, Any]) -> None:
+        self.record, self.original, self.known = record, original, known
+        self.marginals, self.every = Marginals(record), np.arange(len(record.names))
 
-    def wider(self) -> Array: ...
+    @abstractmethod
+    def _compute(self, name: str) -> Array: ...
 
-    def fit(self, original: Any) -> Array: ...
+    @abstractmethod
+    def _read_evidence(self) -> Evidence | str:
+        """The likelihood, or why it cannot be had."""
 
-    def evidence(self, original: Any) -> Evidence: ...
+    def computed(self, name: str) -> Array:
+        """The array that the method of this name gives in `Work`: pseudo_variance, modes, wider or fit."""
+        if name not in self.known:
+            with quiet():
+                self.known[name] = self._compute(name)
+        return np.asarray(self.known[name])
 
-    def setting(self) -> dict[str, Any]: ...
+    def fit(self) -> Array:
+        """Three rows: the fit's estimates, its standard errors, and where the pseudo-variance was taken."""
+        return self.computed("fit")
 
-    def curves(self, record: Record, chosen: list[int] | None) -> tuple[list[Curve], int]: ...
+    def pseudo_errors(self) -> Array:
+        """The roots of the pseudo-variance's diagonal; NaN if the matrix is too large to form."""
+        try:
+            return np.sqrt(np.maximum(self.computed("pseudo_variance").diagonal(), 0))
+        except NotAvailableError:
+            return np.full(len(self.every), np.nan)
+
+    def ratio_kinds(self) -> dict[str, list[int]]:
+        """The positions of the parameters that are logs of ratios, by the kind of ratio, such as "odds"."""
+        if "ratios" not in self.known:
+            self.known["ratios"] = {kind: some.tolist() for kind, some in self.original.regression().ratios.items()}
+        return dict(self.known["ratios"])
+
+    def curves(self, chosen: list[int] | None) -> tuple[list[Curve], int]:
+        """The likelihood along these parameters, or along each problem, and how many more curves there would be."""
+        raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
+
+    @cached_property
+    def _evidence(self) -> Evidence | str:
+        with quiet():
+            return self._read_evidence()
+
+    def evidence(self, purpose: str) -> Evidence:
+        """The likelihood. If there is none, `purpose` is the subject of the error."""
+        if isinstance(self._evidence, str):
+            raise NotAvailableError(f"{purpose} needs the likelihood, but {self._evidence}. Run `rescue` again.")
+        return self._evidence
+
+    def _likelihood_ratios(self, purpose: str) -> LikelihoodRatios:
+        record = self.record
+        effects = None if record.design_effects is None else DesignEffects(record.design_effects, record.robust_df)
+        return LikelihoodRatios(self.evidence(purpose).suprema, effects)
+
+    def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
+        """The likelihood-ratio test that each set of parameters is zero."""
+        known = self.known.setdefault("tests", {})
+        if missing := [one for one in sets if one not in known]:
+            with quiet():
+                found = self._likelihood_ratios("A likelihood-ratio test").tests(missing)
+            known.update(zip(missing, map(tuple, found), strict=True))
+        return [Ratio(*known[one]) for one in sets]
+
+    def why_untested(self) -> str:
+        """Why a separated parameter has no p-value."""
+        if self.record.design_effects is not None and np.isnan(self.record.design_effects).any():
+            return "the likelihood's own would ignore the robust covariance, and no adjustment holds here"
+        if isinstance(self._evidence, str):
+            return f"{self._evidence}; run `rescue` again"
+        return "the likelihood could not be maximized both with it and without it"
+
+    def profile(self, columns: Indices, alpha: float, guesses: Array) -> Array:
+        """The profile likelihood intervals, shape (columns, 2), searched from `guesses` of the same shape."""
+        known = self.known.setdefault(f"profile {alpha}", {})
+        if (is_new := ~np.isin(columns, list(known))).any():
+            ratios, new = self._likelihood_ratios("A profile interval"), columns[is_new]
+            ends = profile_intervals(ratios, new, alpha, guesses[is_new], self.marginals.moments(new)[:, 1])
+            known.update(zip(new.tolist(), ends.tolist(), strict=True))
+        return np.array([known[j] for j in columns.tolist()])
+
+    def terms(self) -> dict[str, Indices]:
+        """The columns of each term. For a model with no design, each parameter that can be zero inside its range."""
+        record, likelihood = self.record, self.evidence("A test of terms").likelihood
+        if likelihood.predictors:
+            return likelihood.terms
+        return {name: np.array([j]) for j, name in enumerate(record.names) if name not in record.fixed_sign}
+
+    def constraints(self, columns: Indices) -> float:
+        """How many identified dimensions are lost by holding these parameters."""
+        return self.evidence("A test of terms").suprema.constraints(columns.tolist())
 
 
-@dataclass(frozen=True, eq=False)
-class WholeSource(Deferred):
-    """For a posterior that was sampled with all its parameters."""
+class LiveSource(Source):
+    """The source of a result that `rescue` has just made."""
 
-    kept = ("pseudo_variance", "modes", "wider")
+    def __init__(self, record: Record, original: Any, work: Work) -> None:
+        super().__init__(record, Original(original), {})
+        self.work = work
 
-    def fit(self, original: Any) -> Array:
-        return describe_fit(self.posterior, original)
+    def _compute(self, name: str) -> Array:
+        return self.work.fit(self.original.get()) if name == "fit" else np.asarray(getattr(self.work, name)())
 
-    def evidence(self, original: Any) -> Evidence:
-        return Evidence(self.posterior.examination, self.suprema(), original)
+    def _read_evidence(self) -> Evidence:
+        return self.work.evidence(self.original.get())
 
-    def setting(self) -> dict[str, Any]:
-        return setting_of(self.posterior.examination)
+    def curves(self, chosen: list[int] | None) -> tuple[list[Curve], int]:
+        return self.work.curves(self.record, chosen)
 
-    def curves(self, record: Record, chosen: list[int] | None) -> tuple[list[Curve], int]:
-        return likelihood_curves(self.posterior, record, chosen)
+    def complete(self) -> None:
+        """Compute what a stored result could not."""
+        for name in (*self.work.kept, "fit"):
+            self.computed(name)
+        with quiet(), suppress(UnsupportedModelError):
+            self.ratio_kinds()
+        self.known["setting"] = self.work.setting()
+
+
+class StoredSource(Source):
+    """The source of an unpickled result, which reads its likelihood from the stored model again."""
+
+    def _compute(self, name: str) -> Array:
+        raise NotAvailableError(f"`{name}` was too large to store with this result. Run `rescue` again.")
+
+    def _read_evidence(self) -> Evidence | str:
+        try:
+            if self.original.get() is None:
+                return "this result was stored without its model"
+            typical = self.marginals.moments(self.every)[:, 0]
+            return rebuilt(self.record, self.original.get(), self.known.get("setting", {}), typical)
+        except Exception as error:  # unpickling a formula runs it
+            return f"the stored model could not be used ({error})"

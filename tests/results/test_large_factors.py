@@ -37,7 +37,7 @@ def test_the_summary_folds_a_large_factor_and_tests_only_the_rows_that_it_shows(
     result = hessfix.rescue(smf.logit("y ~ x + C(unit)", panel), rng=0, ess=300)
     table, (factor,) = result.summary(), result._record.large_factors
     assert table.labels == ["Intercept", "x"]
-    assert set(result._computed["tests"]) <= {(0,)}
+    assert set(result._source.known["tests"]) <= {(0,)}
     for text in (table.as_text(), table.as_html(), table.as_latex(), table.as_markdown(), table.as_csv()):
         assert str(factor) in text
     assert "coefficients of C(unit)" in result.methods_paragraph()

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.results.base import Estimates
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN
 from hessfix.results.profiles import Curve
 from hessfix.results.record import Record
+from hessfix.results.source import Source
 from hessfix.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,13 +19,11 @@ _HALF_CHI_SQUARED = 1.92  # at 95%, on one degree of freedom
 _SHALLOWEST_FLOOR = -8.0  # in log-likelihood: four standard errors out, where there are any
 
 
-def likelihood(result: Estimates, chosen: list[int] | None, ax: Any) -> "Figure":
-    if result._deferred is None:
-        raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
-    record = result._record
-    curves, left_out = result._deferred.curves(record, chosen)
+def likelihood(source: Source, chosen: list[int] | None, ax: Any) -> "Figure":
+    record = source.record
+    curves, left_out = source.curves(chosen)
     drawn = canvas.panel_grid(record, ax, len(curves), 3.0, 2.3)
-    interval, names = result.conf_int().to_numpy(), canvas.marked_names(record)
+    interval, names = source.marginals.quantiles(source.every, np.array([0.025, 0.975])), canvas.marked_names(record)
     for axes, curve in zip(drawn.axes, curves, strict=True):
         j = curve.parameter
         floor, shown = _window(curve, interval[j])

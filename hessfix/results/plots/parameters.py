@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hessfix.errors import InputError
-from hessfix.results.base import Estimates, interval_ends
+from hessfix.results.base import interval_ends
 from hessfix.results.plots import canvas
 from hessfix.results.plots.canvas import BLUE, GREY, ORANGE, PLAIN, UNDETERMINED
 from hessfix.results.plots.scales import Scale
 from hessfix.results.plots.selection import by_interest
 from hessfix.results.record import LargeFactor, Record
+from hessfix.results.source import Source
 from hessfix.support.arrays import Array, Mask
 
 if TYPE_CHECKING:
@@ -30,11 +31,11 @@ def _default(record: Record, scale: Scale, fold: bool) -> tuple[list[int], list[
     return alone, [factor for factor in record.large_factors if fold and scale.among(factor.columns)]
 
 
-def marginals(result: Estimates, chosen: list[int] | None, scale: Scale, fold: bool, ax: Any) -> "Figure":
-    record, note, folded = result._record, "", list[LargeFactor]()
+def marginals(source: Source, chosen: list[int] | None, scale: Scale, fold: bool, ax: Any) -> "Figure":
+    record, note, folded = source.record, "", list[LargeFactor]()
     if chosen is None:
         alone, folded = _default(record, scale, fold)
-        chosen = by_interest(result, alone, max(1, _USUAL_PANELS - len(folded)) if fold else None)
+        chosen = by_interest(source, alone, max(1, _USUAL_PANELS - len(folded)) if fold else None)
         if len(chosen) < len(alone) or folded:
             note = (
                 f"{len(chosen)} of {len(record.names):,} parameters; choose others with params=, or all with fold=False"
@@ -45,18 +46,18 @@ def marginals(result: Estimates, chosen: list[int] | None, scale: Scale, fold: b
             "`plot_coefficients(fold=False)`, which gives each parameter a line."
         )
     loose, names = np.isin(record.names, record.diagnosis.unidentified), canvas.marked_names(record)
-    centres, errors, source = _normal_approximation(result, chosen)
+    centres, errors, curve = _normal_approximation(source, chosen)
     drawn = canvas.panel_grid(record, ax, len(chosen) + len(folded), 2.6, 1.8)
     for axes, j in zip(drawn.axes, chosen, strict=False):
-        ends, top = _draw_posterior(axes, result, j, scale, loose[j])
+        ends, top = _draw_posterior(axes, source, j, scale, loose[j])
         if np.isnan(errors[j]):
             axes.set(xlim=scale(ends), ylim=(0, 1.05 * top))
         else:
-            _draw_normal(axes, (centres[j], errors[j]), ends, top, source, scale)
+            _draw_normal(axes, (centres[j], errors[j]), ends, top, curve, scale)
         _finish(axes, names[j], scale, [j])
     for axes, factor in zip(drawn.axes[len(chosen) :], folded, strict=True):
         own = scale.among(factor.columns)
-        _draw_levels(axes, result._marginals.moments(np.array(own))[:, 0], loose[own], scale)
+        _draw_levels(axes, source.marginals.moments(np.array(own))[:, 0], loose[own], scale)
         _finish(axes, str(factor), scale, own)
         axes.set_xlabel(f"{axes.get_xlabel() or 'Posterior mean'} of each level", fontsize=8)
     canvas.legend(drawn, note)
@@ -72,13 +73,13 @@ def _finish(axes: Any, title: str, scale: Scale, shown: list[int]) -> None:
         axes.set_xlabel(scale.title(shown), fontsize=8)
 
 
-def _draw_posterior(axes: Any, result: Estimates, j: int, scale: Scale, is_loose: bool) -> tuple[Array, float]:
+def _draw_posterior(axes: Any, source: Source, j: int, scale: Scale, is_loose: bool) -> tuple[Array, float]:
     """Gives the histogram's ends and its height."""
     column = np.array([j])
-    (ends,) = result._marginals.quantiles(column, interval_ends(_OUTSIDE))
+    (ends,) = source.marginals.quantiles(column, interval_ends(_OUTSIDE))
     ends = ends if ends[1] > ends[0] else ends[0] + np.array([-0.5, 0.5])
     edges = np.linspace(ends[0], ends[1], _BINS + 1)
-    mass, _ = np.histogram(result._marginals.values(column)[:, 0], edges, weights=result._record.weights)
+    mass, _ = np.histogram(source.marginals.values(column)[:, 0], edges, weights=source.record.weights)
     density, label = mass / np.diff(edges), f"posterior, {UNDETERMINED}" if is_loose else "posterior"
     axes.stairs(density, scale(edges), fill=True, color=ORANGE if is_loose else BLUE, alpha=0.55, label=label)
     return ends, density.max()
@@ -94,11 +95,11 @@ def _draw_levels(axes: Any, means: Array, loose: Mask, scale: Scale) -> None:
         axes.stairs(total, scale(edges), baseline=below, fill=True, color=ORANGE, alpha=0.55, label=label)
 
 
-def _normal_approximation(result: Estimates, chosen: list[int]) -> tuple[Array, Array, str]:
-    estimate, error, centre = result._fit()
+def _normal_approximation(source: Source, chosen: list[int]) -> tuple[Array, Array, str]:
+    estimate, error, centre = source.fit()
     if np.isfinite([estimate[chosen], error[chosen]]).all():
         return estimate, error, "normal approximation of the fit"
-    return centre, result._pseudo_errors(), "normal with the pseudo-variance"
+    return centre, source.pseudo_errors(), "normal with the pseudo-variance"
 
 
 def _draw_normal(axes: Any, moments: tuple[float, float], ends: Array, top: float, label: str, scale: Scale) -> None:
@@ -116,16 +117,14 @@ def _draw_normal(axes: Any, moments: tuple[float, float], ends: Array, top: floa
     axes.set(xlim=scale(grid[[0, -1]]), ylim=(0, 1.05 * height))
 
 
-def coefficients(
-    result: Estimates, chosen: list[int] | None, alpha: float, scale: Scale, fold: bool, ax: Any
-) -> "Figure":
-    record, folded = result._record, list[LargeFactor]()
+def coefficients(source: Source, chosen: list[int] | None, alpha: float, scale: Scale, fold: bool, ax: Any) -> "Figure":
+    record, folded = source.record, list[LargeFactor]()
     if chosen is None:
         alone, folded = _default(record, scale, fold)
-        chosen, folded = (by_interest(result, alone), folded) if alone else (_default(record, scale, False)[0], [])
+        chosen, folded = (by_interest(source, alone), folded) if alone else (_default(record, scale, False)[0], [])
     rows, loose = np.array(chosen), np.isin(record.names, record.diagnosis.unidentified)[chosen]
-    outer, inner = (scale(result._marginals.quantiles(rows, interval_ends(outside))) for outside in (alpha, 0.5))
-    centres = result._marginals.quantiles(rows, np.array([0.5])) if scale.ratios else result._marginals.moments(rows)
+    outer, inner = (scale(source.marginals.quantiles(rows, interval_ends(outside))) for outside in (alpha, 0.5))
+    centres = source.marginals.quantiles(rows, np.array([0.5])) if scale.ratios else source.marginals.moments(rows)
     names = [canvas.wrapped(name, 48) for name in np.array(canvas.marked_names(record))[rows]]
     longest = max(len(line) for name in names for line in name.split("\n"))
     heights = np.array([1 + 0.6 * name.count("\n") for name in names])

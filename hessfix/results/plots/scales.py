@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.results.base import Estimates
+from hessfix.results.source import Source
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
@@ -48,12 +48,12 @@ class Scale:
         axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def read_scale(result: Estimates, scale: str, chosen: list[int] | None) -> Scale:
+def read_scale(source: Source, scale: str, chosen: list[int] | None) -> Scale:
     if not isinstance(scale, str) or scale not in ("coefficient", "ratio"):
         raise InputError(f"`scale` is {scale!r}; the choices are 'coefficient' and 'ratio'.")
     if scale == "coefficient":
         return Scale({})
-    record, ratios = result._record, {j: kind for kind, some in result._ratio_kinds().items() for j in some}
+    record, ratios = source.record, {j: kind for kind, some in source.ratio_kinds().items() for j in some}
     if not ratios:
         raise UnsupportedModelError(
             f"The coefficients of this {record.model_name} are not logs of ratios; that takes a logit or log link. "

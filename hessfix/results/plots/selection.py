@@ -9,8 +9,8 @@ import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.prediction.variables import is_dummy
-from hessfix.results.base import Estimates
 from hessfix.results.record import Record
+from hessfix.results.source import Source
 from hessfix.support.arrays import Mask
 from hessfix.support.prose import unknown_name
 
@@ -35,13 +35,13 @@ def named(record: Record, params: Any) -> list[int] | None:
     return chosen
 
 
-def by_interest(result: Estimates, among: list[int], most: int | None = None) -> list[int]:
+def by_interest(source: Source, among: list[int], most: int | None = None) -> list[int]:
     """The levels of factors go last. If there are too many, they are the first to be left out, and then dummies."""
-    record, order = result._record, np.array(among, dtype=np.intp)
+    record, order = source.record, np.array(among, dtype=np.intp)
     is_level = _is_level(record)
     if most is not None and len(order) > most:
         loose = np.isin(record.names, record.diagnosis.unidentified)
-        order = order[np.argsort(np.where(is_level, 2, _is_dummy(result))[order], kind="stable")]
+        order = order[np.argsort(np.where(is_level, 2, _is_dummy(source))[order], kind="stable")]
         kept = loose[order] & (loose[order].cumsum() <= _UNDETERMINED_SHARE * most)
         order = np.sort(order[np.argsort(~kept, kind="stable")[:most]])
     return [int(j) for j in order[np.argsort(is_level[order], kind="stable")]]
@@ -59,11 +59,11 @@ def _is_level(record: Record) -> Mask:
     return is_level
 
 
-def _is_dummy(result: Estimates) -> Mask:
-    found = np.zeros(len(result._record.names), dtype=bool)
+def _is_dummy(source: Source) -> Mask:
+    found = np.zeros(len(source.record.names), dtype=bool)
     with suppress(UnsupportedModelError):
-        regression = result._regression()
-        shown = set(result._record.unfolded.tolist())
+        regression = source.original.regression()
+        shown = set(source.record.unfolded.tolist())
         for equation in (one for response in regression.responses.values() for one in response.equations):
             design = regression.designs[equation.design]
             for k, j in enumerate(equation.columns):

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 import hessfix
 from hessfix.posterior.prior import sentences
-from hessfix.results.base import Estimates
+from hessfix.results import estimates
 from hessfix.results.record import Record
+from hessfix.results.source import Source
 from hessfix.results.tables.cells import p_cell
 from hessfix.results.tables.notes import alert
 from hessfix.results.tables.references import with_references
@@ -29,10 +31,10 @@ _CAUSES = {
 _OF_THE_OPTIMIZER = ("saddle", "not_at_maximum")  # causes that no parameter is to blame for
 
 
-def methods_paragraph(result: Estimates) -> str:
-    record = result._record
+def methods_paragraph(source: Source) -> str:
+    record = source.record
     name, value = sampler_check(record)
-    source = "Gelman and Rubin, 1992" if record.method == "mcmc" else "Vehtari et al., 2024"
+    cited = "Gelman and Rubin, 1992" if record.method == "mcmc" else "Vehtari et al., 2024"
     texts = [
         alert(record),
         *_cause(record),
@@ -44,10 +46,10 @@ def methods_paragraph(result: Estimates) -> str:
         f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance}; Shaby, 2014)."
         * bool(record.covariance),
         *(note for note in record.notes if "quasi-likelihood" in note),
-        *_tests(result),
+        *_tests(source),
         f"The effective sample size was {record.ess:,.0f} and the {name.replace('Split', 'split')} diagnostic {value} "
-        f"({source}); the result {'passed' if result.reliable else 'failed'} the checks of reliability.",
-        _sensitivity(result),
+        f"({cited}); the result {'passed' if not source.record.problems else 'failed'} the checks of reliability.",
+        _sensitivity(source),
     ]
     return with_references(" ".join(filter(None, texts)))
 
@@ -90,10 +92,14 @@ def _prior(record: Record) -> str:
     return " ".join(["The prior was as follows.", first, *others])
 
 
-def _tests(result: Estimates) -> list[str]:
-    record, rows = result._record, result._record.unfolded
-    rows = rows[result._among(record.separated)[rows]]
-    tested = [(record.names[j], p_cell(p)) for j, p in zip(rows, result._pvalues(rows), strict=True) if not np.isnan(p)]
+def _tests(source: Source) -> list[str]:
+    record, rows = source.record, source.record.unfolded
+    rows = rows[estimates.among(record, record.separated)[rows]]
+    tested = [
+        (record.names[j], p_cell(p))
+        for j, p in zip(rows, estimates.pvalues(source, rows), strict=True)
+        if not np.isnan(p)
+    ]
     if not tested:
         return []
     how = ", divided by a design effect" * (record.design_effects is not None)
@@ -105,17 +111,18 @@ def _tests(result: Estimates) -> list[str]:
     ]
 
 
-def _sensitivity(result: Estimates) -> str:
-    if result.prior.is_flat or not result.reliable:
+def _sensitivity(source: Source) -> str:
+    if source.record.prior.is_flat or source.record.problems:
         return ""
-    shift = result.sensitivity["shift"]
-    moves, opening = (shift / result.bse).abs(), f"With a prior {widening(result._record)},"
+    means, sds = (pd.Series(one, source.record.names) for one in source.marginals.moments(source.every).T)
+    shift = source.computed("wider")[0] - means
+    moves, opening = (shift / sds).abs(), f"With a prior {widening(source.record)},"
     if moves.isna().all():
         return f"{opening} the sampling failed its checks."
-    loose, parts = moves.index.isin(result.diagnosis.unidentified), []
+    loose, parts = moves.index.isin(source.record.diagnosis.unidentified), []
     if loose.any():
         name = moves[loose].idxmax()
-        mean = result.params[name]
+        mean = means[name]
         most = " (the largest change in an undetermined parameter)" * (int(loose.sum()) > 1)
         parts.append(f"the mean of {name} moved from {mean:.3g} to {mean + shift[name]:.3g}{most}")
     if not loose.all():

@@ -4,9 +4,11 @@ import numpy as np
 
 from hessfix.diagnosis.findings import paragraphs
 from hessfix.posterior.prior import sentences
-from hessfix.results.base import Estimates, interval_ends
+from hessfix.results import estimates
+from hessfix.results.base import interval_ends
 from hessfix.results.plots.scales import read_scale
 from hessfix.results.record import Record
+from hessfix.results.source import Source
 from hessfix.results.tables.cells import estimate_cells, interval_titles, number, p_cell
 from hessfix.results.tables.notes import SEPARATED, alert, cause_marks, mark_notes
 from hessfix.results.tables.table import Table
@@ -19,17 +21,17 @@ _MOST_KINDS = 2  # of finding, that fit beside the other facts
 Cells = dict[str, list[str]]
 
 
-def summary(result: Estimates, alpha: float, slim: bool, scale: str, fold: bool) -> Table:
-    record = result._record
-    is_ratio = bool(read_scale(result, scale, None).ratios)
-    rows, factors = (record.unfolded, record.large_factors) if fold else (result._every, ())
+def summary(source: Source, alpha: float, slim: bool, scale: str, fold: bool) -> Table:
+    record = source.record
+    is_ratio = bool(read_scale(source, scale, None).ratios)
+    rows, factors = (record.unfolded, record.large_factors) if fold else (source.every, ())
     if is_ratio:
-        rows, cells, intervals, notes = _ratios(result, rows, alpha)
+        rows, cells, intervals, notes = _ratios(source, rows, alpha)
     else:
-        cells, intervals, notes = _coefficients(result, rows, alpha)
+        cells, intervals, notes = _coefficients(source, rows, alpha)
     every_mark = cause_marks(record)
     labels, marks = [record.names[j] for j in rows], [every_mark[j] for j in rows]
-    tests, test_notes = _tests(result, rows, marks, alpha)
+    tests, test_notes = _tests(source, rows, marks, alpha)
     notes = [*mark_notes(marks), *test_notes, *notes]
     notes += ["`summary(fold=False)` gives a row to each level; `params` has them all."] * (bool(factors) and not slim)
     sections = {"Prior": sentences(record.prior)}
@@ -52,28 +54,28 @@ def summary(result: Estimates, alpha: float, slim: bool, scale: str, fold: bool)
     )
 
 
-def _coefficients(result: Estimates, rows: Indices, alpha: float) -> tuple[Cells, Cells, list[str]]:
+def _coefficients(source: Source, rows: Indices, alpha: float) -> tuple[Cells, Cells, list[str]]:
     """The columns before the p-values, those after them, and their notes."""
-    (mean, sd), ends = result._marginals.moments(rows).T, result._marginals.quantiles(rows, interval_ends(alpha))
+    (mean, sd), ends = source.marginals.moments(rows).T, source.marginals.quantiles(rows, interval_ends(alpha))
     after, notes = dict(zip(interval_titles(alpha), ends.T, strict=True)), []
-    if result.reliable and result._record.is_wider_slow:
+    if not source.record.problems and source.record.is_wider_slow:
         notes.append("`sensitivity` shows how far a wider prior moves the means; here it takes a second run.")
-    elif result.reliable and not result.prior.is_flat and len(rows):
-        shift = result._on_demand("wider")[0, rows] - mean
+    elif not source.record.problems and not source.record.prior.is_flat and len(rows):
+        shift = source.computed("wider")[0, rows] - mean
         if np.isnan(shift).all():
             notes.append("With the prior twice as wide the sampling failed its checks, so no shift is shown.")
         else:
             after["shift"] = np.where(np.abs(shift) < _NO_SHIFT * sd, 0.0, shift)
-            notes.append(f"shift: how far the mean moves when the prior is {widening(result._record)}.")
+            notes.append(f"shift: how far the mean moves when the prior is {widening(source.record)}.")
     return estimate_cells({"mean": mean, "sd": sd}, sd), estimate_cells(after, sd), notes
 
 
-def _ratios(result: Estimates, rows: Indices, alpha: float) -> tuple[Indices, Cells, Cells, list[str]]:
+def _ratios(source: Source, rows: Indices, alpha: float) -> tuple[Indices, Cells, Cells, list[str]]:
     """As `_coefficients`, after the rows that are logs of ratios."""
-    record, kinds = result._record, result._ratio_kinds()
+    record, kinds = source.record, source.ratio_kinds()
     is_ratio = np.isin(rows, [j for some in kinds.values() for j in some])
-    low, high = np.exp(result._marginals.quantiles(rows[is_ratio], interval_ends(alpha))).T
-    median = np.exp(result._marginals.quantiles(rows[is_ratio], np.array([0.5])))[:, 0]
+    low, high = np.exp(source.marginals.quantiles(rows[is_ratio], interval_ends(alpha))).T
+    median = np.exp(source.marginals.quantiles(rows[is_ratio], np.array([0.5])))[:, 0]
     title = f"{next(iter(kinds))} ratio" if len(kinds) == 1 else "ratio"
     notes = [f"{title}: the posterior median, where 1 is no effect."]
     for kind, some in kinds.items() if len(kinds) > 1 else []:
@@ -92,9 +94,9 @@ def _ratios(result: Estimates, rows: Indices, alpha: float) -> tuple[Indices, Ce
     )
 
 
-def _tests(result: Estimates, rows: Indices, marks: list[str], alpha: float) -> tuple[Cells, list[str]]:
+def _tests(source: Source, rows: Indices, marks: list[str], alpha: float) -> tuple[Cells, list[str]]:
     """The p-values, and what they do and do not show of the separated terms."""
-    record, pvalues = result._record, result._pvalues(rows)
+    record, pvalues = source.record, estimates.pvalues(source, rows)
     names, separated = np.array(record.names, dtype=object)[rows], np.array([mark == SEPARATED for mark in marks], bool)
     tested, notes = ~np.isnan(pvalues), []
     sources = ["twice the posterior probability of the less likely sign"] * bool((tested & ~separated).any())
@@ -116,8 +118,8 @@ def _tests(result: Estimates, rows: Indices, marks: list[str], alpha: float) -> 
             f"At the {100 * alpha:g}% level the data do not give even the sign of {named(unclear)}, whatever the "
             "interval suggests. `lr_test_terms()` tests whole terms."
         )
-    if (untested := separated & ~tested & result._is_signed[rows]).any():
-        notes.append(f"There is no test of {named(untested)}: {result._why_untested()}.")
+    if (untested := separated & ~tested & estimates.is_signed(record)[rows]).any():
+        notes.append(f"There is no test of {named(untested)}: {source.why_untested()}.")
     cells = [p_cell(p, np.inf if exact else record.ess) for p, exact in zip(pvalues, separated, strict=True)]
     return {"p": cells} if tested.any() else {}, notes
 
@@ -155,12 +157,12 @@ def _facts(record: Record) -> list[tuple[str, str]]:
     return [(name, value) for name, value in facts if value]
 
 
-def comparison(result: Estimates) -> Table:
-    record, (estimate, error, _), sd = result._record, result._fit(), result.bse.to_numpy()
-    pseudo = result._pseudo_errors()
+def comparison(source: Source) -> Table:
+    record, (estimate, error, _), sd = source.record, source.fit(), source.marginals.moments(source.every)[:, 1]
+    pseudo = source.pseudo_errors()
     cells = estimate_cells({"fit coef": estimate}, sd)
     cells |= {"fit std err": list(map(number, error)), "pseudo std err": list(map(number, pseudo))}
-    cells |= estimate_cells({"posterior mean": result.params.to_numpy(), "posterior sd": sd}, sd)
+    cells |= estimate_cells({"posterior mean": source.marginals.moments(source.every)[:, 0], "posterior sd": sd}, sd)
     marks = cause_marks(record)
     notes = [
         *mark_notes(marks),

@@ -80,7 +80,7 @@ def test_sparse_designs_and_directions_change_nothing(people, monkeypatch):
         return np.concatenate([one.summary_frame().to_numpy(float).ravel() for one in found])
 
     usual, other = answers(result), copy.copy(result)
-    other._record = replace(result._record, undetermined=sparse.csc_array(result._record.undetermined))
+    other._source.record = replace(result._record, undetermined=sparse.csc_array(result._record.undetermined))
     monkeypatch.setattr(matrices, "_FEWEST_SPARSE_COLUMNS", 1)
     monkeypatch.setattr(matrices, "_MOST_SPARSE_SHARE", 2)
     assert_allclose(answers(other), usual, rtol=1e-6, atol=1e-9)

@@ -237,7 +237,7 @@ def test_the_summary_does_not_repeat_a_long_run_for_its_shift(monkeypatch):
     monkeypatch.setattr(deferred, "_LONG_RUN", 0.0)
     result = hessfix.rescue(model, rng=0, ess=200)
     assert "`sensitivity` shows" in str(result.summary())
-    assert "wider" not in result._computed
+    assert "wider" not in result._source.known
     assert result.sensitivity["shift"]["x1"] < 0
 
 
