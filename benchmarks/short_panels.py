@@ -9,9 +9,9 @@ from scipy import stats
 from hessfix.fixed_effects.centre import centred_on_conditional
 from hessfix.fixed_effects.panel import Panel
 from hessfix.fixed_effects.tangent import find_tangent
+from hessfix.likelihood.links import BINARY_LINKS
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.binary import Bernoulli
-from hessfix.models.kernels.links import BINARY_LINKS
 
 ROWS = 200_000
 LINKS = {"logit": (stats.logistic, 1.0), "probit": (stats.norm, 0.58), "cloglog": (stats.gumbel_l, 0.8)}  # like scales

@@ -11,12 +11,12 @@ from statsmodels.genmod import families
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
 from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.links import BINARY_LINKS, BinaryLink, Cauchy, Logistic
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.dispersion import quasi_likelihood
 from hessfix.models.inputs import RegressionData, read_regression, require_range
 from hessfix.models.kernels.family import Data, Family
 from hessfix.models.kernels.index import IndexLikelihood
-from hessfix.models.kernels.links import BINARY_LINKS, BinaryLink, Cauchy, Logistic
 from hessfix.models.kernels.rows import RowBlock
 from hessfix.models.prediction.single_index import single_index
 from hessfix.models.registry import adapts
@@ -43,7 +43,7 @@ class Bernoulli(Family):
         return self._by_outcome("value", data[0], indices[0])
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
-        return [data[0] * self._by_outcome("slope", data[0], indices[0])]
+        return [data[0] * self._by_outcome("derivative", data[0], indices[0])]
 
     def curvatures(
         self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]

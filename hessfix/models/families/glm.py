@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.links import BINARY_LINKS
 from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.dispersion import Kernel, given_scale, quasi_likelihood
 from hessfix.models.families.binary import BinomialLikelihood
@@ -23,7 +24,6 @@ from hessfix.models.inputs import (
     require_range,
     unsupported,
 )
-from hessfix.models.kernels.links import BINARY_LINKS
 from hessfix.models.prediction.equations import Design, PredictionModel
 from hessfix.models.prediction.single_index import single_index
 from hessfix.models.registry import adapts

@@ -10,11 +10,6 @@ _STIRLING_FROM = 12
 _STIRLING_TERMS = {1: 1 / 12, 3: -1 / 360, 5: 1 / 1260, 7: -1 / 1680, 9: 1 / 1188}  # power of 1/x: coefficient
 
 
-def softplus(x: Array) -> Array:
-    """log(1 + exp(x)); several times faster than ``numpy.logaddexp``."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
-
-
 def log_add(first: Array, second: Array) -> Array:
     """log(exp(first) + exp(second)); several times faster than ``numpy.logaddexp``."""
     return np.maximum(first, second) + np.log1p(np.exp(np.fmin(-np.abs(first - second), 0)))

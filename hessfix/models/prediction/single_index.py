@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hessfix.likelihood.links import LOGISTIC, NORMAL
 from hessfix.models.inputs import link_name
-from hessfix.models.kernels.links import LOGISTIC, NORMAL
 from hessfix.models.prediction.equations import Design, Equation, PredictionModel, Response, linear_response
 from hessfix.support.arrays import Array
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from hessfix.likelihood.links import BINARY_LINKS
 from hessfix.models.families.binary import Bernoulli
 from hessfix.models.families.categorical.latent import Latent, LogisticLatent, NormalLatent, Ordinal
 from hessfix.models.families.categorical.multinomial import Multinomial
@@ -19,7 +20,6 @@ from hessfix.models.families.counts.distributions import GeneralizedPoisson, Neg
 from hessfix.models.families.counts.hurdle import AboveZero
 from hessfix.models.families.counts.truncation import Truncated
 from hessfix.models.families.counts.zero_inflated import ZeroInflated
-from hessfix.models.kernels.links import BINARY_LINKS
 from hessfix.models.kernels.power_link import PowerLink
 
 

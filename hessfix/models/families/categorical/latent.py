@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hessfix.likelihood.links import LOGISTIC, NORMAL
 from hessfix.models.kernels.family import Data, Family
-from hessfix.models.kernels.links import LOGISTIC, NORMAL
 from hessfix.models.kernels.special import LOG_ROOT_TWO_PI
 from hessfix.support.arrays import Array
 

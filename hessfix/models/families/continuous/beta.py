@@ -9,6 +9,7 @@ from scipy import special
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins, Predictor
+from hessfix.likelihood.links import BINARY_LINKS, BinaryLink
 from hessfix.models.families.continuous.deviance import LeastSquares
 from hessfix.models.families.continuous.scaled import perfect_fit
 from hessfix.models.inputs import (
@@ -22,7 +23,6 @@ from hessfix.models.inputs import (
 )
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.index import IndexLikelihood
-from hessfix.models.kernels.links import BINARY_LINKS, BinaryLink
 from hessfix.models.kernels.power_link import PowerLink
 from hessfix.models.kernels.special import log_gamma_peak
 from hessfix.models.prediction.equations import Design, Equation, PredictionModel, design_of
@@ -61,7 +61,12 @@ class Beta(Family):
         for log_share, curve, sign in zip(data, (self.link.success, self.link.failure), (1, -1), strict=True):
             x = sign * indices[0]
             log_shape = curve.value(x) + indices[1]
-            yield log_shape, np.exp(log_shape) * (curve.value(x) - log_share), sign * curve.slope(x), curve.curvature(x)
+            yield (
+                log_shape,
+                np.exp(log_shape) * (curve.value(x) - log_share),
+                sign * curve.derivative(x),
+                curve.curvature(x),
+            )
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
         return self._by_precision(data, indices, 0) - data[0] - data[1]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
+from hessfix.likelihood.links import softplus
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.special import (
     log1p_minus_x,
@@ -12,7 +13,6 @@ from hessfix.models.kernels.special import (
     log_rising_ratio,
     rising_ratio_curvature,
     rising_ratio_slope,
-    softplus,
 )
 from hessfix.support.arrays import Array
 

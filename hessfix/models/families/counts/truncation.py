@@ -7,6 +7,7 @@ import numpy as np
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
 from hessfix.likelihood.domain import Edge, Limit
+from hessfix.likelihood.links import GumbelMin
 from hessfix.models.families.counts.base import count_likelihood
 from hessfix.models.families.counts.distributions import (
     CountFamily,
@@ -18,7 +19,6 @@ from hessfix.models.families.counts.distributions import (
 )
 from hessfix.models.inputs import RegressionData
 from hessfix.models.kernels.family import Data, Family
-from hessfix.models.kernels.links import GumbelMin
 from hessfix.models.kernels.special import log_add
 from hessfix.support.arrays import Array
 

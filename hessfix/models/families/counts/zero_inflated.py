@@ -10,13 +10,13 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins, Predictor
 from hessfix.likelihood.domain import Edge, Limit
 from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.links import BINARY_LINKS, LOGISTIC, BinaryLink
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.counts import predictions
 from hessfix.models.families.counts.base import count_family, count_likelihood, log_mean_start
 from hessfix.models.families.counts.distributions import CountFamily, Curvatures, Units
 from hessfix.models.inputs import RegressionData, read_regression, require_counts, require_finite
 from hessfix.models.kernels.family import Data, Family, sum_rows
-from hessfix.models.kernels.links import BINARY_LINKS, LOGISTIC, BinaryLink
 from hessfix.models.kernels.special import log_add
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
@@ -58,7 +58,7 @@ class ZeroInflated(Family):
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
         excess, ordinary = self._shares(data, indices)
-        own = excess * self.curve.slope(indices[0]) - ordinary * self.curve.slope(-indices[0])
+        own = excess * self.curve.derivative(indices[0]) - ordinary * self.curve.derivative(-indices[0])
         return [own, *(_times(ordinary, slope) for slope in self.counts.slopes(data, indices[1:], units[1:]))]
 
     def curvatures(self, data: Data, indices: Sequence[Array], units: Units) -> Curvatures:
@@ -70,7 +70,7 @@ class ZeroInflated(Family):
         }
         # A mixture's curvature is the mean of its parts' curvatures plus the variance of their slopes.
         gaps = [
-            -self.curve.slope(indices[0]) - self.curve.slope(-indices[0]),
+            -self.curve.derivative(indices[0]) - self.curve.derivative(-indices[0]),
             *self.counts.slopes(data, indices[1:], units[1:]),
         ]
         return {
