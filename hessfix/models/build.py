@@ -10,6 +10,7 @@ from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.models.arguments import ignored_remarks, is_from_statsmodels, used_argument
+from hessfix.models.copying import private_copy
 from hessfix.models.covariance import no_row_scores, read_covariance
 from hessfix.models.dispersion import first_scale
 from hessfix.models.guard import contradicts_model
@@ -137,10 +138,7 @@ def _overrides_likelihood(model: Any) -> bool:
 
 def _own_likelihood(model: Any, result: Any, build: Any) -> Likelihood:
     """The model's own ``loglike`` on a private copy, keeping only the layout of its parent class."""
-    try:
-        private = copy.deepcopy(model)
-    except Exception:  # some models hold closures or handles
-        private = copy.copy(model)
+    private = private_copy(model)
     parent = build(private, result)
     if parent.dispersion is not None and parent.dispersion.rule != "family":
         raise unsupported(

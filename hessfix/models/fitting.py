@@ -1,6 +1,5 @@
 """Fit a statsmodels model in its default way, and read what the fit itself reports."""
 
-import copy
 import inspect
 from contextlib import suppress
 from functools import cache
@@ -12,6 +11,7 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.covariance import RobustCovariance
 from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.build import likelihood_from_fit, split_fit
+from hessfix.models.copying import formula_spec, private_copy
 from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.settings import read_fit_settings
 from hessfix.support.arrays import Array
@@ -91,21 +91,6 @@ def model_of(fit: Any) -> Any:
     return fit.model if hasattr(type(fit), "conf_int") or hasattr(fit, "_results") else fit
 
 
-def private_copy(model: Any) -> Any:
-    """A copy that can be fitted or changed without touching the original."""
-    memo: dict[int, Any] = {}
-    try:
-        if hasattr(data := getattr(model, "data", None), "orig_endog"):
-            # statsmodels would copy a formula by evaluating it again, without the names that it needs.
-            spec = _formula_spec(model)
-            memo[id(spec)] = spec
-            memo[id(data)] = twin = object.__new__(type(data))
-            vars(twin).update(copy.deepcopy(vars(data), memo))
-        return copy.deepcopy(model, memo)
-    except Exception:  # some models hold closures or handles
-        return copy.copy(model)
-
-
 def has_converged(result: Any) -> bool:
     """False only if the result says so."""
     returned = getattr(result, "mle_retvals", None)
@@ -163,12 +148,8 @@ def reference_levels(model: Any, names: list[str]) -> dict[str, str]:
     return references
 
 
-def _formula_spec(model: Any) -> Any:
-    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
-
-
 def _factor_levels(model: Any) -> dict[str, Any]:
-    spec = _formula_spec(model)
+    spec = formula_spec(model)
     if hasattr(spec, "factor_infos"):  # patsy
         return {factor.name(): info.categories for factor, info in spec.factor_infos.items() if info.categories}
     states = getattr(spec, "encoder_state", {})  # formulaic

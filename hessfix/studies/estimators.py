@@ -9,7 +9,8 @@ import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.likelihood.bounds import distinct_names
-from hessfix.models.fitting import has_converged, parameter_names, private_copy, reported_values
+from hessfix.models.copying import private_copy
+from hessfix.models.fitting import has_converged, parameter_names, reported_values
 from hessfix.results import RescueResults
 from hessfix.studies.analysis import Analysis
 from hessfix.studies.outcome import VALUES, Outcome

@@ -1,6 +1,5 @@
 """GenericLikelihoodModel: a likelihood of unknown form, called on a private copy."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Predictor
+from hessfix.models.copying import private_copy
 from hessfix.models.inputs import require_finite
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.registry import adapts
@@ -16,7 +16,7 @@ from hessfix.support.arrays import Array
 
 @adapts("GenericLikelihoodModel", open_ended=True)
 def adapt_generic(model: Any, result: Any) -> Likelihood:
-    private = copy.deepcopy(model)
+    private = private_copy(model)
     names = [str(name) for name in private.exog_names or []]
     exog = None
     if private.exog is not None:
