@@ -1,11 +1,13 @@
 """What a result holds, as plain data, so that a stored result opens in every later release."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.posterior.prior import Prior
+from hessfix.results.compact import pack_draws, unpack_draws
 from hessfix.support.arrays import Array, Indices
 
 
@@ -61,3 +63,9 @@ class Record:
         """The positions of the parameters that are in no large factor."""
         folded = [j for factor in self.large_factors for j in factor.columns]
         return np.delete(np.arange(len(self.names)), folded)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)} | pack_draws(self.points, self.draws)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state | unpack_draws(state["points"], state["draws"]))

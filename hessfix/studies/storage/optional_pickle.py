@@ -4,6 +4,7 @@ import pickle
 from typing import Any
 
 from hessfix.errors import InputError
+from hessfix.results.compact import pickled
 from hessfix.studies.settings import VERSION
 from hessfix.support.quiet import quiet
 
@@ -28,11 +29,7 @@ class OptionalPickle:
         """The pickled object, or None if there can be none."""
         if self._packed is not None or self._content is None:
             return self._packed
-        try:
-            with quiet():
-                return pickle.dumps(self._content)
-        except Exception:
-            return None
+        return pickled(self._content)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OptionalPickle, (None, self.packed())
