@@ -17,10 +17,10 @@ from hessfix.penalized.record import FirthRecord, estimate
 from hessfix.penalized.summary import summary
 from hessfix.results import storage
 from hessfix.results.base import Original, Result, interval_ends, positions
-from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.table import Table
 
 _TESTS = "tests"  # their key among the profiled figures, where an interval's is its alpha
 _UNCHANGED = 1e-6  # the relative error within which the data still give the penalized likelihood that they gave

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hessfix.penalized.record import FirthRecord
-from hessfix.results.tables.cells import estimate_cells, interval_titles, p_cell
-from hessfix.results.tables.notes import COLLINEAR
-from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing
+from hessfix.support.tables.cells import estimate_cells, interval_titles, p_cell
+from hessfix.support.tables.content import COLLINEAR
+from hessfix.support.tables.table import Table
 
 _CANONICAL_LINKS = ("logit", "log")
 _UNDETERMINED = (

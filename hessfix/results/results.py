@@ -24,9 +24,9 @@ from hessfix.results.record import Record
 from hessfix.results.source import LiveSource, Source, StoredSource
 from hessfix.results.tables import methods as tables
 from hessfix.results.tables.correlation import corr_table
-from hessfix.results.tables.table import Table
 from hessfix.results.work import Work
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.table import Table
 
 _STORED_STATISTICS = ("llf", "aic", "bic", "df_model", "df_resid")
 

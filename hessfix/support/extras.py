@@ -16,6 +16,7 @@ def require(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        package = {"docx": "python-docx"}.get(package, package)
         raise MissingExtraError(
             f"This needs {package}, which could not be imported ({error}). Install it with `pip install {package}`, "
             f'or with `pip install ".[{extra}]"` in a clone of hessfix.',

@@ -4,9 +4,9 @@ import textwrap
 from typing import Any
 
 from hessfix.results.record import Record
-from hessfix.results.tables.content import one_line
 from hessfix.results.tables.notes import parameter_marks
 from hessfix.support.figures import Panels, panels
+from hessfix.support.tables.content import one_line
 
 BLUE, ORANGE, GREY, RED = "#0072b2", "#d55e00", "#555555", "#c62828"
 PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933", "#882255", "#888888")

@@ -9,8 +9,8 @@ from hessfix.errors import HessfixWarning, UnreliableWarning
 from hessfix.models.prediction import Sample
 from hessfix.results.quantities.quantities import QuantitiesT, without_mean
 from hessfix.results.record import Record
-from hessfix.results.tables.cells import label_text
 from hessfix.support.prose import listing
+from hessfix.support.tables.cells import label_text
 
 _FEWEST_DRAWS = 100  # with fewer, the end of a 95% interval rests on one or two
 

@@ -9,11 +9,11 @@ from hessfix.errors import InputError
 from hessfix.results.base import interval_ends
 from hessfix.results.quantities.values import MOST_CELLS, Blocks, Description, Linear, NotStored, Values, held, resolved
 from hessfix.results.record import Record
-from hessfix.results.tables.cells import estimate_cells, interval_titles, label_text, p_cell
 from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
-from hessfix.results.tables.table import Table
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.cells import estimate_cells, interval_titles, label_text, p_cell
+from hessfix.support.tables.table import Table
 
 _MOST_SHOWN = 60  # rows in a repr, as in pandas'
 _USUAL_ALPHAS = (0.01, 0.05, 0.1)  # the intervals that are pickled where the draws are too many

@@ -1,55 +1,5 @@
-"""Numbers and labels as they stand in a table."""
+"""Moved to `hessfix.support.tables.cells`."""
 
-import math
-from collections.abc import Mapping
+from hessfix.support.tables.cells import estimate_cells, interval_titles, label_text, number, p_cell
 
-import numpy as np
-
-from hessfix.results.quantities.values import resolved
-from hessfix.support.arrays import Array
-
-_LONGEST = 1e7  # from here a number gets an exponent, to keep its column narrow
-_WHOLE_FROM, _WHOLE_SCALE = 1e4, 10.0  # so large a number, and so uncertain, needs no decimals
-_SMALLEST_P = 0.001  # that is printed as a number
-
-
-def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
-    """`digits` decimals, unless that would hide an uncertainty of size `scale` or be very long. Blank for NaN."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else str(value)
-    scale = scale if 0 < scale < math.inf else abs(value)
-    if value == 0 or (scale >= 10.0 ** (1 - max(digits, 3)) and abs(value) < _LONGEST):
-        text = f"{value:.{digits if abs(value) < _WHOLE_FROM or scale < _WHOLE_SCALE else 0}f}"
-        return text if float(text) else text.lstrip("-")
-    if scale >= 10.0 ** (-1 - max(digits, 3)) and abs(value) < 1:
-        return f"{value:.{max(digits, 3) + 2}f}"
-    more = math.floor(math.log10(abs(value))) - math.floor(math.log10(scale)) + 1
-    return f"{value:.{min(max(more, 2), 12)}e}"
-
-
-def estimate_cells(columns: Mapping[str, Array], scales: Array) -> dict[str, list[str]]:
-    """Each row to the precision that its own scale calls for."""
-    return {
-        title: [number(value, scale) for value, scale in zip(values, scales, strict=True)]
-        for title, values in columns.items()
-    }
-
-
-def p_cell(p: float, ess: float = math.inf) -> str:
-    """To three decimals, or to the first that `ess` draws leave in doubt. One that they cannot resolve is a bound."""
-    if math.isnan(p):
-        return ""
-    if p < _SMALLEST_P or p <= resolved(0.0, ess):
-        digits = min(3, max(1, -math.floor(math.log10(max(p, _SMALLEST_P)))))
-        return f"<{max(math.ceil(p * 10**digits), 1) / 10**digits:.{digits}f}"
-    error = max(math.sqrt(p * (2 - p) / ess), _SMALLEST_P)
-    return f"{p:.{max(2, -math.floor(math.log10(error)))}f}"
-
-
-def interval_titles(alpha: float) -> tuple[str, str]:
-    """As statsmodels writes them."""
-    return f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"
-
-
-def label_text(label: object) -> str:
-    return ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
+__all__ = ["estimate_cells", "interval_titles", "label_text", "number", "p_cell"]

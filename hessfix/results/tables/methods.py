@@ -3,8 +3,8 @@
 from hessfix.results.source import Source
 from hessfix.results.tables import paragraph
 from hessfix.results.tables import summary as tables
-from hessfix.results.tables.table import Table
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.table import Table
 
 
 def summary(

@@ -3,14 +3,9 @@
 from collections.abc import Iterable
 
 from hessfix.results.record import Record
+from hessfix.support.tables.content import COLLINEAR, MARK, SEPARATED
 
-MARK, SEPARATED, COLLINEAR = "(u)", "(s)", "(c)"
 UNDETERMINED_NOTE = f"{MARK} Not determined by the data: this row reflects the prior."
-MARK_WORDS = {
-    SEPARATED: "not determined by the data: separated",
-    COLLINEAR: "not determined by the data: collinear",
-    MARK: "not determined by the data",
-}
 _MARK_NOTES = {
     SEPARATED: f"{SEPARATED} Separated: it has no finite estimate, so its size reflects the prior.",
     COLLINEAR: f"{COLLINEAR} Collinear: the data cannot tell it from other terms. This row reflects the prior, and has "

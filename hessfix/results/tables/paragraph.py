@@ -10,11 +10,12 @@ from hessfix.posterior.prior import sentences
 from hessfix.results import estimates
 from hessfix.results.record import Record
 from hessfix.results.source import Source
-from hessfix.results.tables.cells import p_cell
 from hessfix.results.tables.notes import alert
-from hessfix.results.tables.references import with_references
+from hessfix.results.tables.references import REFERENCES
 from hessfix.results.tables.summary import sampler_check, widening
 from hessfix.support.prose import listing
+from hessfix.support.tables.cells import p_cell
+from hessfix.support.tables.paragraph import with_references
 
 _CAUSES = {
     "collinearity": "exact collinearity",
@@ -51,7 +52,7 @@ def methods_paragraph(source: Source) -> str:
         f"({cited}); the result {'passed' if not source.record.problems else 'failed'} the checks of reliability.",
         _sensitivity(source),
     ]
-    return with_references(" ".join(filter(None, texts)))
+    return with_references(" ".join(filter(None, texts)), REFERENCES)
 
 
 def _named(record: Record, names: Iterable[str]) -> str:

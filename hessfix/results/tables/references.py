@@ -15,9 +15,3 @@ REFERENCES = {
     "Vehtari et al., 2024": "Vehtari, A., Simpson, D., Gelman, A., Yao, Y. and Gabry, J. (2024). Pareto smoothed "
     "importance sampling. Journal of Machine Learning Research, 25(72), 1-58.",
 }
-
-
-def with_references(text: str) -> str:
-    """The text, and then each work that it cites, on a line of its own."""
-    cited = [entry for citation, entry in REFERENCES.items() if f"{citation})" in text]
-    return "\n".join([text, "", "References", *cited])

@@ -9,11 +9,12 @@ from hessfix.results.base import interval_ends
 from hessfix.results.plots.scales import read_scale
 from hessfix.results.record import Record
 from hessfix.results.source import Source
-from hessfix.results.tables.cells import estimate_cells, interval_titles, number, p_cell
-from hessfix.results.tables.notes import SEPARATED, alert, cause_marks, mark_notes
-from hessfix.results.tables.table import Table
+from hessfix.results.tables.notes import alert, cause_marks, mark_notes
 from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
+from hessfix.support.tables.cells import estimate_cells, interval_titles, number, p_cell
+from hessfix.support.tables.content import SEPARATED
+from hessfix.support.tables.table import Table
 
 _NO_SHIFT = 1e-9  # standard deviations: rounding
 _MOST_KINDS = 2  # of finding, that fit beside the other facts

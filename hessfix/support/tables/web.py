@@ -3,9 +3,8 @@
 import html
 import re
 
-from hessfix.results.tables.content import Content, grid, one_line
-from hessfix.results.tables.notes import MARK_WORDS
 from hessfix.support.spreadsheet import csv_line, spreadsheet_safe
+from hessfix.support.tables.content import MARK_WORDS, Content, facts_line, footnotes, grid, is_number, one_line
 
 
 def as_html(table: Content) -> str:
@@ -18,17 +17,15 @@ def as_html(table: Content) -> str:
         lines.append(f'<p style="color: #c62828">{tag("strong", table.alert)}</p>')
     lines += [tag("p", text) for text in table.lead]
     caption = [tag("caption", table.title)]
-    if table.facts:
-        rows = [f"<tr>{tag('th', name + ':', 'left')}{tag('td', text, 'right')}</tr>" for name, text in table.facts]
-        lines += ['<table class="simpletable">', *caption, *rows, "</table>"]
-        caption = []
+    lines += [tag("p", facts_line(table))] * bool(table.facts)
     header = "".join(tag("th", title, "right") for title in ["", *table.cells])
     lines += ['<table class="simpletable">', *caption, f"<thead><tr>{header}</tr></thead>", "<tbody>"]
     for label, cells in grid(table):
         lines.append(f"<tr>{tag('th', label, 'left')}{''.join(tag('td', cell, 'right') for cell in cells)}</tr>")
-    lines += ["</tbody>", "</table>", *(tag("p", note) for note in [*table.folded, *table.notes])]
-    for heading, texts in table.sections.items():
-        lines += [f"<p>{tag('strong', heading)}</p>", *(tag("p", text) for text in texts)]
+    lines += ["</tbody>", "</table>"]
+    for heading, text in footnotes(table):
+        opening = tag("em", f"{heading}. ") * bool(heading)
+        lines.append(f'<p style="font-size: 90%; margin: 0.2em 0">{opening}{html.escape(one_line(text))}</p>')
     return "\n".join([*lines, "</div>"])
 
 
@@ -39,7 +36,13 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(table: Content) -> str:
-    rows = [["", *map(_markdown, table.cells)], *([_markdown(label), *cells] for label, cells in grid(table))]
+    rows = [
+        ["", *map(_markdown, table.cells)],
+        *(
+            [_markdown(label), *(cell if is_number(cell) else _markdown(cell) for cell in cells)]
+            for label, cells in grid(table)
+        ),
+    ]
     widths = [max(4, *map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, [":" + "-" * (widths[0] - 1), *("-" * (width - 1) + ":" for width in widths[1:])])
     lines = [f"| {' | '.join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])} |" for row in rows]
@@ -56,10 +59,13 @@ def as_csv(table: Content) -> str:
     """One rectangle, so that any program reads it. What must not be lost goes in a last column."""
     blanks = [""] * len(table.folded)
     titled = [("", list(map(spreadsheet_safe, [*table.labels, *table.folded])))]
-    for title, cells in table.cells.items():  # a bound on a p-value stays a number
+    for title, cells in table.cells.items():  # a bound on a p-value stays a number, and is noted
         titled.append((spreadsheet_safe(title), [cell.removeprefix("<") for cell in cells] + blanks))
-    if table.alert or any(table.marks) or table.folded:
-        words = [MARK_WORDS.get(mark, "") for mark in table.marks or [""] * len(table.labels)]
-        words += ["folded: fold=False gives its rows"] * len(table.folded)
-        titled.append(("note", ["; ".join(filter(None, ["NOT RELIABLE" * bool(table.alert), text])) for text in words]))
+    notes = []
+    for k, mark in enumerate(table.marks or [""] * len(table.labels)):
+        bounds = [f"{title} {cells[k]}" for title, cells in table.cells.items() if cells[k].startswith("<")]
+        notes.append([MARK_WORDS.get(mark, ""), *bounds])
+    notes += [["folded: fold=False gives its rows"]] * len(table.folded)
+    texts = ["; ".join(filter(None, ["NOT RELIABLE" * bool(table.alert), *parts])) for parts in notes]
+    titled += [("note", list(map(spreadsheet_safe, texts)))] * any(texts)
     return "".join(map(csv_line, zip(*([title, *cells] for title, cells in titled), strict=True)))

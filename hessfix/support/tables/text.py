@@ -1,8 +1,7 @@
 """A table as plain text, in the manner of statsmodels' summaries."""
 
-from itertools import zip_longest
-
-from hessfix.results.tables.content import (
+from hessfix.support.prose import paragraph
+from hessfix.support.tables.content import (
     FEW_COLUMNS,
     LONG_LABEL,
     Content,
@@ -12,7 +11,6 @@ from hessfix.results.tables.content import (
     one_line,
     panels,
 )
-from hessfix.support.prose import paragraph
 
 _NARROWEST, _WIDEST = 80, 100  # characters
 _SHORT_LABEL = 14  # characters: the room that labels keep if that lets a few columns stay in one panel
@@ -23,30 +21,30 @@ def as_text(table: Content) -> str:
     groups = panels(table, _WIDEST - min(longest, _SHORT_LABEL if len(table.cells) <= FEW_COLUMNS else LONG_LABEL))
     needed = max(sum(column_width(table, title) for title in group) for group in groups)
     width = min(max(longest + needed, _NARROWEST), _WIDEST)
-    lines = [table.title.center(width).rstrip(), "=" * width]
+    lines = [*(line.center(width).rstrip() for line in [one_line(table.title), *_facts(table, width)]), "=" * width]
     if table.alert:
         lines += [paragraph(table.alert, width, "!! ", "!! "), "=" * width]
     if table.lead:
         lines += [*(paragraph(text, width, rest="  ") for text in table.lead), "=" * width]
-    if table.facts:
-        lines += [*_facts(table.facts, width), "=" * width]
     for group in groups:
         folded = (paragraph(one_line(text), width, rest="    ") for text in table.folded)
         lines += [*_panel(table, group, width, longest), *folded, "=" * width]
     lines += [paragraph(note, width, rest="    ") for note in table.notes]
-    lines += [""] * bool(table.sections)
     for heading, texts in table.sections.items():
         lines.append(paragraph(f"{heading}: {' '.join(texts)}", width, rest="    "))
     return "\n".join(lines)
 
 
-def _facts(facts: list[tuple[str, str]], width: int) -> list[str]:
-    half, split = (width - 3) // 2, (len(facts) + 1) // 2
-    texts = [f"{name}: " + one_line(value).rjust(half - len(name) - 2) for name, value in facts]
-    if max(map(len, texts)) > half:
-        return [paragraph(f"{name}: {value}", width, rest="    ") for name, value in facts]
-    pairs = zip_longest(texts[:split], texts[split:], fillvalue="")
-    return [(left + right.rjust(width - half)).rstrip() for left, right in pairs]
+def _facts(table: Content, width: int) -> list[str]:
+    """The facts on as few lines as hold them."""
+    lines: list[str] = []
+    for name, value in table.facts:
+        text = one_line(f"{name}: {value}")
+        if lines and len(joined := f"{lines[-1]}    {text}") <= width:
+            lines[-1] = joined
+        else:
+            lines += paragraph(text, width).splitlines()
+    return lines
 
 
 def _panel(table: Content, titles: list[str], width: int, longest: int) -> list[str]:

@@ -6,10 +6,18 @@ from dataclasses import dataclass, field
 FEW_COLUMNS = 7  # as many as a summary has; more may be split into panels
 LONG_LABEL = 40  # characters: the most room that labels take from the numbers
 
+MARK, SEPARATED, COLLINEAR = "(u)", "(s)", "(c)"
+MARK_WORDS = {
+    SEPARATED: "not determined by the data: separated",
+    COLLINEAR: "not determined by the data: collinear",
+    MARK: "not determined by the data",
+}
+_PAPER_TITLES = {"sd": "SD", "std err": "SE", "coef": "Estimate", "p": "p", "df": "df"}
+
 
 def one_line(text: str) -> str:
     """A name may hold line breaks or control characters, which no format can show in a cell."""
-    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +34,39 @@ class Content:
     sections: dict[str, list[str]] = field(default_factory=dict)
     lead: tuple[str, ...] = ()  # paragraphs that come before all else but the alert
     folded: tuple[str, ...] = ()  # lines that each stand for many rows
+
+
+def is_square(table: Content) -> bool:
+    """Whether the columns are named for the rows, as in a correlation table."""
+    return set(table.cells) <= set(table.labels)
+
+
+def paper_header(table: Content, titles: list[str]) -> list[tuple[str, int]]:
+    """Each heading as a journal would print it, with the number of columns that it spans: two for an interval."""
+    if is_square(table):
+        return [(title, 1) for title in titles]
+    header: list[tuple[str, int]] = []
+    for before, title in zip(["", *titles], titles, strict=False):
+        if re.fullmatch(r"\[0\.\d+|\[\de-\d+", before) and title.endswith("]"):
+            header[-1] = (f"{100 * (1 - 2 * float(before[1:])):.10g}% interval", 2)
+        else:
+            header.append((_PAPER_TITLES.get(title, title[:1].upper() + title[1:]), 1))
+    return header
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a formatted number or a bound, and not words."""
+    return bool(re.fullmatch(r"<?-?(inf|\d+\.?\d*(e[+-]\d+)?)", cell))
+
+
+def facts_line(table: Content) -> str:
+    return "; ".join(f"{name}: {value}" for name, value in table.facts) + "."
+
+
+def footnotes(table: Content) -> list[tuple[str, str]]:
+    """What stands under the table, each text with its heading, which may be empty."""
+    sections = [(heading, " ".join(texts)) for heading, texts in table.sections.items()]
+    return [*(("", text) for text in [*table.folded, *table.notes]), *sections]
 
 
 def marked_labels(table: Content) -> list[str]:

@@ -1,0 +1,1 @@
+"""Tables and paragraphs for readers, in every format. They know nothing of models."""
