@@ -63,6 +63,11 @@ def diagnose_fit(fit: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | N
         return investigate(likelihood, prepare(likelihood, bounds), progress).diagnosis
 
 
+def diagnose_likelihood(likelihood: Likelihood, bounds: Any) -> Diagnosis:
+    with closing(Progress("auto")) as progress:
+        return investigate(likelihood, prepare(likelihood, bounds), progress).diagnosis
+
+
 def _read(fit: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> Likelihood:
     """The likelihood; or an error that carries what the design alone shows."""
     try:

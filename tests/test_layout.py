@@ -36,7 +36,8 @@ MAY_IMPORT = {
     "penalized": _RESULTS,
     "fixed_effects": {"models.kernels", "models.families", *_RESULTS},
     "pipeline": {"fixed_effects", *_RESULTS},
-    "workflow": {"pipeline", *_RESULTS},
+    "doors": {"pipeline", *_RESULTS},
+    "workflow": {"doors", "pipeline", *_RESULTS},
     "refitting": {"workflow", "pipeline", *_RESULTS},
     "studies": {"workflow", "pipeline", *_RESULTS},
 }
