@@ -44,9 +44,9 @@ def test_draws_come_back_exactly(is_resampled, order):
     assert (len(pickle.dumps(packed)) < 0.7 * points.nbytes) == is_resampled
 
 
-@pytest.mark.parametrize("scale", [1, 1e4], ids=["sound", "ill-conditioned"])
+@pytest.mark.parametrize("scale", [1, 1e-5], ids=["sound", "ill-conditioned"])
 def test_a_least_squares_fit_still_gives_robust_errors(scale):
-    fit = smf.ols(FORMULA, PANEL.assign(x=PANEL.x + scale)).fit()
+    fit = smf.ols(FORMULA + " + z", PANEL.assign(z=PANEL.x + scale * np.cos(PANEL.index))).fit()
     stored = pickled(fit)
     assert_allclose(pickle.loads(stored).HC1_se, fit.HC1_se, rtol=1e-9)
     assert (len(stored) < 0.3 * fit.model.exog.nbytes) == (scale == 1)
