@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from hessfix.errors import InputError
+from hessfix.studies.watchdog import watch_parent
 from hessfix.support.progress import is_watched
 from hessfix.support.quiet import quiet
 
@@ -41,7 +42,7 @@ def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Itera
         # and the run could not survive the loss of that one.
         calls = (delayed(job)() for job in jobs)
         # Copy-on-write, since some of statsmodels' compiled code refuses a read-only array.
-        results = Parallel(n_jobs, return_as="generator_unordered", mmap_mode="c")(calls)
+        results = Parallel(n_jobs, return_as="generator_unordered", mmap_mode="c", **_watched(backend))(calls)
         try:
             yield results
         except pickle.PicklingError as error:
@@ -49,6 +50,14 @@ def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Itera
         finally:
             with quiet():  # joblib warns of the jobs that it cancels
                 results.close()
+
+
+def _watched(backend: Any) -> dict[str, Any]:
+    """The options that make local workers end with this process. A cluster's workers are not ours to end."""
+    if type(backend).__name__ != "LokyBackend":
+        return {}
+    own = backend.backend_kwargs
+    return {"initializer": watch_parent, "initargs": (own.get("initializer"), own.get("initargs", ()))}
 
 
 def _checked_for_pickling(jobs: Iterable[Callable[[], Result]]) -> Iterator[Callable[[], Result]]:
@@ -67,7 +76,7 @@ def _checked_for_pickling(jobs: Iterable[Callable[[], Result]]) -> Iterator[Call
 @contextmanager
 def _reporting_abandoned_tasks(backend: Any) -> Iterator[None]:
     """joblib also waits for ever for a task that Dask gives up on, such as one that kills each worker it is sent to."""
-    method = "submit" if "submit" in vars(type(backend)) else "apply_async"  # its name before joblib 1.5
+    method = "submit" if "submit" in vars(type(backend)) else "apply_async"  # its name in older versions of joblib
     setattr(backend, method, partial(_submit, getattr(backend, method)))
     try:
         yield

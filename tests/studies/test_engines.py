@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import threading
 
 import joblib
@@ -118,6 +120,29 @@ def test_replicates_run_in_other_processes_with_one_blas_thread(normal_mean):
     with joblib.parallel_config("loky", n_jobs=2, inner_max_num_threads=2):
         names = set(monte_carlo(report, replicates=4, n_jobs=None).replicates["parameter"])
     assert all(name.endswith(" 1") and name != f"{os.getpid()} 1" for name in names)
+
+
+ONE_BUSY_WORKER = """
+import time, hessfix, joblib
+
+def simulate(rng):
+    print("busy", flush=True)
+    time.sleep(60)
+
+with joblib.parallel_config("loky", initializer=print, initargs=("initialized",)):
+    hessfix.monte_carlo(simulate, replicates=1, n_jobs=2)
+"""
+
+
+def test_busy_and_idle_workers_end_with_a_parent_that_is_killed():
+    """They hold the parent's output open for as long as they live."""
+    with subprocess.Popen([sys.executable, "-uc", ONE_BUSY_WORKER], stdout=subprocess.PIPE, text=True) as process:
+        said = ""
+        while "busy" not in said and process.poll() is None:
+            said += process.stdout.readline()
+        process.kill()
+        assert "busy" in said and "initialized" in said
+        process.communicate(timeout=40)
 
 
 def test_a_backend_that_cannot_stream_is_refused(normal_mean):
