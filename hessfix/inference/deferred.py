@@ -38,6 +38,8 @@ class Deferred:
     def modes(self) -> Array:
         """A row for each mode of the density of the parameters: its share of the mass, then the parameters."""
         surface = self.posterior.surface(jacobian=False)
+        if surface.prior is not None:
+            surface.prior = PriorDensity(self.posterior.prior, surface.domain, poles=False)
         rows = [
             np.append(
                 mode.share, surface.space.to_params(climb(surface, mode.point, mode.basis, tolerance=1e-12).point)

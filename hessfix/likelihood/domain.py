@@ -35,6 +35,17 @@ class HeavyTail:
     improper: bool = False  # the flat-prior posterior does not even integrate
     df: float = 7.0
     centred: Mapping[int, float] | None = None  # for a random intercept: its variance at the columns' means, as a sum
+    correlated: int = 0  # for a variance: with how many other effects its own has uniform correlations
+    chart: "Chart | None" = None  # in which the `centred` variance is a coordinate, as a sampler needs it to be
+
+    @classmethod
+    def on_root(cls, index: int, scale: float) -> "HeavyTail":
+        """The default for a dispersion: a half-t of this scale on its square root (after Simpson and others 2017).
+
+        A half-t on the dispersion itself is flat near zero, and so pushes it away from the simpler model that lies
+        there. With 14 degrees of freedom, the dispersion's own tail is that of a t with 7.
+        """
+        return cls(index, scale, "", on_square_root=True, df=14.0)
 
 
 @dataclass(frozen=True, eq=False)

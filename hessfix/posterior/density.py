@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain
@@ -48,9 +49,13 @@ def form_matrix(terms: list[Term], names: list[str]) -> Array:
 
 
 class PriorDensity:
-    """The log prior of batches of parameters, up to a constant."""
+    """The log prior of batches of parameters, up to a constant.
 
-    def __init__(self, prior: Prior, domain: Domain) -> None:
+    A prior on a square root is infinite where the variance is zero. Without `poles` it is the density of the roots
+    and correlations themselves, which has a maximum.
+    """
+
+    def __init__(self, prior: Prior, domain: Domain, poles: bool = True) -> None:
         self._prior, self._names = prior, list(domain.names)
         linear = [term for term in prior.terms if not term.on_square_root]
         scale = np.array([term.scale for term in linear])
@@ -60,6 +65,8 @@ class PriorDensity:
         self._df = np.array([min(term.df, 1e30) for term in linear])
         roots = [term for term in prior.terms if term.on_square_root]
         self._root_df = np.array([term.df for term in roots])
+        # A covariance matrix of order k is its correlations times a volume of each variance to the power (k - 1) / 2.
+        self._poles = poles * np.array([1.0 + term.correlated for term in roots])
         self._variances = (
             form_matrix(roots, self._names) / np.array([term.scale**2 * term.df for term in roots])[:, None]
         )
@@ -80,7 +87,7 @@ class PriorDensity:
         total = -squares.sum(axis=1) / 2
         if len(self._variances):
             variances = params @ self._variances.T
-            total -= ((self._root_df + 1) * np.log1p(variances) + np.log(variances)).sum(axis=1) / 2
+            total -= ((self._root_df + 1) * np.log1p(variances) + special.xlogy(self._poles, variances)).sum(axis=1) / 2
         for j, log_density, _ in self._singles:
             total += log_density(params[:, j])
         for part in self._prior.parts:
@@ -94,7 +101,7 @@ class PriorDensity:
         gradient = -((self._df + 1) * scores / (self._df + scores**2)) @ self._forms
         if len(self._variances):
             variances = params @ self._variances.T
-            gradient -= ((self._root_df + 1) / (1 + variances) + 1 / variances) @ self._variances / 2
+            gradient -= ((self._root_df + 1) / (1 + variances) + self._poles / variances) @ self._variances / 2
         for j, log_density, spread in self._singles:
             step = 1e-5 * self._room(params[:, j], j, spread)
             gradient[:, j] += (log_density(params[:, j] + step) - log_density(params[:, j] - step)) / (2 * step)
@@ -106,7 +113,9 @@ class PriorDensity:
         hessian = -(rotated.T * ((self._df + 1) * (self._df - squares) / (self._df + squares) ** 2)) @ rotated
         if len(self._variances):
             variances, rotated = self._variances @ params, self._variances @ basis
-            hessian += (rotated.T * ((self._root_df + 1) / (1 + variances) ** 2 + variances**-2.0)) @ rotated / 2
+            hessian += (
+                (rotated.T * ((self._root_df + 1) / (1 + variances) ** 2 + self._poles / variances**2)) @ rotated / 2
+            )
         for j, log_density, spread in self._singles:
             step = 1e-2 * self._room(params[j], j, spread)
             bend = log_density(params[j] + step * np.array([-1.0, 0.0, 1.0])) @ [1.0, -2.0, 1.0] / step**2

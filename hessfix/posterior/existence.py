@@ -1,6 +1,6 @@
 """Whether the posterior under a prior integrates, and has a variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,12 +48,16 @@ class Existence:
 
 
 def posterior_surface(likelihood: Likelihood, examination: Examination, prior: Prior, jacobian: bool) -> Surface:
-    """The posterior, on a box narrowed to where the prior is positive."""
+    """The posterior, on a box narrowed to where the prior is positive, and in the chart that suits the prior."""
     domain = examination.domain
     for name, frozen in prior.distributions.items():
         j, (lower, upper) = likelihood.names.index(name), frozen.support()
         if np.isfinite([lower, upper]).any() and not domain.is_charted(j):
             domain = domain.narrowed(j, lower, upper, "prior")
+    for chart in (tail.chart for tail in domain.weak_priors if tail.chart):
+        is_bounded = (domain.lower != likelihood.lower) | (domain.upper != likelihood.upper)
+        if any(term.correlated for term in prior.terms) and not is_bounded[chart.columns].any():
+            domain = replace(domain, chart=chart)  # in any other, the prior's pole is a funnel
     density = None if prior.is_flat else PriorDensity(prior, domain)
     surface = Surface(likelihood, domain, examination.surface.budget, density, jacobian)
     if likelihood.may_plateau.any() and not likelihood.has_derivatives:
@@ -75,6 +79,7 @@ def check_existence(likelihood: Likelihood, examination: Examination, prior: Pri
         )
     forms = _forms(prior, names)
     direct = support(forms[np.count_nonzero(forms, axis=1) == 1].T)
+    direct |= support(form_matrix([term for term in prior.terms if term.correlated], names).T)  # a whole covariance
     doubtful = np.isfinite(examination.plateau_depths)
     doubtful[[tail.index for tail in examination.tails]] = True
     if prior.function is None:

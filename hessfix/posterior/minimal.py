@@ -121,16 +121,17 @@ def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
 
 
 def _heavy_tail_term(domain: Domain, tail: HeavyTail) -> Term:
-    name = domain.names[tail.index]
+    name, reason = domain.names[tail.index], f"because {tail.reason}" if tail.reason else ""
     return Term(
         {domain.names[j]: weight for j, weight in (tail.centred or {tail.index: 1.0}).items()},
         tail.scale,
         tail.df,
         "the square root of " * tail.on_square_root + name + " with the slopes' columns centred" * bool(tail.centred),
         center=tail.center,
-        reason=f"because {tail.reason}" if tail.reason else "",
+        reason="with uniform correlations" if tail.correlated else reason,
         positive=bool(domain.lower[tail.index] == 0 and tail.center == 0),
         on_square_root=tail.on_square_root,
+        correlated=tail.correlated,
     )
 
 

@@ -59,7 +59,9 @@ def _best_start(surface: Surface, examination: Examination, peak: Peak) -> Array
     """A point between the likelihood's peak, which may be at infinity or on an edge, and a benign start."""
     space, own = surface.space, examination.surface.space
     top = peak.point
-    if not (np.array_equal(space.lower, own.lower) and np.array_equal(space.upper, own.upper)):
+    if space.chart is not own.chart:
+        top = inside(space, space.working_of(own.to_params(top)))
+    elif not (np.array_equal(space.lower, own.lower) and np.array_equal(space.upper, own.upper)):
         top = inside(space, own.to_working(top) if space.chart else space.working_of(own.to_params(top)))
     benign = inside(space, space.working_of(surface.likelihood.starts[0]))
     benign = np.where(np.isfinite(benign), benign, top)

@@ -28,6 +28,7 @@ class Term:
     along_ridge: bool = False  # on a direction that the likelihood ignores
     positive: bool = False  # only the upper half applies
     on_square_root: bool = False
+    correlated: int = 0  # for a variance: with how many other effects its own has uniform correlations
 
     @property
     def distribution(self) -> str:

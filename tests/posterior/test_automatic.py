@@ -167,7 +167,7 @@ def test_the_last_row_that_ends_a_separation_causes_no_jump():
 def test_a_dispersion_has_the_same_prior_however_many_counts_are_positive():
     models = [sm.NegativeBinomial(1.0 * (np.arange(30) < k), np.ones((30, 1))) for k in (2, 20)]
     few, many = (hessfix.rescue(model, **QUICK).prior for model in models)
-    assert few.terms == many.terms and "Half-t(7 df, scale 2.5) on alpha" in str(many)
+    assert few.terms == many.terms and "Half-t(14 df, scale 1) on the square root of alpha" in str(many)
     assert many.logpdf({"const": 0, "alpha": -1}) == -np.inf
 
 

@@ -151,8 +151,8 @@ def _describe_negative_binomial(
     # and the likelihood falls only like log(alpha) ** -spare, which is negligible from about 15.
     positives = int((endog > 0).sum())
     spare = positives - mean.rank
-    scale = _WEAK_SCALE * max(float(endog.mean()), 1.0) ** (2 - power)
-    likelihood.weak_priors.append(HeavyTail(j, scale, ""))
+    unit = max(float(endog.mean()), 1.0) ** (2 - power)
+    likelihood.weak_priors.append(HeavyTail.on_root(j, unit**0.5))
     if spare <= (3 if power >= 2 else 15):
         reason = "no count is above zero" if not positives else f"only {positives} of the counts are above zero"
-        likelihood.heavy_tails.append(HeavyTail(j, scale, reason, improper=spare <= 1))
+        likelihood.heavy_tails.append(HeavyTail(j, _WEAK_SCALE * unit, reason, improper=spare <= 1))

@@ -84,5 +84,5 @@ def _zero_part(rows: RegressionData, counts: CountFamily) -> Likelihood:
     # The likelihood has a limit as all the coefficients grow with alpha, where the volume grows like alpha ** rank.
     reason = "the likelihood levels off as it grows"
     part.heavy_tails = [HeavyTail(part.size - 1, 1.0, reason, improper=True, df=7.0 + part.predictors[0].rank)]
-    part.weak_priors = [HeavyTail(part.size - 1, 1.0, "")]
+    part.weak_priors = [HeavyTail.on_root(part.size - 1, 0.7)]
     return part

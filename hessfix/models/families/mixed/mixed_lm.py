@@ -24,7 +24,7 @@ _REML = (
     "The diagnosis is of the REML criterion. The posterior is the same for ML and REML fits: with a flat prior on "
     "the fixed effects, the likelihood of the variance parameters is the REML likelihood."
 )
-_FLAT_COVARIANCE = "A prior on a variance multiplies one that is flat on the covariances, not on the correlations."
+_FLAT_COVARIANCE = "Except under the default, a prior on a variance multiplies one that is flat on the covariances."
 
 
 def fixed_part(model: Any, design: Design) -> PredictionModel:

@@ -118,7 +118,7 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
     # The parameters are relative to the residual variance, and so must be the prior's scale.
     spread = np.sqrt(total / (len(endog) - spans.rank) / (unexplained / spare_rows)) if spare_rows > 0 else 1.0
     scales = _PRIOR_WIDTH * max(spread, 1.0) * _prior_units(groups)
-    weak = _weak_priors(groups, variances, first, _PRIOR_WIDTH * max(spread, 1.0))
+    likelihood.weak_priors = _weak_priors(groups, variances, first, _PRIOR_WIDTH * max(spread, 1.0))
     absorbed = []
     for j, scale, (shape, effects, free) in zip(variances, scales, _tail_shapes(spans, order), strict=True):
         if spare_rows <= 0:
@@ -132,26 +132,27 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
         absorbed += [int(j)] * (free == 0 < effects)
         if shape <= 2:
             likelihood.heavy_tails.append(HeavyTail(int(j), scale, reason, on_square_root=True, improper=shape <= 0))
-        else:
-            likelihood.weak_priors.append(weak[j])
     likelihood.confounds = confounds(likelihood.names, variances, groups, absorbed)
 
 
-def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width: float) -> dict[int, HeavyTail]:
-    """One for each variance. An intercept's is taken at the means of the slopes' columns, wherever their zeros are."""
+def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width: float) -> list[HeavyTail]:
+    """A half-t on each standard deviation, with a uniform correlation matrix (Barnard, McCulloch and Meng 2000).
+
+    An intercept's variance and correlations are those at the means of the slopes' columns, wherever their zeros are.
+    """
     move = _centring(groups, 0.0)
     scales = width * _prior_units([replace(group, correlated=group.correlated @ move) for group in groups])
     priors = {
-        j: HeavyTail(j, scale, "", on_square_root=True) for j, scale in zip(variances.tolist(), scales, strict=True)
+        j: replace(HeavyTail.on_root(j, scale), correlated=(len(move) - 1) * (k < len(move)))
+        for k, (j, scale) in enumerate(zip(variances.tolist(), scales, strict=True))
     }
     rows, columns = np.tril_indices(len(move))
     for j, back in zip(variances.tolist(), 2 * np.eye(len(move)) - move, strict=False):  # the inverse of the move
         if np.count_nonzero(back) > 1:
             weights = back[rows] * back[columns] * (1 + (rows != columns))
-            priors[j] = replace(
-                priors[j], centred={first + k: float(weights[k]) for k in np.flatnonzero(weights).tolist()}
-            )
-    return priors
+            centred = {first + k: float(weights[k]) for k in np.flatnonzero(weights).tolist()}
+            priors[j] = replace(priors[j], centred=centred, chart=MovedCovarianceChart(first, move))
+    return list(priors.values())
 
 
 def _tail_shapes(spans: _Spans, order: int) -> list[tuple[float, int, int]]:

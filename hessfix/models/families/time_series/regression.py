@@ -102,8 +102,17 @@ class SeriesRegression:
         reason = "the data do not rule out a unit root, at which the series has no mean"
         return [HeavyTail(int(columns[k]), float(scale), reason, center=float(self.coefficients[k]))]
 
-    def declare_variance_tails(self, likelihood: Likelihood, variances: Sequence[int]) -> None:
-        """Growing together, the variances lower the likelihood like ``v ** (-spare / 2)``."""
+    def declare_variance_tails(
+        self, likelihood: Likelihood, variances: Sequence[int], units: Array | float = 1.0
+    ) -> None:
+        """Record the variances' priors. `units` are the sds at which each moves the series by about 1.
+
+        One of several variances may well be zero, so by default each gets a half-t on its root. Growing together, they
+        lower the likelihood like ``v ** (-spare / 2)``, which a short series makes too slow for a flat prior.
+        """
+        if len(variances) > 1:
+            scales = _PRIOR_WIDTH * np.sqrt(self.variance) * np.broadcast_to(units, len(variances))
+            likelihood.weak_priors += map(HeavyTail.on_root, map(int, variances), scales.tolist())
         spare = self.nobs - int(self.rank)
         shape = spare / 2 - len(variances)
         if shape <= 2:

@@ -87,7 +87,11 @@ def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layo
     whole = regress(parts, columns)
     whole.require_filterable()
     note_tight_start(likelihood, model, whole.variance)
-    whole.declare_variance_tails(likelihood, list(layout.variances))
+    sizes, varying = np.ones(len(layout.variances)), model.state_regression and model.time_varying_regression
+    if varying:  # these variances come first, and are those of coefficients
+        squares = np.mean(model.exog**2, axis=0)
+        sizes[: len(squares)] = np.where(squares > 0, squares, 1.0)
+    whole.declare_variance_tails(likelihood, list(layout.variances), sizes**-0.5)
     if trend is None or (not layout.ar and len(model.polynomial_trend) == 1):
         likelihood.predictors = whole.predictors(columns, "the differences")
     else:  # the trend passes through the autoregression, so its coefficients are not those of a fixed design
@@ -103,9 +107,8 @@ def _describe_regression(likelihood: SeriesLikelihood, model: Any, layout: _Layo
         likelihood.heavy_tails += whole.mean_tails(columns, sorted(lags - {0}))
     start = np.zeros(likelihood.size)
     start[columns], start[layout.variances] = whole.coefficients, whole.variance / max(len(layout.variances), 1)
-    if model.state_regression and model.time_varying_regression:
-        sizes = np.mean(model.exog**2, axis=0)
-        start[layout.variances[: len(sizes)]] /= model.nobs * np.where(sizes > 0, sizes, 1.0)
+    if varying:
+        start[layout.variances[: len(squares)]] /= model.nobs * sizes[: len(squares)]
     return start, whole.variance
 
 

@@ -58,14 +58,15 @@ def test_random_intercept_matches_quadrature(ratio, kinds, reml):
     assert_close(result, *one_way_posterior(model, np.zeros_like))
 
 
-def test_three_groups_get_a_half_t_prior_and_match_quadrature():
+@pytest.mark.parametrize(("prior", "df"), [("auto", 14), ("minimal", 7)])
+def test_three_groups_get_a_half_t_prior_and_match_quadrature(prior, df):
     model = one_way(3, 10, 8.0)
     within = model.endog.reshape(3, 10).var(axis=1, ddof=1).mean()
     scale = 2.5 * np.sqrt(model.endog.var(ddof=1) / within)
     expected = one_way_posterior(
-        model, lambda ratio: stats.t.logpdf(np.sqrt(ratio), 7, scale=scale) - np.log(ratio) / 2
+        model, lambda ratio: stats.t.logpdf(np.sqrt(ratio), df, scale=scale) - np.log(ratio) / 2
     )
-    assert_close(hessfix.rescue(fitted(model), rng=0), *expected)
+    assert_close(hessfix.rescue(fitted(model), prior=prior, rng=0), *expected)
     with pytest.raises(hessfix.ImproperPosteriorError):
         hessfix.rescue(model, prior="flat")
 
