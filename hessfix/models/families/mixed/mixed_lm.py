@@ -17,8 +17,8 @@ from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array, Mask
 
 _SCALE = (
-    "As in MixedLM's `params`, variances and covariances are relative to the residual variance, which is "
-    "integrated out under a flat prior on its logarithm. MixedLM's own summary multiplies them by `scale`."
+    "Variances and covariances are relative to the residual variance{}: multiply by it for the units of the outcome. "
+    "It is integrated out under a flat prior on its logarithm."
 )
 _REML = (
     "The diagnosis is of the REML criterion. The posterior is the same for ML and REML fits: with a flat prior on "
@@ -47,11 +47,12 @@ def adapt_mixed(model: Any, result: Any) -> Likelihood:
     describe_variances(likelihood, groups, rows.endog, rows.exog)
     # The model remembers only its latest fit.
     likelihood.fitted_by_reml = bool(getattr(result, "reml", model.reml))
-    likelihood.notes = [_SCALE] + [_REML] * likelihood.fitted_by_reml
+    fitted = f" ({result.scale:.4g} in the fit)" if result is not None and np.isfinite(result.scale) else ""
+    likelihood.notes = [_SCALE.format(fitted)] + [_REML] * likelihood.fitted_by_reml
     if likelihood.chart is not None and likelihood.heavy_tails:
         likelihood.notes.append(_FLAT_COVARIANCE)
     if not free.all():
-        likelihood.notes.append("The covariances that `free` holds at 0 stay there, and are left out.")
+        likelihood.notes.append("The covariances that the fit holds at 0 stay there, and are left out.")
     if result is not None:
         likelihood.estimate = np.array(result.params, dtype=float)[free]
     private = copy.copy(model)
