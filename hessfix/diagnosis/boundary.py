@@ -4,17 +4,26 @@ import numpy as np
 
 from hessfix.diagnosis.findings import Finding
 from hessfix.likelihood import Domain, Likelihood
+from hessfix.likelihood.charts import CovarianceChart, MovedCovarianceChart
 from hessfix.search.maximize import along_axis
 from hessfix.search.newton import Peak
 from hessfix.search.surface import Surface
-from hessfix.support.arrays import Mask
+from hessfix.support.arrays import Indices, Mask
 
+_COINCIDE = 0.995  # a correlation that prints as 1.00
 _NEARBY = 6.0  # standard deviations from the peak, within which a limit would cut the posterior
 
 
-def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mask) -> list[Finding]:
-    """A finding for each edge reached, unless the parameter is `explained` by another cause."""
-    findings = []
+def edge_findings(
+    surface: Surface, edges: list[tuple[int, int]], explained: Mask, peak: Peak | None = None
+) -> list[Finding]:
+    """A finding for each edge that the peak has reached, unless the parameter is `explained` by another cause."""
+    findings, chart = [], surface.likelihood.chart
+    if peak is not None and isinstance(chart, CovarianceChart | MovedCovarianceChart) and len(chart.variances) > 2:
+        partial = [(j, side) for j, side in edges if j in chart.columns and j not in chart.variances]
+        if any(not explained[j] and (j, -side) not in edges for j, side in partial):
+            findings.append(_closest_effects(surface, peak, chart.variances))
+        edges = [edge for edge in edges if edge not in partial]
     for j, side in edges:
         name, edge = surface.likelihood.names[j], surface.domain.edge(j, side)
         # A parameter that is as good at one end as at the other has no effect there.
@@ -27,14 +36,32 @@ def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mas
     return findings
 
 
+def _closest_effects(surface: Surface, peak: Peak, variances: Indices) -> Finding:
+    """One finding for a singular covariance of three or more random effects, which names the most correlated pair."""
+    params, names = surface.space.to_params(peak.point), surface.likelihood.names
+    rows, columns = np.tril_indices(len(variances), -1)
+    positions = variances[rows] - (rows - columns)  # the lower triangle is stored row by row
+    correlations = params[positions] / np.sqrt(params[variances[rows]] * params[variances[columns]])
+    k = int(np.abs(np.nan_to_num(correlations)).argmax())
+    pair = " and ".join(names[variances[j]].removesuffix(" Var") for j in (columns[k], rows[k]))
+    told = (
+        f"The random effects {pair} coincide: their correlation is {correlations[k]:+.2f} at the maximum."
+        if abs(correlations[k]) > _COINCIDE
+        else f"At the maximum one random effect is a combination of the others. The closest pair is {pair}, with a "
+        f"correlation of {correlations[k]:+.2f}."
+    )
+    advice = "Drop a random slope of that pair, or make the effects independent with `vc_formula`."
+    return Finding("boundary", [names[positions[k]]], f"{told} So their covariance matrix is singular.", advice)
+
+
 def wall_finding(likelihood: Likelihood) -> Finding:
-    """For a maximum beside values at which the likelihood is undefined."""
+    """The finding for a maximum beside values at which the likelihood is undefined."""
     if likelihood.has_barrier:
         return Finding(
             "boundary",
             [],
             "The likelihood is highest where some fitted values are at the limit of their range.",
-            likelihood.barrier_advice,
+            likelihood.optimizer.suspect() or likelihood.barrier_advice,
         )
     return Finding(
         "boundary",
@@ -45,7 +72,7 @@ def wall_finding(likelihood: Likelihood) -> Finding:
 
 
 def unbounded_finding() -> Finding:
-    """For a likelihood that was still rising when the search ended."""
+    """The finding for a likelihood that was still rising when the search ended."""
     return Finding(
         "boundary",
         [],

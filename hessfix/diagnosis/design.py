@@ -8,8 +8,9 @@ import numpy as np
 from hessfix.diagnosis import wording
 from hessfix.diagnosis.collinearity import Dependences, Ridges, find_collinearity
 from hessfix.diagnosis.findings import Diagnosis, Finding
+from hessfix.diagnosis.maximum import symptom_findings
 from hessfix.diagnosis.near_collinearity import near_collinearity
-from hessfix.diagnosis.redundancy import Redundancy
+from hessfix.diagnosis.redundancy import Account, Redundancy
 from hessfix.diagnosis.separation import SeparatedMargins, Separation, find_separation
 from hessfix.diagnosis.separation_finding import observations_of, perfectly_predicted, separation_finding
 from hessfix.diagnosis.sides import distinct, margins_of_rows
@@ -26,11 +27,13 @@ class DesignReport:
     separated: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # among the model's rows
     to_drop: dict[int, list[int]] = field(default_factory=dict)  # each design's columns, as the advice names them
     is_mendable: bool = True  # whether a maximum exists without those rows and the columns that they leave redundant
+    trend: Finding | None = None  # one that is not identified, so that the user must choose which column goes
 
     def diagnosis(self, likelihood: Likelihood, findings: list[Finding], undetermined: Mask) -> Diagnosis:
         """All the `findings`, with this report's columns and rows."""
         if any(finding.kind in ("boundary", "flat") for finding in findings):  # mending the design is then not enough
             findings = [replace(one, advice=wording.without_refit(one.advice, likelihood.remedies)) for one in findings]
+        findings = findings + symptom_findings(likelihood, findings)
         names = [likelihood.names[j] for j in np.flatnonzero(undetermined)] if findings else []
         rows = observations_of(likelihood, likelihood.designs[0]).index[self.separated] if len(self.separated) else None
         own = likelihood.observations.columns if likelihood.observations else {}
@@ -66,7 +69,10 @@ def examine_design(
     is_mendable = is_mendable and not wide and _can_drop_columns(likelihood, to_drop)
     can_refit = is_mendable and likelihood.remedies.can_drop
     findings = [_too_wide(likelihood, found.design) for found in wide]
-    findings = _merged(findings + [f for k, own in redundancies.items() for f in _collinearity(likelihood, k, own)])
+    accounts = [(k, account) for k, own in redundancies.items() for account in own.accounts()]
+    findings = _merged(findings + [_collinearity(likelihood, k, account, can_refit) for k, account in accounts])
+    trend = next((_collinearity(likelihood, k, one, can_refit) for k, one in accounts if one.trend), None)
+    can_refit = can_refit and trend is None
     if findings and can_refit and not separated:
         advice = wording.with_refit(findings[-1].advice, likelihood.remedies)
         findings[-1] = replace(findings[-1], advice=advice)
@@ -77,7 +83,7 @@ def examine_design(
     findings = _merged(findings) + [separation_finding(likelihood, ridges, found, can_refit) for found in separated]
     spare = pivots | {k: own.dummies_first for k, own in redundancies.items()}
     redundant = [label for k, own in spare.items() for label in np.take(_labels(likelihood, k), own).tolist()]
-    return ridges, separation, DesignReport(findings, list(dict.fromkeys(redundant)), rows, to_drop, is_mendable)
+    return ridges, separation, DesignReport(findings, list(dict.fromkeys(redundant)), rows, to_drop, is_mendable, trend)
 
 
 def _labels(likelihood: Likelihood, design: int) -> list[str]:
@@ -107,11 +113,11 @@ def _too_wide(likelihood: Likelihood, design: int) -> Finding:
     return Finding("collinearity", [likelihood.names[j] for j in predictor.columns], message, wording.TOO_WIDE_ADVICE)
 
 
-def _collinearity(likelihood: Likelihood, design: int, redundancy: Redundancy) -> list[Finding]:
-    names = np.array(likelihood.names, dtype=object)[likelihood.designs[design].columns]
-    return [
-        Finding("collinearity", list(names[one.involved]), one.message, one.advice) for one in redundancy.accounts()
-    ]
+def _collinearity(likelihood: Likelihood, design: int, account: Account, can_refit: bool) -> Finding:
+    names = [likelihood.names[j] for j in likelihood.designs[design].columns[account.involved]]
+    remedies = likelihood.remedies if can_refit else None
+    advice = account.advice or wording.trend_advice(account.trend, account.references, remedies)
+    return Finding("collinearity", names, account.message, advice)
 
 
 def _merged(findings: list[Finding]) -> list[Finding]:

@@ -1,11 +1,13 @@
 """What a diagnosis tells the user."""
 
+import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hessfix.diagnosis.wording import TO_RESCUE
-from hessfix.support.prose import listing, paragraph
+from hessfix.diagnosis.wording import after_rescue, by_terms
+from hessfix.support.prose import paragraph
 
 KINDS = (
     "weights",
@@ -19,9 +21,9 @@ KINDS = (
     "saddle",
     "not_at_maximum",
     "robust_covariance",
+    "failed_fit",
 )
 _MOST_SHOWN_PER_KIND = 5
-_MOST_NAMED = 6  # undetermined parameters; more are counted, since the findings have named their terms
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,11 @@ class Diagnosis:
     separated_rows : list
         The index labels of the rows that are predicted perfectly, in any equation; positions, if there is no index.
     design_only : bool
-        Whether only the data and the design were checked, as for a fit that `rescue` refuses.
+        Whether only the design and the fit's own output were checked, as for a fit that `rescue` refuses.
     kinds : list of str
         Which of ``weights``, ``perfect_fit``, ``collinearity``, ``near_collinearity``, ``separation``,
-        ``near_separation``, ``boundary``, ``flat``, ``saddle``, ``not_at_maximum`` and ``robust_covariance`` were
-        found.
+        ``near_separation``, ``boundary``, ``flat``, ``saddle``, ``not_at_maximum``, ``robust_covariance`` and
+        ``failed_fit`` were found.
     ok : bool
         Whether nothing was found.
     """
@@ -98,6 +100,21 @@ class Diagnosis:
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str:
+        rows, cell = [], '<td style="text-align: left; vertical-align: top"'
+        for text in paragraphs(self, rescued=False):
+            kind, _, rest = text.partition(": ")
+            if kind in KINDS:
+                rows.append(f"<tr>{cell}><b>{kind.replace('_', ' ')}</b></td>{cell}>{_as_html(rest)}</td></tr>")
+            else:
+                rows.append(f'<tr>{cell} colspan="2">{_as_html(text)}</td></tr>')
+        # These classes keep a notebook from reading the text between two dollar signs as mathematics.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _as_html(text: str) -> str:
+    return re.sub("`([^`]*)`", r"<code>\1</code>", html.escape(text))
+
 
 def paragraphs(diagnosis: Diagnosis, rescued: bool = True) -> list[str]:
     """The diagnosis as unwrapped paragraphs. One that was `rescued` is not advised to be."""
@@ -109,10 +126,10 @@ def paragraphs(diagnosis: Diagnosis, rescued: bool = True) -> list[str]:
         found = [finding for finding in diagnosis.findings if finding.kind == kind]
         # The last is kept, since its advice covers them all.
         shown = found[:-1][: _MOST_SHOWN_PER_KIND - 1] + found[-1:]
-        texts += [str(finding).partition(TO_RESCUE)[0] if rescued else str(finding) for finding in shown]
+        texts += [after_rescue(str(finding)) if rescued else str(finding) for finding in shown]
         if len(found) > _MOST_SHOWN_PER_KIND:
             texts.append(f"{kind}: {len(found) - _MOST_SHOWN_PER_KIND} more like these are in `findings`.")
     if loose := diagnosis.unidentified:
-        named = listing(loose) if len(loose) <= _MOST_NAMED else f"the {len(loose):,} parameters in `unidentified`"
+        named = by_terms(loose, otherwise=f"the {len(loose):,} parameters in `unidentified`")
         texts.append(f"Not determined by the data: {named}.")
     return [*texts, *diagnosis.remarks]

@@ -16,6 +16,7 @@ from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
 
 WORTHWHILE_GAIN = 0.02  # in log-likelihood: a fifth of a standard error
+_UNFINISHED_GAIN = 1e-4  # the same, for a fit that reports that it did not converge: a seventieth of one
 _NO_EVIDENCE = 1.35  # in log-likelihood: the 5% point of the likelihood-ratio test of a value on the boundary
 _ON_THE_EDGE = 0.05  # the estimate's distance from an edge, as a share of the peak's
 _ALL_BUT_ZERO = 1e-6  # of a variance's value at the peak; 0 itself is outside the range
@@ -27,6 +28,7 @@ _NEAR_AN_EDGE = 2.0  # a step in a log or logit, beyond which the bend may come 
 _USUAL_SIZES = 1e-3, 300.0  # of a column's root mean square; gradient methods stall well outside these
 _WILD_START = 10.0  # a column's part of the index at the start, in large changes, from which Newton's method crawls
 _LOST_DIGITS = 11  # powers of ten in a column's size, from which a pseudo-inverse takes other columns for zero
+_EXPLAIN_NO_FAILURE = {"near_collinearity", "near_separation", "robust_covariance"}
 
 
 def has_maximum(likelihood: Likelihood, findings: Sequence[Finding], plateau_depths: Array, free: Mask) -> bool:
@@ -59,20 +61,23 @@ def _judgement(surface: Surface, estimate: Array | None, peak: Peak, free: Mask,
         if trial is None or kinds - {"near_collinearity", "near_separation"} or not (failure := trial()):
             return None
         message = f"The likelihood has a maximum, but the optimizer diverges: {failure}."
-        return Finding("not_at_maximum", [], message, "")
+        return Finding("not_at_maximum", [], message, likelihood.optimizer.suspect())
+    if not likelihood.optimizer.maximizes:
+        return None
     point, best = surface.space.from_params(estimate), surface.space.to_params(peak.point)
     value = surface.ignoring_errors().value(point)
     if not np.isfinite(value):
         return _left_domain(likelihood, estimate, point, kinds)
     gain = peak.value - value
-    if gain <= WORTHWHILE_GAIN:
+    is_unfinished = likelihood.optimizer.converged is False and not kinds
+    if gain <= (_UNFINISHED_GAIN if is_unfinished else WORTHWHILE_GAIN):
         return None
     if gain < _NO_EVIDENCE and "boundary" not in kinds and (edge := _stopped_on_an_edge(surface, estimate, best, gain)):
         return edge
     moved = np.abs(peak.point - point) / np.maximum(peak.widths, np.finfo(float).tiny) * free
     most = [int(j) for j in np.argsort(-moved)[:_MOST_NAMED] if moved[j] > _WORTH_NAMING * moved.max()]
     names = [likelihood.names[j] for j in most]
-    shown = f"{gain:,.2f}" if gain < 100 else f"{gain:,.0f}" if gain < 1e9 else f"{gain:.2g}"
+    shown = f"{gain:.2g}" if not 0.01 < gain < 1e9 else f"{gain:,.2f}" if gain < 100 else f"{gain:,.0f}"
     better = f"The log-likelihood is {shown} higher at {_values(likelihood, best, most)}."
     if not likelihood.optimizer.ran:
         message = f"These parameters were given, as by `append` or `filter`, and not fitted to these data. {better}"
@@ -101,6 +106,23 @@ def unfinished_finding() -> Finding:
         "The likelihood is too slow for the search to reach its maximum, so other causes were not checked.",
         "Pass a fit that has converged, or use a smaller model.",
     )
+
+
+def symptom_findings(likelihood: Likelihood, others: Sequence[Finding]) -> list[Finding]:
+    """A finding if the fit itself shows a failure that the `others` do not explain."""
+    run, remedies = likelihood.optimizer, likelihood.remedies
+    if {finding.kind for finding in others} - _EXPLAIN_NO_FAILURE or not (symptom := run.symptom()):
+        return []
+    if not remedies.can_rescue:
+        advice = run.suspect() or "No cause was found. Try more iterations, other starting values or a simpler model."
+        return [Finding("failed_fit", [], f"The fit {symptom}, so its numbers should not be reported.", advice)]
+    if symptom == "did not converge" or (others and likelihood.covariance is not None):
+        return []  # the search found the estimates at the maximum all the same; or the covariance has its own finding
+    advice = f"{refit_call(remedies)} gives standard errors." * remedies.can_restart
+    if likelihood.covariance is not None:
+        advice = "A robust covariance can have negative variances. Use a simpler one, such as one way of clustering."
+    advice = f"{run.suspect()} {advice or 'Use those of `rescue`.'}".lstrip()
+    return [Finding("failed_fit", [], f"The likelihood has a maximum, but the fit {symptom}.", advice)]
 
 
 def _values(likelihood: Likelihood, params: Array, which: list[int]) -> str:
@@ -137,6 +159,8 @@ def _edges_at_zero(surface: Surface) -> list[Edge]:
 def edge_remarks(surface: Surface, peak: Peak, findings: Sequence[Finding]) -> list[str]:
     """For a fit that did not converge: each variance or dispersion that may as well be 0, which is the usual reason."""
     likelihood, remarks = surface.likelihood, []
+    if likelihood.optimizer.converged is False and not findings:
+        remarks.append("The optimizer reports that it did not converge, but its estimates are at the maximum.")
     told = {name for finding in findings if finding.kind != "not_at_maximum" for name in finding.parameters}
     for edge in _edges_at_zero(surface) if likelihood.optimizer.converged is False else []:
         name, params = likelihood.names[edge.index], surface.space.to_params(peak.point).copy()
@@ -158,7 +182,7 @@ def _left_domain(likelihood: Likelihood, estimate: Array, point: Array, kinds: s
         what = f"The optimizer left the valid range: {_values(likelihood, estimate, np.flatnonzero(bad).tolist())}."
     elif likelihood.has_barrier:
         what = "The fit puts the fitted values of some rows beyond the range that the model allows."
-        reason = likelihood.barrier_advice
+        reason = likelihood.optimizer.suspect() or likelihood.barrier_advice
     else:
         what = "The optimizer ended where the likelihood cannot be evaluated."
     return Finding("not_at_maximum", [likelihood.names[j] for j in np.flatnonzero(bad)], what, reason)
@@ -178,6 +202,8 @@ def _reason(likelihood: Likelihood, kinds: set[str]) -> str:
     """Why the optimizer failed, as far as there is evidence; else nothing."""
     if "separation" in kinds:
         return "The separation is the reason."
+    if setting := likelihood.optimizer.suspect():
+        return setting
     if extreme := _troublesome_units(likelihood):
         return f"The likely reason is the units of {listing(extreme)}, which are far from 1."
     if "collinearity" in kinds:

@@ -29,7 +29,7 @@ def near_collinearity(likelihood: Likelihood, design: int, pivots: Sequence[int]
     verb = "are each nearly a combination" if len(flagged) > 1 else "is nearly a combination"
     terms = likelihood.terms_of(design)
     cause, advice = _rare_reference(predictor, terms, flagged) or (
-        f"{listing(predictor.labels[j] for j in flagged)} {verb} of other columns.",
+        f"{wording.by_terms([predictor.labels[j] for j in flagged])} {verb} of other columns.",
         _centring(terms, flagged) or _dropping(likelihood, predictor, kept),
     )
     message = (

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +14,12 @@ from hessfix.diagnosis.nullspace import echelon, in_parameters
 from hessfix.likelihood import Predictor
 from hessfix.likelihood.terms import Term, cells_of
 from hessfix.support.arrays import Array, Indices
-from hessfix.support.prose import MOST_LISTED, linear_form
+from hessfix.support.prose import MOST_LISTED, linear_form, listing
 
 _LONGEST_EQUATION = 6  # columns; a longer dependence among factors is told by its terms
 _CANCELS = 1e-6  # of the largest term in a sum; what is left is rounding error
+_MOST_TRENDS = 3  # linear, quadratic and cubic; with more free directions, factors overlap in some other way
+_MANY_STEPS = 5  # distinct weights, at which dummies that belong to no known factor show a trend by themselves
 _INTERCEPT_NAMES = ("const", "Intercept")
 
 
@@ -26,10 +30,32 @@ class Account:
     message: str
     advice: str
     involved: Indices
+    trend: str = ""  # if a trend is not identified, the term in which the user must choose a second reference
+    references: Sequence[str] = ()  # columns that would serve as that
 
 
 def _is_factor(term: Term) -> bool:
     return bool(term.codings) and len(term.columns) > 1
+
+
+def _is_event_time(term: Term) -> bool:
+    """Whether the term is one factor with negative numbers among its levels."""
+    levels = [level for own in term.levels.values() for level in own]
+    return len(term.levels) == 1 and _is_factor(term) and any(isinstance(x, Real) and x < 0 for x in levels)
+
+
+def _steps(weights: Array) -> int:
+    """The number of distinct rows in these (levels, dependences) weights, if it is that of a trend; otherwise 0.
+
+    Dependences that only shift sets of levels together leave as few distinct rows as their rank allows.
+    """
+    moves = np.asarray(weights - weights[0])
+    moves = moves / np.maximum(np.abs(moves).max(axis=0, initial=0.0), _CANCELS * np.abs(weights).max(initial=1e-300))
+    rank = int(np.linalg.matrix_rank(moves, 100 * _CANCELS)) if moves.size else 0
+    if not 0 < rank <= _MOST_TRENDS:
+        return 0
+    distinct = 1 + int((np.diff(np.sort(moves @ np.sqrt(np.arange(2, 2 + moves.shape[1])))) > 100 * _CANCELS).sum())
+    return distinct if distinct > rank + 1 else 0
 
 
 class Redundancy:
@@ -82,19 +108,83 @@ class Redundancy:
         groups: dict[tuple[object, ...], list[int]] = {}
         for k in range(len(self.dropped)):
             groups.setdefault(self._cause(k), []).append(k)
-        accounts = []
-        for (describe, *details), members in groups.items():
+        trend, taken = self._trend(
+            [k for (describe, *_), own in groups.items() if describe != self._empty for k in own]
+        )
+        accounts, terms = [], {self._labels[j]: term.plain_name for j, term in self._term_of.items()}
+        for (describe, *details), every in groups.items():
             assert callable(describe)
-            involved = np.flatnonzero(self._vectors[:, members].any(axis=1))
-            advice = wording.drop_advice([self._labels[self.dropped[k]] for k in members])
-            accounts.append(Account(describe(members, *details), advice, involved))
-        return accounts
+            if members := [k for k in every if k not in taken]:
+                dropped = [self._labels[self.dropped[k]] for k in members]
+                advice = wording.drop_advice(dropped, terms, self._heirs(members, describe, *details))
+                advice = self._way_to_test(members, describe, *details) + advice
+                accounts.append(Account(describe(members, *details), advice, self._involved(members)))
+        return accounts + trend
+
+    def _involved(self, members: Sequence[int]) -> Indices:
+        return np.flatnonzero(self._vectors[:, members].any(axis=1))
+
+    def _heirs(self, members: list[int], describe: object, *details: Any) -> list[str]:
+        """The terms whose coefficients change their meaning, where the cause alone does not make that plain."""
+        if describe not in (self._overlap, self._equation) and not (describe == self._nested and len(details[0]) > 1):
+            return []
+        return [term.plain_name for term in self._terms_in(members) if term not in self._whole]
+
+    def _way_to_test(self, members: list[int], describe: object, *details: Any) -> str:
+        """For a trait that is constant within groups, the interaction that can still be estimated."""
+        is_absorbed = describe == self._absorbed and len(self._columns(members[0])) == 1
+        if not (is_absorbed or (describe == self._nested and len(details[0]) == 1)):
+            return ""
+        idle = {*self._involved(range(len(self.dropped))).tolist(), self._predictor.intercept}
+        varying = [term for term in self._terms if idle.isdisjoint(term.columns) and len(term.variables) == 1]
+        trait = self._term_of[self.dropped[members[0]]]
+        is_tested = any(set(trait.variables) < set(term.variables) for term in self._terms)
+        return "" if is_tested else wording.interaction_advice(trait.name, varying[0].name if varying else "") + " "
+
+    def _trend(self, members: list[int]) -> tuple[list[Account], list[int]]:
+        """An account of the dependences that move the levels of several factors by steps, and those dependences.
+
+        Event time, unit and period do that, as do age, period and cohort. Dropping one level is then an assumption.
+        """
+        predictor = self._predictor
+        lone = [j for j in self._involved(members).tolist() if len(self._term_of[j].columns) == 1]
+        lone = [j for j in lone if j != predictor.intercept and predictor.is_two_valued(j)]
+        events = [j for term in self._terms if _is_event_time(term) for j in term.columns]
+        # A whole variable that the levels determine is simply dropped, unless event time would take over its trend.
+        members = [
+            k
+            for k in members
+            if self._term_of[self.dropped[k]] not in self._whole
+            or self._vectors[events, k].any()
+            or (self.dropped[k] in lone and np.count_nonzero(self._vectors[lone, k]) > 1)
+        ]
+        vectors, graded = self._vectors[:, members], list[tuple[bool, str, list[int]]]()
+        for term in self._terms_in(members):
+            if len(term.levels) == 1 and len(term.codings) == 1 and (term.codings[0].columns >= 0).all():
+                (contrasts,) = term.codings[0].contrasts.values()
+                if _steps(contrasts @ vectors[term.codings[0].columns]):
+                    graded.append((not _is_event_time(term), term.plain_name, term.columns.tolist()))
+        lone = [j for j in lone if vectors[j].any()]
+        if steps := _steps(np.vstack([vectors[lone], np.zeros(len(members))])):
+            graded.append((False, f"the dummies {self._labels[lone[0]]} to {self._labels[lone[-1]]}", lone))
+        if len(graded) < 2 and steps < _MANY_STEPS:
+            return [], []
+        graded.sort(key=lambda group: group[0])
+        whole = [j for j in self.dropped if self._term_of[j] in self._whole]
+        order = graded[0][2] + whole + [j for *_, columns in graded for j in columns]
+        members = [k for k in members if sum(self._vectors[own, k].any() for *_, own in graded) >= min(2, len(graded))]
+        if not members:
+            return [], []
+        null = np.linalg.qr(self._vectors[:, members])[0]
+        references = [self._labels[j] for j in echelon(null, order + self._found.order)[1]]
+        message = self._scoped(wording.trend_text([name for _, name, _ in graded]))
+        return [Account(message, "", self._involved(members), graded[0][1], references)], members
 
     def _columns(self, k: int) -> Indices:
         return np.flatnonzero(self._vectors[:, k])
 
     def _terms_in(self, members: Sequence[int]) -> list[Term]:
-        columns = np.flatnonzero(self._vectors[:, members].any(axis=1)).tolist()
+        columns = self._involved(members).tolist()
         return list(dict.fromkeys(self._term_of[j] for j in columns if j != self._predictor.intercept))
 
     def _cause(self, k: int) -> tuple[object, ...]:
@@ -102,7 +192,8 @@ class Redundancy:
         columns, own, terms = self._columns(k), self._term_of[self.dropped[k]], self._terms_in([k])
         others = tuple(term for term in terms if term is not own)
         if self._is_absorbed(k):
-            return (self._absorbed,)
+            is_among_levels = len(columns) > 2 and any(map(_is_factor, terms)) and own not in self._whole
+            return (self._overlap if is_among_levels else self._absorbed,)
         is_within = all(term.codings and set(term.levels) <= set(own.levels) for term in terms)
         if own.codings and is_within and len(self._empty_cells[own]):
             return self._empty, own
@@ -149,7 +240,12 @@ class Redundancy:
         return [(self._labels[j], self._vectors[j, k]) for j in self._columns(k)]
 
     def _absorbed(self, members: list[int]) -> str:
-        forms = [linear_form([(name, w / own[0][1]) for name, w in own]) for own in map(self._weights, members)]
+        forms = [
+            linear_form([(name, weight / own[0][1]) for name, weight in own])
+            if len(own) <= _LONGEST_EQUATION
+            else f"a combination of {listing(term.plain_name for term in self._terms_in([k]))}"
+            for k, own in zip(members, map(self._weights, members), strict=True)
+        ]
         return wording.absorbed_text(forms, self._predictor.absorbed_by)
 
     def _empty(self, members: list[int], term: Term) -> str:
@@ -169,13 +265,18 @@ class Redundancy:
         return self._scoped(wording.nested_text(list(variables), [term.plain_name for term in factors]))
 
     def _overlap(self, members: list[int]) -> str:
-        return self._scoped(wording.overlap_text([term.plain_name for term in self._terms_in(members)], len(members)))
+        names = [term.plain_name for term in self._terms_in(members)]
+        names += [self._predictor.absorbed_by] * any(map(self._is_absorbed, members))
+        terms = [self._term_of[self.dropped[k]] for k in members]
+        is_trend = len(names) > 2 and any(term in self._whole and not term.levels for term in terms)
+        return self._scoped(wording.overlap_text(names, len(members))) + wording.NO_SEPARATE_TRENDS * is_trend
 
     def _equation(self, members: list[int], k: int) -> str:
         dropped = self._labels[self.dropped[k]]
         equation = wording.equation_text(self._weights(k), dropped, self._predictor.rows_meant)
         is_constant = len(self._columns(k)) == 2 and self._predictor.intercept in self._columns(k)
-        return f"{dropped} does not vary: " * is_constant + equation
+        is_sum = sum(not self._predictor.is_two_valued(j) for j in self._columns(k).tolist()) > 2
+        return f"{dropped} does not vary: " * is_constant + equation + wording.NO_SEPARATE_TRENDS * is_sum
 
     def _scoped(self, text: str) -> str:
         return wording.scoped(text, self._predictor.rows_meant)

@@ -30,7 +30,12 @@ def diagnosis_instead(refusal: HessfixError) -> Diagnosis:
     diagnosis: Diagnosis | None = refusal.diagnosis
     if diagnosis is not None and isinstance(refusal, UnsupportedModelError):
         reason = str(refusal).partition("\n")[0].split(". ")[0].removesuffix(".")
-        return replace(diagnosis, remarks=(f"Only the design was checked, since `rescue` refuses the fit. {reason}.",))
+        return replace(
+            diagnosis,
+            remarks=(
+                f"Only the design and the fit's own output were checked, since `rescue` refuses the fit. {reason}.",
+            ),
+        )
     if diagnosis is not None and any(_is_exact_fit(finding) for finding in diagnosis.findings):
         return diagnosis
     raise refusal
@@ -41,8 +46,11 @@ def _is_exact_fit(finding: Finding) -> bool:
 
 
 def diagnose_design(likelihood: Likelihood) -> tuple[Diagnosis, DesignReport] | None:
-    """What the linear structure alone shows; None if it is too large to examine."""
+    """What the linear structure and the fit's own output show; None if the design is too large to examine."""
     likelihood.names = distinct_names(likelihood.names)
+    if not likelihood.predictors:
+        report = DesignReport(is_mendable=False)
+        return replace(report.diagnosis(likelihood, [], np.zeros(0, dtype=bool)), design_only=True), report
     if likelihood.size > MOST_PARAMETERS:
         rows, columns = likelihood.predictors[0].exog.shape
         wide = Finding("collinearity", likelihood.names, wording.too_wide_text(columns, rows), wording.TOO_WIDE_ADVICE)

@@ -1,5 +1,7 @@
 """Sentences about levels, thresholds and redundant columns. They take plain data, and no matrix."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +9,9 @@ from typing import Any
 from hessfix.likelihood.observations import Remedies
 from hessfix.support.prose import MOST_LISTED, linear_form, listing
 
-TO_RESCUE = " To keep the model, use a prior: "
+FEW_NAMES = 6  # more columns than this are told by their terms
+NO_SEPARATE_TRENDS = " Their separate trends are not identified."
+_KEEP = "To keep the variable and estimate its effect, use a prior: "
 _MOST_SENTENCES = 4  # on separated rows, before the rest are counted
 
 
@@ -17,6 +21,27 @@ def counted(count: int, noun: str) -> str:
 
 def _capitalized(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def by_terms(names: Sequence[str], terms: Mapping[str, str] | None = None, otherwise: str = "") -> str:
+    """List a few columns by name, and many as in ``Intercept and 48 columns of state and year``.
+
+    `terms` maps a dummy's name to its term, which is else read from the name. `otherwise` replaces a long list.
+    """
+    if len(names) <= FEW_NAMES:
+        return listing(names)
+    term_of = {name: (terms or {}).get(name) or _term_in(name) for name in map(str, names)}
+    sizes = Counter(term_of.values())
+    factors = [term for term, size in sizes.items() if size > 1]
+    alone = [name for name, term in term_of.items() if sizes[term] == 1]
+    if otherwise and len(alone) + len(factors) > FEW_NAMES:
+        return otherwise
+    return listing(alone + [f"{len(term_of) - len(alone):,} columns of {listing(factors)}"] * bool(factors))
+
+
+def _term_in(name: str) -> str:
+    """``state:age`` for ``C(state, Sum)[S.Iowa]:age``."""
+    return ":".join(re.sub(r"^C\((\w+)\b.*\)$", r"\1", part) for part in re.sub(r"\[.*?\](?=:|$)", "", name).split(":"))
 
 
 def scoped(text: str, rows_meant: str) -> str:
@@ -111,26 +136,35 @@ def with_refit(advice: str, remedies: Remedies) -> str:
 
 
 def without_refit(advice: str, remedies: Remedies) -> str:
-    """The advice without the plain call that `with_refit` or `separation_advice` put in it."""
-    return advice.replace(with_refit("", remedies), "").replace(f": {refit_call(remedies)}", "")
+    """The advice without its calls of `refit`, but for one that drops a term which may be the cause of all else."""
+    advice = advice.replace(with_refit("", remedies), "").replace(f": {refit_call(remedies)}", "")
+    return advice if "recoding" in advice else re.sub(r": `hessfix\.refit\([^`]*`", "", advice)
 
 
 def separation_advice(remedies: Remedies, found: Sequence[PureRows], can_refit: bool, leak: str = "") -> str:
-    """`leak` names a term that gives the outcome away."""
+    """The ways on from a separation, with the one that keeps the variable first. `leak` gives the outcome away."""
     if any(not rows.condition and not rows.among_the_rest for rows in found):
         return "Check how the outcome is coded and which rows were chosen. Otherwise leave out what never occurs."
-    ways = ["merge such a level with a similar one"] * any(rows.factor for rows in found)
-    ways += [f"drop those rows: {refit_call(remedies)}"] * can_refit
     if leak:
         call = f": {refit_call(remedies, [leak])}" * remedies.can_drop
-        ways = [f"if {leak} is a recoding or a consequence of the outcome, drop it{call}"]
-    text = _capitalized(", or ".join(ways)) or "Use fewer terms, and check that none is a recoding of the outcome"
-    return or_rescue(f"{text}.", remedies)
+        return or_rescue(f"If {leak} is a recoding or a consequence of the outcome, drop it{call}.", remedies)
+    ways = ["merge such a level with a similar one"] * any(rows.factor for rows in found)
+    ways += [f"drop those rows: {refit_call(remedies)}"] * can_refit
+    text = ", or ".join(ways) or "use fewer terms, and check that none restates the outcome"
+    return f"{or_rescue('', remedies)} For an ordinary fit, {text}.".lstrip()
 
 
 def or_rescue(advice: str, remedies: Remedies) -> str:
+    """The advice, and then a sentence on how to get a prior."""
     can_rescue = remedies.can_rescue and bool(remedies.subject)
-    return advice + f"{TO_RESCUE}`hessfix.rescue({remedies.subject})`." * can_rescue
+    way = f"`hessfix.rescue({remedies.subject})`" if can_rescue else remedies.way_to_a_prior
+    return f"{advice} {_KEEP}{way}.".lstrip() if way else advice
+
+
+def after_rescue(advice: str) -> str:
+    """The advice as it reads beside a rescued result, which has followed part of it."""
+    advice = re.sub(rf"{_KEEP}`[^`]*`\.", "These estimates keep it, by a prior.", advice)
+    return advice.partition(" To keep the model, use a prior: ")[0]  # as stored results have it
 
 
 def equation_text(terms: Sequence[tuple[str, float]], dropped: str, rows_meant: str = "every row") -> str:
@@ -142,7 +176,7 @@ def equation_text(terms: Sequence[tuple[str, float]], dropped: str, rows_meant: 
 
 
 def _are(names: Sequence[str]) -> str:
-    return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
+    return f"{by_terms(names)} {'is' if len(names) == 1 else 'are'}"
 
 
 def zero_columns_text(columns: Sequence[str], rows_meant: str = "every row") -> str:
@@ -170,7 +204,8 @@ def dummy_trap_text(factors: Sequence[str], intercept: str) -> str:
 def nested_text(variables: Sequence[str], factors: Sequence[str]) -> str:
     how = "constant within each level of" if len(factors) == 1 else "determined by the levels of"
     own = "its effect" if len(variables) == 1 else "their effects"
-    return f"{_are(variables)} {how} {listing(factors)}, so {own} cannot be told from those of the levels."
+    text = f"{_are(variables)} {how} {listing(factors)}, so {own} cannot be told from those of the levels."
+    return text + NO_SEPARATE_TRENDS * (len(factors) > 1)
 
 
 def overlap_text(terms: Sequence[str], redundant: int) -> str:
@@ -178,8 +213,32 @@ def overlap_text(terms: Sequence[str], redundant: int) -> str:
     return f"{redundant:,} of the columns of {listing(terms)} {verb} of the others."
 
 
-def drop_advice(columns: Sequence[str]) -> str:
-    return f"Drop {listing(columns)}: the fit will be the same."
+def drop_advice(columns: Sequence[str], terms: Mapping[str, str] | None = None, heirs: Sequence[str] = ()) -> str:
+    """`terms` is as in `by_terms`. The coefficients of the `heirs` take over the effect of the columns."""
+    caution = f", but the coefficients of {by_terms(heirs)} change their meaning" * bool(heirs)
+    return f"Drop {by_terms(columns, terms)}: the fit will be the same{caution}."
+
+
+def interaction_advice(trait: str, varying: str) -> str:
+    """`varying` names a column that varies within the groups, if one does."""
+    example = f", as in {trait}:{varying}" * bool(varying)
+    return f"To test {trait}, interact it with a variable that varies within the groups{example}."
+
+
+def trend_text(terms: Sequence[str]) -> str:
+    return (
+        f"A trend in {terms[0]} is not identified: it cannot be told from one in {listing(terms[1:]) or 'the rest'}. "
+        "So the coefficients of all their levels depend on which column is dropped."
+    )
+
+
+def trend_advice(term: str, columns: Sequence[str], remedies: Remedies | None) -> str:
+    """`columns` would make a second reference. `remedies` is None if `refit` could not mend the rest."""
+    call = f": {refit_call(remedies, columns)}" if remedies else ""
+    return (
+        f"Choose a second reference level of {term}, whose effect you take to equal the first one's, and drop its "
+        f"column, such as {listing(columns)}{call}."
+    )
 
 
 def too_wide_text(columns: int, rows: int) -> str:

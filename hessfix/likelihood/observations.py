@@ -44,6 +44,7 @@ class Remedies:
     can_restart: bool = False  # whether `refit` can fit it again from other values
     can_drop: bool = False  # and without some rows and columns
     has_one_design: bool = False  # whether a column can leave one equation only by leaving them all
+    way_to_a_prior: str = ""  # a clause on how to get one, if `rescue` refuses the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +58,6 @@ class OptimizerRun:
     start: Array | None = None
     # For an unfitted model: tries its default fit, and says how that failed, if it did.
     trial: Callable[[], str] | None = None
+    symptom: Callable[[], str] = str  # completes "The fit ...", if it visibly failed
+    suspect: Callable[[], str] = str  # sentences on a setting of the model that makes fits fail, if it has one
+    maximizes: bool = True  # False for an estimator that does not seek the maximum, such as Burg's

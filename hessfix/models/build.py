@@ -9,22 +9,25 @@ import numpy as np
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
+from hessfix.models.abilities import read_remedies
 from hessfix.models.arguments import ignored_remarks, is_from_statsmodels, used_argument
 from hessfix.models.copying import private_copy
 from hessfix.models.covariance import no_row_scores, read_covariance
 from hessfix.models.dispersion import first_scale
 from hessfix.models.guard import contradicts_model
 from hessfix.models.inputs import OtherDesign, overrides, unsupported
-from hessfix.models.observations import read_observations, read_optimizer_run, read_remedies
+from hessfix.models.observations import read_observations
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.prediction.equations import PredictionModel, design_of
 from hessfix.models.refusals import refuse_settings, refuse_unusable_model
 from hessfix.models.registry import find_adapter
 from hessfix.models.settings import read_fit_settings
+from hessfix.models.symptoms import read_optimizer_run
 from hessfix.models.terms import predictor_terms
 from hessfix.support.arrays import Array
 
 _LIKELIHOOD_METHODS = ("loglike", "loglikeobs", "nloglike", "nloglikeobs", "loglike_mu", "cdf", "pdf")
+_ON_THE_WRAPPER = ("mle_settings", "mle_retvals", "fit_details")  # where some time series models record their fit
 
 
 def split_fit(fit: Any) -> tuple[Any, Any]:
@@ -32,11 +35,16 @@ def split_fit(fit: Any) -> tuple[Any, Any]:
     if type(fit).__name__ in ("RescueResults", "CombinedResults"):
         raise InputError("This is already a rescued result. To run again with other options, pass `result.original`.")
     result = getattr(fit, "_results", fit)
+    if type(result).__name__ in ("MIResults", "MICEResults"):  # the model that it holds is the last imputation's
+        raise UnsupportedModelError(
+            "This result is pooled over imputations, and does not keep their data. Pass each imputation's model to "
+            "`hessfix.rescue`, and pool the results with `hessfix.combine`."
+        )
     if not (hasattr(result, "model") and hasattr(result, "params")):
         return fit, None
-    if result is not fit and "mle_settings" in vars(fit):  # ETSModel records its optimizer on the wrapper alone
+    if result is not fit and (own := {name: vars(fit)[name] for name in _ON_THE_WRAPPER if name in vars(fit)}):
         result = copy.copy(result)
-        result.mle_settings, result.mle_retvals = fit.mle_settings, fit.mle_retvals
+        vars(result).update(own)
     return result.model, result
 
 
@@ -81,7 +89,7 @@ def at_scale(likelihood: Likelihood, fit: Any, scale: float, discounts: Array | 
     if dispersion is None or dispersion.build is None or (scale == dispersion.scale and np.all(discounts == 1)):
         return likelihood
     scaled: Likelihood = dispersion.build(scale * discounts)
-    scaled.estimate = likelihood.estimate
+    scaled.estimate, scaled.starts = likelihood.estimate, likelihood.starts
     _describe(scaled, *split_fit(fit))
     scaled.names, scaled.notes, scaled.remarks = likelihood.names, likelihood.notes, likelihood.remarks
     scaled.covariance, scaled.dispersion = (
@@ -101,7 +109,7 @@ def _describe(likelihood: Likelihood, model: Any, result: Any) -> None:
             "You can pass its `loglike` to `hessfix.rescue_loglike`.",
         )
     likelihood.formula_terms = predictor_terms(model, likelihood.designs)
-    likelihood.observations, likelihood.optimizer = read_observations(model), read_optimizer_run(result)
+    likelihood.observations, likelihood.optimizer = read_observations(model), read_optimizer_run(model, result)
     likelihood.remedies = read_remedies(model, result)
     family = None if used_argument(model, "freq_weights") is None else model.family
     likelihood.model_name = type(model).__name__ + ("" if family is None else f" {type(family).__name__}")

@@ -9,34 +9,49 @@ import pandas as pd
 
 from hessfix.errors import HessfixError
 from hessfix.likelihood import Likelihood, Margins
+from hessfix.models.abilities import read_remedies, way_to_a_prior
 from hessfix.models.build import split_fit
 from hessfix.models.grouped import within_groups
 from hessfix.models.inputs import RegressionData, read_regression
-from hessfix.models.observations import lineage_of, read_observations, read_remedies
+from hessfix.models.observations import lineage_of, read_observations
 from hessfix.models.registry import find_adapter
+from hessfix.models.symptoms import read_optimizer_run, symptom
 from hessfix.models.terms import predictor_terms
 
 _CAPPED_LINKS = {"log", "logc", "identity"}  # a probability reaches its limit at a finite index
 
 
 def design_only(fit: Any) -> Likelihood | None:
-    """A `Likelihood` of which only the linear structure may be used; None for what is no regression on usable data."""
+    """A `Likelihood` that may not be evaluated: it holds the linear structure, and what the fit shows of itself.
+
+    For what is no regression on usable data it has no predictors, or is None if the fit shows no failure either.
+    """
     model, result = split_fit(fit)
-    if not lineage_of(model) or np.ndim(getattr(model, "exog", [])) != 2 or getattr(model, "endog", None) is None:
+    if not lineage_of(model) or getattr(model, "endog", None) is None:
         return None
-    likelihood = None
+    likelihood = _regression(model) if np.ndim(getattr(model, "exog", [])) == 2 else None
+    if likelihood is not None:
+        likelihood.formula_terms = predictor_terms(model, likelihood.predictors)
+        likelihood.observations = read_observations(model)
+    elif symptom(result):
+        likelihood = Likelihood([], [])
+    else:
+        return None
+    likelihood.optimizer = read_optimizer_run(model, result)
+    way = way_to_a_prior(model, result)
+    likelihood.remedies = replace(read_remedies(model, result), can_rescue=False, way_to_a_prior=way)
+    return likelihood
+
+
+def _regression(model: Any) -> Likelihood | None:
     if adapter := find_adapter(model):
         with suppress(HessfixError, TypeError):  # statsmodels cannot name some columns
-            likelihood = adapter.build(model, None)
-    if likelihood is None or not likelihood.predictors:
-        try:
-            likelihood = _stand_in(model)
-        except (HessfixError, TypeError, ValueError):  # the error that led here says more
-            return None
-    likelihood.formula_terms = predictor_terms(model, likelihood.predictors)
-    likelihood.observations = read_observations(model)
-    likelihood.remedies = replace(read_remedies(model, result), can_rescue=False)
-    return likelihood
+            if (likelihood := adapter.build(model, None)).predictors:
+                return likelihood
+    try:
+        return _stand_in(model)
+    except (HessfixError, TypeError, ValueError):  # the error that led here says more
+        return None
 
 
 def _stand_in(model: Any) -> Likelihood:

@@ -8,6 +8,7 @@ import numpy as np
 
 # Each of these estimates the inverse information, so none changes the model.
 _MODEL_BASED_COVARIANCES = {"nonrobust", "opg", "oim", "approx", "eim", "none"}
+CLUSTERED = {"cluster", "cluster-crv3", "cluster-jk", "cr2"}
 _LEAST_INFORMATION = 1e-3  # in any direction; with less, the optimizer's own ridge can show in the covariance
 _SAME_COVARIANCE = 1e-3  # relative; a sandwich differs from the inverse information by more, or it does not matter
 
@@ -30,9 +31,10 @@ def read_fit_settings(result: Any, cov_type: str | None = None, cov_kwds: Any = 
     """`result` is unwrapped, or None. A `cov_type` takes the place of the fit's own."""
     own_type, own_kwds = _own_covariance(result)
     cov_type = cov_type or own_type
+    is_alike = cov_type.lower() == own_type.lower() or {cov_type.lower(), own_type.lower()} <= CLUSTERED
     return FitSettings(
         cov_type=cov_type,
-        cov_kwds=cov_kwds or (own_kwds if cov_type.lower() == own_type.lower() else {}),
+        cov_kwds=cov_kwds or (own_kwds if is_alike else {}),
         is_penalized="Regularized" in type(result).__name__
         or hasattr(result, "nnz_params")
         or bool(getattr(result, "regularized", False))

@@ -10,8 +10,9 @@ import numpy as np
 from hessfix.diagnosis.maximum import WORTHWHILE_GAIN
 from hessfix.likelihood import Likelihood
 from hessfix.models import split_fit
-from hessfix.models.observations import lineage_of, read_optimizer_run
+from hessfix.models.observations import lineage_of
 from hessfix.models.settings import read_fit_settings
+from hessfix.models.symptoms import read_optimizer_run
 from hessfix.refitting.rebuild import Reduction, design_arguments, rebuild
 from hessfix.support.arrays import Array
 
@@ -69,7 +70,7 @@ def fit_at(model: Any, options: Mapping[str, Any], maximum: Maximum | None, unit
         params = np.ravel(fit.params, "F").astype(float)
         params = params if units is None else units @ params
         if _has_errors(fit) and (maximum is None or maximum.is_reached_by(params)):
-            if read_optimizer_run(split_fit(fit)[1]).converged is not False:
+            if read_optimizer_run(*split_fit(fit)).converged is not False:
                 return fit
             fallback = fallback or fit
     return fallback

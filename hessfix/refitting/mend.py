@@ -1,6 +1,5 @@
 """`refit`: drop what must go, find the maximum, and have statsmodels fit there."""
 
-import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -14,8 +13,10 @@ from hessfix.diagnosis.wording import counted
 from hessfix.errors import HessfixError, HessfixWarning, InputError, UnsupportedModelError
 from hessfix.likelihood import Likelihood, prepare
 from hessfix.models import likelihood_from_fit, split_fit
+from hessfix.models.abilities import read_remedies
+from hessfix.models.copying import private_copy
 from hessfix.models.design_only import design_only
-from hessfix.models.observations import lineage_of, read_remedies
+from hessfix.models.observations import lineage_of
 from hessfix.models.terms import predictor_terms
 from hessfix.pipeline import investigate
 from hessfix.refitting.fit import Maximum, awkward_columns, fit_at, fit_options, fit_standardized
@@ -139,7 +140,7 @@ def _private(fit: Any, notes: list[str]) -> Any:
     if examined and (redundant := examined[1].redundant) and (reduced := without_exog(model, redundant)):
         notes.append(_dropped_columns(redundant))
         return reduced
-    return copy.deepcopy(model)
+    return private_copy(model)
 
 
 def _fitted(

@@ -158,7 +158,7 @@ def test_a_dependence_is_told_by_its_cause_and_dropping_the_redundant_columns_en
 
 def test_redundant_columns_are_dummies_but_the_advice_drops_a_variable_that_they_absorb(survey):
     diagnosis = hessfix.diagnose(smf.ols("y ~ size + C(unit)", survey.assign(size=survey.unit**2)))
-    assert diagnosis.redundant == ["C(unit)[T.39]"] and diagnosis.findings[0].advice.startswith("Drop size:")
+    assert diagnosis.redundant == ["C(unit)[T.39]"] and "Drop size:" in diagnosis.findings[0].advice
 
 
 def test_several_dummy_traps_are_one_finding(survey):

@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
+from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
+from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.links import BINARY_LINKS
 from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.dispersion import Kernel, given_scale, quasi_likelihood
@@ -27,8 +30,10 @@ from hessfix.models.inputs import (
 from hessfix.models.prediction.equations import Design, PredictionModel
 from hessfix.models.prediction.single_index import single_index
 from hessfix.models.registry import adapts
+from hessfix.models.symptoms import lacks_constant, range_of_link
 from hessfix.support.arrays import Array
 
+_INSIDE = 1e-6  # of a typical linear predictor; a smaller distance from its limit is the solver's rounding
 _WRITE_IT_OUT = "You can write out the log-likelihood for `hessfix.rescue_loglike`."
 
 
@@ -40,9 +45,33 @@ def glm_predictions(model: Any, design: Design) -> PredictionModel:
 @adapts("GLM", predictions=glm_predictions)
 def adapt_glm(model: Any, result: Any) -> Likelihood:
     likelihood = _adapt(model, result)
+    is_at_risk = range_of_link(model) and lacks_constant(model)
+    if is_at_risk and not np.isfinite(likelihood.loglike(np.array(likelihood.starts))).any():
+        likelihood.starts = [_start_in_range(model, likelihood.predictors[0])]
     if result is not None and hasattr(model.family.link, "power"):
         likelihood.remarks += _negative_index(model, likelihood, np.asarray(result.params, dtype=float))
     return likelihood
+
+
+def _start_in_range(model: Any, predictor: Predictor) -> Array:
+    """Coefficients that give every row a valid mean, by linear programming, for a design without a constant."""
+    family, count = model.family, len(predictor.exog)
+    typical = float(family.link(np.mean(family.starting_mu(model.endog))))  # its sign is that of every valid index
+    rows = np.column_stack([predictor.exog @ predictor.standardizer * np.sign(typical), -np.ones(count)])
+    offset = np.zeros(count) if predictor.offset is None else predictor.offset / typical
+    left, right = -rows, offset  # in units of the typical index, each row's is at least the last unknown
+    if type(family).__name__ == "Binomial" and typical > 0:  # and is as far below the index of a probability of 1
+        left = np.vstack([left, np.column_stack([rows[:, :-1], np.ones(count)])])
+        right = np.r_[right, 1 / typical - offset]
+    gain, limits = np.eye(rows.shape[1])[-1], [(None, None)] * predictor.exog.shape[1] + [(None, 0.1)]
+    program = optimize.linprog(-gain, left, right, bounds=limits)
+    if not program.success or program.x[-1] < _INSIDE:
+        limit, better = range_of_link(model)
+        raise InputError(
+            f"The model has no constant, and without one no coefficients keep every mean {limit} under the "
+            f"{type(family.link).__name__} link. Add a constant, as by `sm.add_constant`, or use {better}."
+        )
+    return np.asarray(predictor.standardizer @ program.x[:-1] * abs(typical))
 
 
 def _negative_index(model: Any, likelihood: Likelihood, params: Array) -> list[str]:

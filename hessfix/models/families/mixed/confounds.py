@@ -40,8 +40,10 @@ def confounds(
                 "Check `groups`. With one row in each, use OLS." if len(variances) == 1 else "Leave that effect out."
             )
             found.append(Confound((int(variances[k]),), message, advice))
+    paired = set[int]()  # an effect that coincides with several is told beside the first of them
     for a, b in combinations(range(len(variances)), 2):
-        if _are_parallel(images[:, a], images[:, b]):
+        if b not in paired and _are_parallel(images[:, a], images[:, b]):
+            paired.add(b)
             message = f"The random effects {effects[a]} and {effects[b]} coincide: they group the rows alike."
             found.append(Confound((int(variances[a]), int(variances[b])), message, "Keep one of them."))
     return found + list(_constant_slopes(effects, variances, groups))
