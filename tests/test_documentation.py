@@ -31,7 +31,7 @@ def run(script, folder):
 def test_a_rescue_example_explains_its_failure(name, tmp_path):
     output = run(ROOT / "examples" / f"{name}.py", tmp_path)
     assert QUICK_EXAMPLES[name] in output
-    assert re.search(r"Reliable: +yes", output)
+    assert "Checks: The sampling passed" in output
 
 
 @pytest.mark.slow

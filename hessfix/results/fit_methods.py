@@ -1,16 +1,19 @@
 """The names of statsmodels' results that are read at the supremum, and what to use in place of the others."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hessfix.errors import InputError
 from hessfix.models import split_fit
+from hessfix.models.fit_statistics import STATISTICS
 from hessfix.results.evidence import NotAvailableError
-from hessfix.results.source import Source
+from hessfix.results.source import LiveSource, Source
 from hessfix.support.quiet import quiet
 
 _TESTS_OF_THE_MODEL = ("llr_pvalue", "fvalue", "f_pvalue")
+_PREDICTING = {"predict", "get_prediction", "first_difference", "avg_slopes", "avg_predictions", "plot_predictions"}
 _FROM_PREDICTIONS = "Use `predict()`, and subtract it from the outcome for residuals."
 INSTEAD = {
     name: advice
@@ -80,3 +83,29 @@ def statistic(source: Source, name: str) -> Any:
     if isinstance(value, float | int | np.integer):
         value = source.known[name] = float(value)
     return value
+
+
+def unavailable(source: Source) -> set[str]:
+    """The names that raise on this result whatever their arguments, and which tab completion therefore leaves out."""
+    if source.unavailable is None:
+        lacking = {name for name in STATISTICS if not _gives(statistic, source, name)}
+        regression = _gives(source.original.regression)
+        responses = regression[0].responses if regression else {}
+        works = {
+            "pseudo_rsquared": "llnull" not in lacking,
+            "get_margeff": responses and not regression[0].without_level,
+            "ratios": any(_gives(source.ratio_kinds)),
+            "plot_likelihood": isinstance(source, LiveSource),
+            "plot_weights": source.record.method != "mcmc",
+        } | dict.fromkeys(_PREDICTING, responses)
+        source.unavailable = lacking | {name for name, does in works.items() if not does}
+    return source.unavailable
+
+
+def _gives(function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """The function's answer in a list, which is empty if it raises."""
+    try:
+        with quiet():
+            return [function(*arguments)]
+    except Exception:  # statsmodels has errors of its own, and `dir` may raise none
+        return []

@@ -22,7 +22,8 @@ from hessfix.results.quantities import average_methods as averages
 from hessfix.results.quantities import methods as quantities
 from hessfix.results.record import Record
 from hessfix.results.source import LiveSource, Source, StoredSource
-from hessfix.results.tables import methods as tables
+from hessfix.results.tables import paragraph
+from hessfix.results.tables import summary as tables
 from hessfix.results.tables.correlation import corr_table
 from hessfix.results.work import Work
 from hessfix.support.quiet import quiet
@@ -70,8 +71,9 @@ class RescueResults(Estimates):
 
     conf_int = _method(estimates.conf_int)
     summary = _method(tables.summary)
+    summary_frame = _method(tables.summary_frame)
     comparison = _method(tables.comparison)
-    methods_paragraph = _method(tables.methods_paragraph)
+    methods_paragraph = _method(paragraph.methods_paragraph)
     lr_test_terms = _method(joint_tests.lr_test_terms)
     wald_test = _method(joint_tests.wald_test)
     wald_test_terms = _method(joint_tests.wald_test_terms)
@@ -150,7 +152,7 @@ class RescueResults(Estimates):
 
     @property
     def reliable(self) -> bool:
-        """Whether the posterior has a mean, a variance and one mode, and the sampling passed its checks."""
+        """Whether the posterior has a variance and one mode, and the sampling passed. It does not judge the model."""
         return not self._record.problems
 
     @property
@@ -228,7 +230,10 @@ class RescueResults(Estimates):
         return f"<RescueResults of {self._record.model_name}: {cause}; {'' if self.reliable else 'NOT '}reliable>"
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *STATISTICS})
+        return sorted({*super().__dir__(), *STATISTICS} - fit_methods.unavailable(self._source))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     if not TYPE_CHECKING:  # or no misspelt attribute would be caught
 

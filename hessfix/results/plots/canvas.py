@@ -1,12 +1,14 @@
 """The look that a result's figures share."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 from hessfix.results.record import Record
-from hessfix.results.tables.notes import parameter_marks
+from hessfix.results.tables.notes import cause_marks
 from hessfix.support.figures import Panels, panels
-from hessfix.support.tables.content import one_line
+from hessfix.support.tables.content import COLLINEAR, MARK, SEPARATED, one_line
+from hessfix.support.tables.labels import Labels, Relabeling
 
 BLUE, ORANGE, GREY, RED = "#0072b2", "#d55e00", "#555555", "#c62828"
 PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933", "#882255", "#888888")
@@ -42,8 +44,22 @@ def legend(drawn: Panels, note: str = "", entry_width: float = 2.6) -> None:
     drawn.legend(columns, fontsize=8, title_fontsize=8, title=note or None)
 
 
-def marked_names(record: Record) -> list[str]:
-    return [f"{name} {mark}".rstrip() for name, mark in zip(record.names, parameter_marks(record), strict=True)]
+def marked_names(record: Record, labels: Labels = None) -> list[str]:
+    """Each parameter's label, with the mark that it has in the tables."""
+    names = map(Relabeling(labels).name, record.names)
+    return [f"{name} {mark}".rstrip() for name, mark in zip(names, cause_marks(record), strict=True)]
+
+
+def mark_key(record: Record, shown: Iterable[int]) -> str:
+    """The legend's words for the marks of these parameters."""
+    marks = cause_marks(record)
+    present = {marks[j] for j in shown}
+    causes = [
+        f"{mark} {word}" for mark, word in ((SEPARATED, "separated"), (COLLINEAR, "collinear")) if mark in present
+    ]
+    return ": ".join(
+        filter(None, [UNDETERMINED if MARK in present else "not determined by the data", ", ".join(causes)])
+    )
 
 
 def wrapped(text: str, width: int) -> str:

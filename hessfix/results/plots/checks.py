@@ -11,6 +11,7 @@ from hessfix.results.profiles import Curve
 from hessfix.results.record import Record
 from hessfix.results.source import Source
 from hessfix.support.arrays import Array
+from hessfix.support.tables.labels import Labels, Relabeling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,22 +20,27 @@ _HALF_CHI_SQUARED = 1.92  # at 95%, on one degree of freedom
 _SHALLOWEST_FLOOR = -8.0  # in log-likelihood: four standard errors out, where there are any
 
 
-def likelihood(source: Source, chosen: list[int] | None, ax: Any) -> "Figure":
+def likelihood(source: Source, chosen: list[int] | None, ax: Any, labels: Labels) -> "Figure":
     record = source.record
     curves, left_out = source.curves(chosen)
     drawn = canvas.panel_grid(record, ax, len(curves), 3.0, 2.3)
-    interval, names = source.marginals.quantiles(source.every, np.array([0.025, 0.975])), canvas.marked_names(record)
+    interval, names = (
+        source.marginals.quantiles(source.every, np.array([0.025, 0.975])),
+        canvas.marked_names(record, labels),
+    )
     for axes, curve in zip(drawn.axes, curves, strict=True):
         j = curve.parameter
         floor, shown = _window(curve, interval[j])
         axes.plot(curve.values[shown], curve.heights[shown], color="black", linewidth=1.6, label="log-likelihood")
         axes.axhline(-_HALF_CHI_SQUARED, color=GREY, linestyle=":", linewidth=1, label="95% likelihood limit")
-        if not curve.is_reduced:
+        if not curve.is_reduced and record.names[j] not in record.collinear:
             loose = record.names[j] in record.diagnosis.unidentified
-            label = "95% posterior interval" + ", (u) rests on the prior" * loose
+            label = "95% posterior interval" + ", which rests on the prior" * loose
             axes.axvspan(*interval[j], color=ORANGE if loose else BLUE, alpha=0.15, linewidth=0, label=label)
         axes.set_ylim(floor, -floor / 10)
-        axes.set_title(canvas.wrapped(curve.title, 38 if len(curves) > 1 else 70), fontsize=9, **PLAIN)
+        axes.set_title(
+            canvas.wrapped(Relabeling(labels).name(curve.title), 38 if len(curves) > 1 else 70), fontsize=9, **PLAIN
+        )
         axes.set_xlabel(canvas.wrapped(names[j], 40), fontsize=9, **PLAIN)
         axes.locator_params(axis="x", nbins=5)
         if drawn.borrowed or axes.get_subplotspec().is_first_col():

@@ -17,6 +17,7 @@ from hessfix.results.quantities.curves import read_settings
 from hessfix.results.quantities.quantities import Predictions
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array, Mask
+from hessfix.support.tables.labels import Labels, Relabeling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,22 +49,27 @@ def plan(sample: Sample, response: Response, variable: Any, by: Any, alpha: floa
     return Curve(*_points(sample, variable), groups, response, alpha)
 
 
-def draw(record: Record, curve: Curve, found: Predictions, which: str | None, ax: Any) -> "Figure":
+def draw(record: Record, curve: Curve, found: Predictions, which: str | None, ax: Any, labels: Labels) -> "Figure":
     points, groups, classes = curve.points, curve.groups, curve.response.classes
+    label = Relabeling(labels).name
     frame, is_mean = found.summary_frame(curve.alpha), found.mean.notna().all()
     columns = ["mean" if is_mean else "median", "mean_ci_lower", "mean_ci_upper", "determined"]
     # Panels, lines, columns, points. The classes are the lines, unless the groups are.
     table = frame[columns].to_numpy(float).reshape(len(points), -1, len(classes or [0]), 4).transpose(2, 1, 3, 0)
-    lines, titles = [f"{record.outcome_name}={one}" for one in classes or []] or [""], [""]
+    lines, titles = [f"{label(record.outcome_name)}={one}" for one in classes or []] or [""], [""]
     if groups is None:
         table = table.swapaxes(0, 1)
     else:
-        lines, titles = _group_labels(groups), lines
+        lines, titles = list(map(label, _group_labels(groups))), lines
     drawn = canvas.panel_grid(record, ax, len(table), *((5.5, 3.4) if len(table) == 1 else (3.2, 2.8)))
-    subject = "probability" if classes and curve.response.bounded else record.outcome_name + f" ({which})" * bool(which)
+    subject = (
+        "probability"
+        if classes and curve.response.bounded
+        else label(record.outcome_name) + f" ({which})" * bool(which)
+    )
     for axes, curves, title in zip(drawn.axes, table, titles, strict=True):
         _panel(axes, points, curves, lines, curve.is_factor)
-        axes.set_xlabel(canvas.wrapped(curve.name, 60), fontsize=9, **PLAIN)
+        axes.set_xlabel(canvas.wrapped(label(curve.name), 60), fontsize=9, **PLAIN)
         axes.set_ylabel(canvas.wrapped(f"Average predicted {subject}", 45), fontsize=9, **PLAIN)
         if title:
             axes.set_title(canvas.wrapped(title, 35), fontsize=9, **PLAIN)

@@ -9,17 +9,24 @@ from hessfix.results.quantities.average_methods import avg_predictions, sample_o
 from hessfix.results.source import Source
 from hessfix.support.extras import require
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def plot(
-    source: Source, params: Any = None, *, scale: str = "coefficient", fold: bool = True, ax: Any = None
+    source: Source,
+    params: Any = None,
+    *,
+    scale: str = "coefficient",
+    fold: bool = True,
+    labels: Labels = None,
+    ax: Any = None,
 ) -> "Figure":
     """Each marginal posterior against the fit's normal approximation.
 
-    The pseudo-variance stands in if the fit lacks a standard error.
+    The pseudo-variance stands in if the fit lacks a standard error, unless it is flat or the model is a panel.
 
     Parameters
     ----------
@@ -29,6 +36,8 @@ def plot(
         Whether to show odds, rate or hazard ratios, on a log axis.
     fold : bool
         Whether a large factor has one panel, of its levels' means. If False, every parameter has a panel.
+    labels : dict, optional
+        The words to print for names, as in `summary`.
     ax : Axes or sequence of Axes, optional
         Where to draw, with one for each panel; by default a new figure.
 
@@ -38,10 +47,10 @@ def plot(
     """
     with quiet():
         chosen = named(source.record, params)
-        return parameters.marginals(source, chosen, read_scale(source, scale, chosen), fold, ax)
+        return parameters.marginals(source, chosen, read_scale(source, scale, chosen), fold, ax, labels)
 
 
-def plot_likelihood(source: Source, params: Any = None, *, ax: Any = None) -> "Figure":
+def plot_likelihood(source: Source, params: Any = None, *, labels: Labels = None, ax: Any = None) -> "Figure":
     """The log-likelihood along each problem direction, which shows a ridge, a plateau or a maximum on an edge.
 
     It evaluates the likelihood, and so does not work on an unpickled result.
@@ -51,6 +60,8 @@ def plot_likelihood(source: Source, params: Any = None, *, ax: Any = None) -> "F
     params : str or list of str, optional
         The parameters to profile. By default up to 12 panels: each ridge, and the profile of each parameter in
         another finding; for a healthy fit, the profile of each parameter.
+    labels : dict, optional
+        The words to print for names, as in `summary`.
     ax : Axes or sequence of Axes, optional
         Where to draw, with one for each panel; by default a new figure.
 
@@ -60,7 +71,7 @@ def plot_likelihood(source: Source, params: Any = None, *, ax: Any = None) -> "F
     """
     require("matplotlib", "plot")
     with quiet():
-        return checks.likelihood(source, named(source.record, params), ax)
+        return checks.likelihood(source, named(source.record, params), ax, labels)
 
 
 def plot_weights(source: Source, *, ax: Any = None) -> "Figure":
@@ -86,6 +97,7 @@ def plot_coefficients(
     *,
     scale: str = "coefficient",
     fold: bool = True,
+    labels: Labels = None,
     ax: Any = None,
 ) -> "Figure":
     """Each mean with its 50% interval and a wider one. Those that the data do not determine are hollow.
@@ -97,9 +109,11 @@ def plot_coefficients(
     alpha : float
         The probability outside the wider interval.
     scale : {"coefficient", "ratio"}
-        Whether to show odds, rate or hazard ratios, on a log axis and with medians for means.
+        Whether to show odds, rate or hazard ratios, on a log axis, with medians for means and no intercept.
     fold : bool
         Whether a large factor is only named, under the axis.
+    labels : dict, optional
+        The words to print for names, as in `summary`.
     ax : Axes, optional
         Where to draw; by default a new figure.
 
@@ -109,7 +123,7 @@ def plot_coefficients(
     """
     with quiet():
         chosen = named(source.record, params)
-        return parameters.coefficients(source, chosen, alpha, read_scale(source, scale, chosen), fold, ax)
+        return parameters.coefficients(source, chosen, alpha, read_scale(source, scale, chosen), fold, ax, labels)
 
 
 def plot_predictions(
@@ -121,6 +135,7 @@ def plot_predictions(
     offset: Any = None,
     exposure: Any = None,
     alpha: float = 0.05,
+    labels: Labels = None,
     ax: Any = None,
 ) -> "Figure":
     """`avg_predictions` against one variable: a curve with a band, or an interval for each level of a factor.
@@ -135,6 +150,8 @@ def plot_predictions(
         As for `avg_slopes`. Each group has a curve, averaged over its own rows.
     alpha : float
         The probability outside the band.
+    labels : dict, optional
+        The words to print for names, as in `summary`.
     ax : Axes or sequence of Axes, optional
         Where to draw; by default a new figure. There is one panel, but one for each class if there are groups too.
 
@@ -149,4 +166,4 @@ def plot_predictions(
     settings = {curve.name: curve.points}
     found = avg_predictions(source, settings, by=by, which=which, offset=offset, exposure=exposure)
     with quiet():
-        return curves.draw(source.record, curve, found, which, ax)
+        return curves.draw(source.record, curve, found, which, ax, labels)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.errors import InputError
 from hessfix.results.source import Source
+from hessfix.results.tables.ratios import is_ratio_scale, require_ratios
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
@@ -24,7 +25,7 @@ class Scale:
         return np.exp(np.clip(values, -_FARTHEST, _FARTHEST)) if self.ratios else values
 
     def among(self, positions: Any) -> list[int]:
-        """Those that it can show."""
+        """Those of the positions that can be shown on this scale."""
         return [int(j) for j in positions if not self.ratios or j in self.ratios]
 
     def title(self, positions: list[int]) -> str:
@@ -49,16 +50,10 @@ class Scale:
 
 
 def read_scale(source: Source, scale: str, chosen: list[int] | None) -> Scale:
-    if not isinstance(scale, str) or scale not in ("coefficient", "ratio"):
-        raise InputError(f"`scale` is {scale!r}; the choices are 'coefficient' and 'ratio'.")
-    if scale == "coefficient":
+    if not is_ratio_scale(scale):
         return Scale({})
-    record, ratios = source.record, {j: kind for kind, some in source.ratio_kinds().items() for j in some}
-    if not ratios:
-        raise UnsupportedModelError(
-            f"The coefficients of this {record.model_name} are not logs of ratios; that takes a logit or log link. "
-            "Leave `scale` out, or use `plot_predictions`."
-        )
+    record = source.record
+    ratios = {j: kind for kind, some in require_ratios(record, source.ratio_kinds()).items() for j in some}
     if others := [record.names[j] for j in chosen or [] if j not in ratios]:
         raise InputError(f"There is no ratio for {listing(others)}. Leave that out of `params`, or leave `scale` out.")
     return Scale(ratios)

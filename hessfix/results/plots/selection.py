@@ -59,6 +59,16 @@ def _is_level(record: Record) -> Mask:
     return is_level
 
 
+def is_intercept(source: Source) -> Mask:
+    """Which parameters belong to a constant column, by the design or else by statsmodels' names for one."""
+    found = np.array([bool(re.search("(^|:|^inflate_|^zm_)(Intercept|const)$", name)) for name in source.record.names])
+    with suppress(UnsupportedModelError):
+        regression = source.original.regression()
+        for equation in (one for response in regression.responses.values() for one in response.equations):
+            found[equation.columns] = regression.designs[equation.design].constant
+    return found
+
+
 def _is_dummy(source: Source) -> Mask:
     found = np.zeros(len(source.record.names), dtype=bool)
     with suppress(UnsupportedModelError):

@@ -1,39 +1,65 @@
-"""Words that several tables share."""
+"""The marks and words that several tables share."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from hessfix.results.record import Record
+from hessfix.support.arrays import Mask
 from hessfix.support.tables.content import COLLINEAR, MARK, SEPARATED
+from hessfix.support.tables.labels import LEVEL
 
-UNDETERMINED_NOTE = f"{MARK} Not determined by the data: this row reflects the prior."
-_MARK_NOTES = {
-    SEPARATED: f"{SEPARATED} Separated: it has no finite estimate, so its size reflects the prior.",
-    COLLINEAR: f"{COLLINEAR} Collinear: the data cannot tell it from other terms. This row reflects the prior, and has "
-    "no test.",
-    MARK: UNDETERMINED_NOTE,
+MARK_NOTES = {
+    SEPARATED: f"{SEPARATED} Separated: no finite estimate exists, so its size reflects the prior.",
+    COLLINEAR: f"{COLLINEAR} Collinear: the data cannot tell it from other terms, so it reflects the prior, and has "
+    "no test or interval.",
+    MARK: f"{MARK} Not determined by the data: this row reflects the prior.",
 }
+UNDETERMINED_NOTE = MARK_NOTES[MARK]
 TAIL_NOTE = "p: twice the posterior probability of the less likely side of the null value."
+FOLD_NOTE = "`fold=False` gives a row to each level."
 
 
-def marks(determined: Iterable[bool]) -> list[str]:
+def marks(determined: Mask) -> list[str]:
     return ["" if known else MARK for known in determined]
 
 
-def parameter_marks(record: Record) -> list[str]:
-    return marks(name not in record.diagnosis.unidentified for name in record.names)
-
-
 def cause_marks(record: Record) -> list[str]:
-    """For each parameter, why the data do not determine it."""
+    """For each parameter, the mark that says why the data do not determine it; empty if they do."""
     causes = dict.fromkeys(record.diagnosis.unidentified, MARK)
     causes |= dict.fromkeys(record.separated, SEPARATED) | dict.fromkeys(record.collinear, COLLINEAR)
     return [causes.get(name, "") for name in record.names]
 
 
+def row_marks(record: Record, rows: Sequence[object], determined: Mask) -> list[str]:
+    """The marks of some quantities. An undetermined one that belongs to a single term takes that term's mark."""
+    own: dict[str, set[str]] = {}
+    for name, mark in zip(record.names, cause_marks(record), strict=True):
+        keys = [name, name.partition(":")[2] * (record.model_name == "MNLogit")]  # whose slopes name no equation
+        for level in filter(None, list(map(LEVEL.fullmatch, keys))):
+            variable = level["inner"] or level["factor"]
+            keys += [f"{variable}: {level['level']}", variable * (level["level"] in ("True", "1", "1.0"))]
+        for key in keys if mark else ():
+            own.setdefault(key, set()).add(mark)
+
+    def mark_of(row: object) -> str:
+        term = row[0] if isinstance(row, tuple) else row
+        found = (own.get(term) or own.get(term.partition(" vs ")[0], ())) if isinstance(term, str) and term else ()
+        return next(iter(found)) if len(found) == 1 else MARK
+
+    return ["" if known else mark_of(row) for row, known in zip(rows, determined, strict=True)]
+
+
 def mark_notes(shown: list[str]) -> list[str]:
-    return [note for mark, note in _MARK_NOTES.items() if mark in shown]
+    return [note for mark, note in MARK_NOTES.items() if mark in shown]
+
+
+def without_collinear(cells: dict[str, list[str]], marks: list[str]) -> dict[str, list[str]]:
+    """An interval's cells, blank in the collinear rows, where the prior alone decides whether it holds zero."""
+    return {
+        title: [cell * (mark != COLLINEAR) for cell, mark in zip(own, marks, strict=True)]
+        for title, own in cells.items()
+    }
 
 
 def alert(record: Record) -> str:
-    """Empty for a reliable result."""
+    """The warning above every table of an unreliable result; empty for a reliable one."""
     return " ".join(["NOT RELIABLE: do not report these numbers.", *record.problems]) if record.problems else ""

@@ -1,5 +1,6 @@
 """A paragraph for the methods section of a paper."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,8 +15,10 @@ from hessfix.results.tables.notes import alert
 from hessfix.results.tables.references import REFERENCES
 from hessfix.results.tables.summary import sampler_check, widening
 from hessfix.support.prose import listing
+from hessfix.support.quiet import quiet
 from hessfix.support.tables.cells import p_cell
-from hessfix.support.tables.paragraph import with_references
+from hessfix.support.tables.labels import Labels, Relabeling
+from hessfix.support.tables.paragraph import Paragraph, with_references, without_code
 
 _CAUSES = {
     "collinearity": "exact collinearity",
@@ -32,12 +35,25 @@ _CAUSES = {
 _OF_THE_OPTIMIZER = ("saddle", "not_at_maximum")  # causes that no parameter is to blame for
 
 
-def methods_paragraph(source: Source) -> str:
+@quiet()
+def methods_paragraph(source: Source, *, labels: Labels = None) -> Paragraph:
+    """Text for a paper: the data, the cause, the prior, the covariance, the tests and the checks, with references.
+
+    Parameters
+    ----------
+    labels : dict, optional
+        The words to use for parameters and for the outcome.
+
+    Returns
+    -------
+    str
+    """
     record = source.record
     name, value = sampler_check(record)
     cited = "Gelman and Rubin, 1992" if record.method == "mcmc" else "Vehtari et al., 2024"
     texts = [
         alert(record),
+        *source.sample_words(),
         *_cause(record),
         f"We report posterior means, standard deviations and equal-tailed intervals (Gill and King, 2004), computed "
         f"with hessfix {hessfix.__version__} by {record.sampler}.",
@@ -46,17 +62,17 @@ def methods_paragraph(source: Source) -> str:
         _prior(record),
         f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance}; Shaby, 2014)."
         * bool(record.covariance),
-        *(note for note in record.notes if "quasi-likelihood" in note),
+        *(without_code(note) for note in record.notes if re.search("quasi-likelihood|relative to the residual", note)),
         *_tests(source),
         f"The effective sample size was {record.ess:,.0f} and the {name.replace('Split', 'split')} diagnostic {value} "
-        f"({cited}); the result {'passed' if not source.record.problems else 'failed'} the checks of reliability.",
+        f"({cited}); the sampling {'failed' if record.problems else 'passed'} its checks.",
         _sensitivity(source),
     ]
-    return with_references(" ".join(filter(None, texts)), REFERENCES)
+    return with_references(" ".join(map(Relabeling(labels).prose, filter(None, texts))), REFERENCES)
 
 
 def _named(record: Record, names: Iterable[str]) -> str:
-    """With the parameters of a large factor counted."""
+    """A list of these names, in which those of a large factor are only counted."""
     rest, counted = dict.fromkeys(names), []
     for factor in record.large_factors:
         own = [record.names[j] for j in factor.columns if record.names[j] in rest]

@@ -58,7 +58,7 @@ def test_a_missing_matplotlib_is_explained(healthy, method, monkeypatch):
 
 def test_marginals_show_the_posterior_and_the_normal_of_the_fit(separated):
     panels, original = separated.plot().axes, separated.original
-    assert [axes.get_title() for axes in panels] == ["Intercept", "x", "rare (u)"]
+    assert [axes.get_title() for axes in panels] == ["Intercept", "x", "rare (s)"]
     grid, density = panels[1].lines[0].get_data()
     assert_allclose(density, stats.norm.pdf(grid, original.params.x, original.bse.x))
     heights, edges, _ = panels[1].patches[0].get_data()
@@ -70,7 +70,7 @@ def test_marginals_show_the_posterior_and_the_normal_of_the_fit(separated):
 
 def test_coefficients_show_the_intervals(separated, wide):
     axes = separated.plot_coefficients(["rare", "x"], alpha=0.1).axes[0]
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["rare (u)", "x"]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["rare (s)", "x"]
     assert_allclose(axes.collections[0].get_segments()[0][:, 0], separated.conf_int(0.1).loc["x"])
     figure = wide.plot_coefficients()
     figure.savefig(io.BytesIO(), format="svg")

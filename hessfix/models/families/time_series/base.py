@@ -16,7 +16,7 @@ from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 
 AUTOREGRESSIVE, MOVING_AVERAGE = 1, -1
-SCALE_NOTE = "The error variance is not in `params`. It is integrated out under a flat prior on its logarithm."
+SCALE_NOTE = "The error variance is not among the parameters. It is integrated out under a flat prior on its logarithm."
 _AGREEMENT = 1e-6  # log units, and share of a change; a kernel for another model would be off by far more
 
 

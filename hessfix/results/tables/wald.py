@@ -1,0 +1,53 @@
+"""statsmodels' results of Wald tests, printed as tables in which a p-value at the draws' floor is a bound.
+
+Pickles name this module. Import it only when a test is made, since it loads statsmodels.
+"""
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from hessfix.support.tables.cells import estimate_cells, p_cell
+from hessfix.support.tables.labels import Labels
+from hessfix.support.tables.table import Table
+
+
+class _Printed:
+    ess: float = np.inf  # of the draws behind the p-values
+
+    def _frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def summary(self, *, digits: int | None = 2, labels: Labels = None) -> Table:
+        """A table to print or export, with statistics to `digits` decimals and terms named by `labels`."""
+        frame = self._frame()
+        cells = estimate_cells({"statistic": frame.statistic.to_numpy(float)}, np.ones(len(frame)), digits)
+        for column, title in (("df_constraint", "df"), ("df_denom", "denominator df")):
+            if column in frame:
+                cells[title] = [f"{df:.4g}" if np.isfinite(df) else "" for df in frame[column]]
+        cells["p"] = [p_cell(p, self.ess) for p in frame.pvalue]
+        return Table("Wald Tests", list(frame.index), cells).finished(labels)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+class WaldTest(_Printed, ContrastResults):  # type: ignore[misc]
+    """The test of one set of hypotheses."""
+
+    def _frame(self) -> pd.DataFrame:
+        is_f = self.distribution == "F"
+        dfs = {"df_constraint": self.df_num, "df_denom": self.df_denom} if is_f else {"df_constraint": self.df_denom}
+        return pd.DataFrame({"statistic": self.statistic, "pvalue": self.pvalue} | dfs, index=["all hypotheses"])
+
+
+class WaldTermTests(_Printed, WaldTestResults):  # type: ignore[misc]
+    """The test of each term."""
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
