@@ -1,7 +1,6 @@
 """A finite maximum so lopsided that the estimate and its standard error mislead."""
 
 import numpy as np
-from scipy import linalg
 
 from hessfix.diagnosis import wording
 from hessfix.diagnosis.findings import Finding
@@ -9,7 +8,8 @@ from hessfix.diagnosis.nullspace import products
 from hessfix.diagnosis.separation_finding import observations_of
 from hessfix.diagnosis.sides import margin_rows
 from hessfix.likelihood import Likelihood
-from hessfix.search.newton import Peak, climb
+from hessfix.search.newton import Peak
+from hessfix.search.restricted import Restriction, best_of, climb_restricted
 from hessfix.search.starts import standardizer
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
@@ -61,13 +61,15 @@ def _least_weight(likelihood: Likelihood) -> float:
 
 def _is_rejected(surface: Surface, peak: Peak, root: Array, j: int, step: Array, limit: float) -> bool:
     """Whether the profile likelihood of coefficient j has fallen too far by the end of the step."""
-    others, floor = root @ linalg.null_space(root[j, None]), peak.value - limit
+    end, explorer = peak.point[j] + step[j], surface.ignoring_errors()
     # Far from the peak, the climb is surer from a point where the other coefficients do nothing.
-    plain = surface.likelihood.starts[0].copy()
-    plain[j] = peak.point[j] + step[j]
-    start = max(peak.point + step, plain, key=surface.ignoring_errors().value)
-    best = climb(surface.ignoring_errors(), start, others, tolerance=limit / 1000, iterations=50)
-    return best.converged and best.value < floor
+    plain = np.where(np.arange(len(step)) == j, end, surface.likelihood.starts[0])
+    start, restriction = (
+        best_of(explorer, np.array([peak.point + step, plain])),
+        Restriction.holding({j: end}, len(step)),
+    )
+    best = climb_restricted(explorer, restriction, start, root, tolerance=limit / 1000, iterations=50)
+    return best.converged and best.value < peak.value - limit
 
 
 def _finding(surface: Surface, peak: Peak, errors: Array, found: list[tuple[int, Array]]) -> Finding:

@@ -138,16 +138,19 @@ class ObservedInformation(Information):
 _STEP = 5e-3  # of an index; the errors of truncation and of rounding are then both about a millionth
 
 
-def weighted_products(exog: Array, basis: Array, weights: Array) -> Array:
-    """``Z.T @ diag(weights) @ Z`` for ``Z = exog @ basis``. Rotating first keeps nearly collinear designs accurate."""
-    total = np.zeros(weights.shape[:-1] + (basis.shape[1],) * 2)
+def weighted_products(exog: Array, basis: Array | None, weights: Array) -> Array:
+    """Return ``Z.T @ diag(w) @ Z`` for each row w of `weights`, where Z is ``exog @ basis``, or else `exog`.
+
+    Rotating before squaring keeps nearly collinear designs accurate.
+    """
+    total = np.zeros(weights.shape[:-1] + ((exog if basis is None else basis).shape[1],) * 2)
     for rows in row_blocks(exog):
-        rotated = basis.T @ exog[rows].T  # the long axis goes last, where NumPy is fastest
+        rotated = exog[rows].T if basis is None else basis.T @ exog[rows].T  # NumPy is fastest with the long axis last
         total += (rotated * weights[..., None, rows]) @ rotated.T
     return total
 
 
 def squared_lengths(exog: Array, basis: Array) -> Array:
-    """Those of the rows of ``exog @ basis``."""
+    """Return the squared length of each row of ``exog @ basis``, for one basis or for a stack of them."""
     blocks = (basis.mT @ exog[rows].T for rows in row_blocks(exog))
     return np.concatenate([np.einsum("...ji,...ji->...i", block, block) for block in blocks], axis=-1)

@@ -1,98 +1,99 @@
-"""The penalized log-likelihood, loglike + log det(I) / 2, at many points at once."""
+"""Firth's (1993) penalized log-likelihood, loglike + log det(I) / 2, at many points at once.
 
-from dataclasses import dataclass
+Shapes: B points, p parameters, and N indices, one for each row in each equation.
+"""
+
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from hessfix.diagnosis.collinearity import find_collinearity
+from hessfix.errors import InputError
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.information import RowInformation, squared_lengths, weighted_products
 from hessfix.posterior.determinant import Determinant
-from hessfix.support.arrays import Array, Indices, Mask
+from hessfix.search.batch import Points
+from hessfix.search.starts import standardizer
+from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BATCH = 1 << 17  # rows times columns times points, so that a batch stays in the processor's cache
 
 
-class Points(NamedTuple):
-    """Each field has a row for each point. The value is minus infinity where there is none."""
-
-    params: Array
-    values: Array
-    gradients: Array
-    roots: Array  # ``root @ root.T`` is the inverse information
-
-    def pick(self, which: Indices | Mask) -> "Points":
-        return Points(*(field[which] for field in self))
-
-    def put(self, which: Indices, others: "Points") -> None:
-        for field, new in zip(self, others, strict=True):
-            field[which] = new
-
-
-@dataclass(frozen=True, eq=False)
 class Objective:
-    """Every equation of the likelihood has the same design. Redundant columns are outside the determinant's basis."""
+    """What `climb_together` maximizes. Every equation of the likelihood has the same design.
 
-    likelihood: Likelihood
-    determinant: Determinant
-    link: str
+    A point's curvature is a root, with ``root @ root.T`` the inverse information of the model without its redundant
+    columns. `ridges`, (p, any), are the directions that those leave open, and `units` the parameters' scales.
+    """
 
-    @cached_property
-    def exog(self) -> Array:
-        """By columns, in which order its products with vectors are several times faster."""
-        return np.asfortranarray(self.likelihood.predictors[0].exog)
+    most_steps, least_reach = 200, 1e-9
 
-    @cached_property
-    def cells(self) -> int:
-        """The size of the arrays that one point needs."""
-        return len(self.exog) * len(self.likelihood.predictors) * self.determinant.basis.shape[1]
+    def __init__(self, likelihood: Likelihood, link: str) -> None:
+        ridges = find_collinearity(likelihood)[0]
+        if not ridges.free.any():
+            raise InputError("No column varies in a way that the model can use. `hessfix.diagnose` says why.")
+        self.likelihood, self.link, self.ridges = likelihood, link, ridges.directions
+        self.units = np.abs(standardizer(likelihood).diagonal())
+        self._determinant = Determinant.of(likelihood.information[0], likelihood, ridges.free)
+        self._exog = np.asfortranarray(likelihood.predictors[0].exog)  # whose products with vectors are much faster
+        self.cells = len(self._exog) * len(likelihood.predictors) * int(ridges.free.sum())  # of a point's dense arrays
+        self.batch = max(1, _CELLS_PER_BATCH // self.cells)  # points
 
     def at(self, params: Array) -> Points:
-        size = max(1, _CELLS_PER_BATCH // self.cells)
-        if len(params) > size:
-            batches = [self.at(params[first : first + size]) for first in range(0, len(params), size)]
+        if len(params) > self.batch:
+            batches = [self.at(params[first : first + self.batch]) for first in range(0, len(params), self.batch)]
             return Points(*map(np.concatenate, zip(*batches, strict=True)))
-        information = self.determinant.information
-        if isinstance(information, RowInformation):
-            values, gradients, roots = self._by_rows(params, information)
-        else:
-            penalties, roots = self.determinant.factored(information.matrix(params, self.determinant.basis))
-            values = self.likelihood.loglike(params) + penalties / 2
-            gradients = self.likelihood.gradient(params) + information.gradient(params, roots) / 2
+        values, gradients, curvatures = self._evaluate(params)
         values[~np.isfinite(values + gradients.sum(axis=1))] = -np.inf
-        return Points(params, values, gradients, roots)
+        return Points(params, values, gradients, curvatures)
 
-    def _by_rows(self, params: Array, information: RowInformation) -> tuple[Array, Array, Array]:
-        """The same where the likelihood and the penalty share one index for each row, which is then computed once."""
+    def _evaluate(self, params: Array) -> tuple[Array, Array, Array]:
+        information = self.likelihood.information[0]
+        if not isinstance(information, RowInformation):
+            log_dets, roots = self._determinant.factored(information.matrix(params, self._determinant.basis))
+            gradients = self.likelihood.gradient(params) + information.gradient(params, roots) / 2
+            return self.likelihood.loglike(params) + log_dets / 2, gradients, roots
+        # In a GLM the penalty adds a term to each row's score, so that both share one pass over the rows.
         predictor, weight = information.predictor, information.weight
-        index = params @ self.exog.T if predictor.offset is None else params @ self.exog.T + predictor.offset
+        index = self.indices(params) if predictor.offset is None else self.indices(params) + predictor.offset
         weights = weight.value(index) if predictor.weights is None else weight.value(index) * predictor.weights
-        penalties, roots = self.determinant.factored(weighted_products(self.exog, self.determinant.basis, weights))
+        log_dets, curvatures = self._factored(weights)
         values, scores = self.likelihood.from_indices(index)
-        leverages = weights * squared_lengths(self.exog, roots)
-        return values + penalties / 2, (scores + leverages * weight.slope(index) / 2) @ self.exog, roots
+        leverages = weights * self.variances(curvatures)
+        return values + log_dets / 2, self._summed(scores + leverages * weight.slope(index) / 2), curvatures
 
-    def least_certain(self, roots: Array, count: int) -> tuple[Array, Array]:
-        """For each root, the largest variances of an index, and the gradients of those indices by the parameters."""
-        equations, (height, width) = len(self.likelihood.predictors), self.exog.shape
-        size = max(1, _CELLS_PER_BATCH // self.cells)
-        variances, most = np.empty((len(roots), count)), np.empty((len(roots), count), dtype=np.intp)
-        for first in range(0, len(roots), size):
-            batch = slice(first, first + size)
-            every = squared_lengths(self.exog, roots[batch].reshape(-1, width, roots.shape[2]))
-            every = every.reshape(-1, equations * height)
-            for k in range(count):
-                most[batch, k] = every.argmax(axis=1)
-                chosen = np.arange(len(every)), most[batch, k]
-                variances[batch, k], every[chosen] = every[chosen], 0.0
-        rows = np.eye(equations)[most // height, :, None] * self.exog[most % height, None, :]
-        return variances, rows.reshape(len(roots), count, -1)
+    @cached_property
+    def _rotated(self) -> Array:
+        return (self._determinant.basis.T @ self._exog.T).T
+
+    def _factored(self, weights: Array) -> tuple[Array, Array]:
+        """Return the log determinants and curvatures. On small data this is ten times as fast as `Design.factorize`."""
+        return self._determinant.factored(weighted_products(self._rotated, None, weights))
+
+    def _summed(self, scores: Array) -> Array:
+        return scores @ self._exog
+
+    def solve(self, points: Points, vectors: Array) -> Array:
+        return vectors @ points.curvatures @ points.curvatures.mT
 
     def reach(self, steps: Array) -> Array:
-        """The most that each step moves any row's index."""
-        size = max(1, _CELLS_PER_BATCH // (len(self.exog) * len(self.likelihood.predictors)))
-        if len(steps) > size:
-            return np.concatenate([self.reach(steps[first : first + size]) for first in range(0, len(steps), size)])
-        moves = steps.reshape(-1, self.exog.shape[1]) @ self.exog.T
-        return np.asarray(np.abs(moves, out=moves).reshape(len(steps), -1).max(axis=1))
+        """Return the most that each step moves any index."""
+        if len(steps) > self.batch * steps.shape[1]:
+            return np.concatenate([self.reach(half) for half in np.array_split(steps, 2)])
+        moves = self.indices(steps)
+        return np.asarray(np.abs(moves, out=moves).max(axis=1))
+
+    def indices(self, params: Array) -> Array:
+        """Return the N indices without their offsets, in place of the last axis of `params`."""
+        return (params.reshape(-1, self._exog.shape[1]) @ self._exog.T).reshape(*params.shape[:-1], -1)
+
+    def rows(self, which: Indices) -> Array:
+        """Return the gradient of each of these indices by the parameters, in a new last axis."""
+        equation, row = np.divmod(which, len(self._exog))
+        rows = np.eye(len(self.likelihood.predictors))[equation, :, None] * self._exog[row, None, :]
+        return np.asarray(rows.reshape(*which.shape, -1))
+
+    def variances(self, curvatures: Array) -> Array:
+        """Return the variance of each index under the inverse information, with shape (B, N)."""
+        roots = curvatures.reshape(-1, self._exog.shape[1], curvatures.shape[2])
+        return squared_lengths(self._exog, roots).reshape(len(curvatures), -1)

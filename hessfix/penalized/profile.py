@@ -1,18 +1,22 @@
-"""Penalized likelihood-ratio tests and profile intervals. The penalty is always that of the whole model."""
+"""Penalized likelihood-ratio tests and profile intervals (Heinze and Schemper 2002).
 
-from dataclasses import dataclass
+The penalty is always that of the whole model.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from hessfix.penalized.climb import climb, paths_of, slid
+from hessfix.inference.likelihood_ratio.intervals import in_step, seek_end
+from hessfix.inference.likelihood_ratio.statistics import Hold
 from hessfix.penalized.maxima import HIGHER, improve
-from hessfix.penalized.objective import Objective, Points
+from hessfix.penalized.objective import Objective
+from hessfix.search.batch import Points, climb_together, moved
+from hessfix.search.restricted import Restriction, in_batches
 from hessfix.support.arrays import Array, Indices, Mask
 
 _TEST_TOLERANCE, _END_TOLERANCE = 1e-9, 1e-6  # in the statistic; near zero a p-value depends on its root
-_CLOSE = 1e-3  # in the root of the statistic; Newton's last correction then leaves about the square of this
-_MOST_GROWTH = 3.0  # of the distance from the estimate, in one trial
-_MOST_TRIALS = 60
+_MOST_BRANCHES = 20  # of a profile, each higher than the last, that the search for one end may pass through
 _CELLS_PER_GROUP = 1 << 18  # searches times parameters squared, since each search holds a few matrices
 
 
@@ -23,83 +27,87 @@ class HigherPoint(Exception):
         self.params = params
 
 
-@dataclass(frozen=True, eq=False)
 class Profile:
-    """Whatever a search did not settle is NaN."""
+    """The `Suprema` of the penalized likelihood. `peaks` are its known maxima, the highest first."""
 
-    objective: Objective
-    peaks: Points  # every maximum that is known, the highest first
+    def __init__(self, objective: Objective, peaks: Points) -> None:
+        self._objective, self._peaks, self._size = objective, peaks, peaks.params.shape[1]
+        self.top, self.maximum = float(peaks.values[0]), peaks.params[0]
+        self._group = max(1, _CELLS_PER_GROUP // self._size**2)
+
+    def limit(self, j: int, side: int) -> float:
+        return side * np.inf
+
+    def depth_at_limit(self, j: int, side: int) -> float:
+        return 0.0 if self._objective.ridges[j].any() else np.inf
+
+    def constraints(self, columns: Sequence[int]) -> float:
+        return len(self._restriction(dict.fromkeys(columns, 0.0)).forms)
+
+    def _restriction(self, hold: Hold) -> Restriction:
+        return Restriction.holding(hold, self._size, self._objective.ridges, self._objective.units)
+
+    def held(self, holds: Sequence[Hold]) -> Array:
+        objective, found = self._objective, np.full(len(holds), self.top)
+        for which, forms, values in in_batches([self._restriction(hold) for hold in holds], self._group):
+            peak = self._peaks.pick(np.zeros_like(which))
+            best, settled = climb_together(objective, moved(objective, peak, forms, values), forms, _TEST_TOLERANCE)
+            if len(lost := np.flatnonzero(~settled)):  # the values can be so far off that the move overshoots
+                starts = np.tile(objective.likelihood.starts[0], (len(lost), 1))
+                for start, k in zip(starts, which[lost], strict=True):
+                    start[list(holds[k])] = list(holds[k].values())
+                again, settled[lost] = climb_together(objective, starts, forms[lost], _TEST_TOLERANCE)
+                best.put(lost, again)
+            improve(objective, best, settled, forms, _TEST_TOLERANCE)
+            found[which] = self.top - self._statistics(best, settled) / 2
+        return found
 
     def statistics(self, columns: Indices) -> Array:
-        """Twice the fall in the penalized log-likelihood when each of these parameters is held at zero."""
-        return np.concatenate([self._statistics(group) for group in self._groups(columns)])
+        """Return twice the fall in the penalized log-likelihood when each of these parameters is held at zero."""
+        return 2 * (self.top - self.held([{j: 0.0} for j in columns.tolist()]))
 
     def intervals(self, columns: Indices, cutoff: float) -> Array:
-        """The least and the greatest value of each parameter at which the root of the statistic is `cutoff`."""
-        ends = [
-            self._ends(np.repeat(group, 2), np.tile([-1.0, 1.0], len(group)), cutoff) for group in self._groups(columns)
-        ]
+        """Return the least and greatest value of each parameter at which the root of the statistic is `cutoff`.
+
+        The shape is (columns, 2), with NaN for an end that was not found.
+        """
+        groups = np.array_split(columns, -(-len(columns) // self._group))
+        ends = [self._ends(np.repeat(own, 2), np.tile([-1.0, 1.0], len(own)), cutoff**2) for own in groups]
         return np.concatenate(ends).reshape(-1, 2)
 
-    def _groups(self, columns: Indices) -> list[Indices]:
-        size = max(1, _CELLS_PER_GROUP // self.objective.likelihood.size**2)
-        return [columns[first : first + size] for first in range(0, len(columns), size)]
-
-    def _statistics(self, held: Indices) -> Array:
-        zeros = np.zeros(len(held))
-        starts = slid(self.peaks.pick(np.zeros_like(held)), held, zeros)
-        best, settled = climb(self.objective, starts, held, _TEST_TOLERANCE)
-        if not settled.all():  # zero can be so far off that the slide overshoots
-            lost = np.flatnonzero(~settled)
-            starts = self.objective.likelihood.starts[0] * (np.arange(starts.shape[1]) != held[lost, None])
-            again, settled[lost] = climb(self.objective, starts, held[lost], _TEST_TOLERANCE)
-            best.put(lost, again)
-        improve(self.objective, best, settled, held, _TEST_TOLERANCE)
-        return self._fall(best, settled)
-
-    def _fall(self, points: Points, settled: Mask) -> Array:
-        top = self.peaks.values[0]
-        if points.values.max() > top + HIGHER + 1e-12 * abs(top):
+    def _statistics(self, points: Points, settled: Mask) -> Array:
+        if points.values.max() > self.top + HIGHER + 1e-12 * abs(self.top):
             raise HigherPoint(points.params[points.values.argmax()])
-        return np.where(settled, 2 * np.maximum(top - points.values, 0.0), np.nan)
+        return np.where(settled, 2 * np.maximum(self.top - points.values, 0.0), np.nan)
 
-    def _ends(self, held: Indices, sides: Array, cutoff: float) -> Array:
-        """Newton's method on the root of the statistic, within a bracket of distances from a maximum."""
-        falls = 2 * (self.peaks.values[0] - self.peaks.values)
+    def _ends(self, columns: Indices, sides: Array, cutoff: float) -> Array:
+        """Follow each profile outwards to the cutoff, and go on from there if a higher branch passes above."""
+        objective, peaks, ends = self._objective, self._peaks, np.full(len(columns), np.nan)
+        forms = 1.0 * (np.arange(self._size) == columns[:, None, None])
         # An interval spans every maximum that the test does not reject.
-        outermost = np.where(falls[:, None] < cutoff**2, sides * self.peaks.params[:, held], -np.inf).argmax(axis=0)
-        latest, active = self.peaks.pick(outermost), np.arange(len(held))
-        origins, ends = latest.params[active, held], np.full(len(held), np.nan)
-        distances = np.sqrt(cutoff**2 - falls[outermost]) * np.linalg.norm(latest.roots[active, held], axis=1)
-        inner, outer = np.zeros(len(held)), np.full(len(held), np.inf)
-        for _ in range(_MOST_TRIALS):
-            own, side, distance = held[active], sides[active], distances[active]
-            starts = slid(latest.pick(active), own, origins[active] + side * distance)
-            points, roots, is_another = self._trial(starts, own, cutoff)
-            paths = paths_of(points, own)
-            proposal = distance + (cutoff - roots) * roots / (-side * np.vecdot(points.gradients, paths))
-            done = np.abs(roots - cutoff) < _CLOSE * min(cutoff, 1.0)
-            ends[active[done]] = (origins[active] + side * proposal)[done]
-            latest.put(active[~np.isnan(roots)], points.pick(~np.isnan(roots)))
-            inner[active] = np.where(roots < cutoff, distance, inner[active])
-            outer[active] = np.where(roots > cutoff, distance, np.where(is_another, np.inf, outer[active]))
-            low, high = inner[active], np.minimum(outer[active], _MOST_GROWTH * distance)
-            fallback = (low + np.where(np.isnan(roots), distance, high)) / 2
-            distances[active] = np.where((proposal > low) & (proposal < high), proposal, fallback)
-            active = active[~done]
-            if not len(active):
-                break
-        return ends
+        is_inside = 2 * (self.top - peaks.values[:, None]) < cutoff
+        latest = peaks.pick(np.where(is_inside, sides * peaks.params[:, columns], -np.inf).argmax(axis=0))
+        errors, active = np.sqrt(np.vecdot(objective.solve(latest, forms), forms)[:, 0]), np.arange(len(columns))
 
-    def _trial(self, starts: Array, held: Indices, cutoff: float) -> tuple[Points, Array, Mask]:
-        """The restricted maxima, the roots of their statistics, and which are not the ones nearest their starts."""
-        points, settled = climb(self.objective, starts, held, _END_TOLERANCE)
-        before = self._fall(points, settled)
-        # Only what would otherwise be taken for an end is worth a search for a higher maximum.
-        final = np.flatnonzero(np.abs(np.sqrt(before) - cutoff) < _CLOSE)
-        best, arrived = points.pick(final), settled[final]
-        improve(self.objective, best, arrived, held[final], _END_TOLERANCE)
-        points.put(final, best)
-        settled[final] = arrived
-        after = self._fall(points, settled)
-        return points, np.sqrt(after), after < before
+        def statistics(which: Indices, values: Array) -> Array:
+            own = active[which]
+            starts = moved(objective, latest.pick(own), forms[own], values[:, None])
+            points, settled = climb_together(objective, starts, forms[own], _END_TOLERANCE)
+            latest.put(own[settled], points.pick(settled))
+            return self._statistics(points, settled)
+
+        for _ in range(_MOST_BRANCHES):
+            origins, known = latest.params[active, columns[active]], 2 * (self.top - latest.values[active])
+            walds = errors[active] * np.sqrt(cutoff - known)
+            starts = zip(origins, known, sides[active] * np.inf, walds, 2 * walds, strict=True)
+            ends[active] = in_step([seek_end(cutoff, *start) for start in starts], statistics)
+            if not len(active := active[np.isfinite(ends[active])]):
+                break
+            best, settled = latest.pick(active), np.ones(len(active), dtype=bool)
+            improve(objective, best, settled, forms[active], _END_TOLERANCE)
+            is_inside = (self._statistics(best, settled) < cutoff) & (best.values > latest.values[active])
+            ends[active[is_inside | ~settled]] = np.nan
+            latest.put(active, best)
+            if not len(active := active[is_inside]):
+                break
+        return np.where(np.isfinite(ends), ends, np.nan)

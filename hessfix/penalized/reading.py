@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hessfix.diagnosis.collinearity import find_collinearity
 from hessfix.diagnosis.nullspace import support
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood import prepare
@@ -11,7 +10,6 @@ from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.inputs import link_name
 from hessfix.models.settings import read_fit_settings
 from hessfix.penalized.objective import Objective
-from hessfix.posterior.determinant import Determinant
 from hessfix.support.arrays import Mask
 from hessfix.support.prose import listing
 
@@ -28,7 +26,7 @@ _USE_RESCUE = "Use `hessfix.rescue`, whose default answer is near Firth's estima
 
 
 def read_objective(fit: Any) -> tuple[Objective, Mask]:
-    """The penalized likelihood, and which parameters the design determines."""
+    """Return the penalized likelihood, and which parameters the design determines."""
     if type(fit).__name__ in ("FirthResults", "RescueResults"):
         raise InputError("This is a result of hessfix, and `firth` takes one of statsmodels. Pass `result.original`.")
     model, result = split_fit(fit)
@@ -42,11 +40,8 @@ def read_objective(fit: Any) -> tuple[Objective, Mask]:
     if likelihood.dispersion is not None and likelihood.dispersion.rule != "family":
         raise _refusal("a quasi-likelihood, such as a fit with a `scale` or with amounts for counts", _USE_RESCUE)
     prepare(likelihood, None)
-    ridges = find_collinearity(likelihood)[0]
-    if not ridges.free.any():
-        raise InputError("No column varies in a way that the model can use. `hessfix.diagnose` says why.")
-    determinant = Determinant.of(likelihood.information[0], likelihood, ridges.free)
-    return Objective(likelihood, determinant, link), ~support(ridges.directions)
+    objective = Objective(likelihood, link)
+    return objective, ~support(objective.ridges)
 
 
 def _refusal(what: str, advice: str) -> UnsupportedModelError:

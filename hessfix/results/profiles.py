@@ -1,15 +1,14 @@
 """The log-likelihood along the directions in which a fit has a problem."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from hessfix.diagnosis.nullspace import support
 from hessfix.posterior.build import Posterior
 from hessfix.results.record import Record
-from hessfix.search.newton import Peak, climb
+from hessfix.search.newton import Peak
+from hessfix.search.restricted import Restriction, best_of, climb_restricted
 from hessfix.search.surface import Budget, Surface
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
@@ -37,7 +36,7 @@ class Curve:
 
 
 def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | None) -> tuple[list[Curve], int]:
-    """The curves, and how many more there would be. By default: each ridge, then each other problem's profile."""
+    """Return the curves and the number left out. By default: each ridge, then each other problem's profile."""
     tracer, examination = _Tracer(posterior, record), posterior.examination
     ridges, separated, on_ridge = (
         examination.ridges,
@@ -46,7 +45,7 @@ def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | 
     )
     if chosen is not None:
         seconds, left_out = _SECONDS / len(chosen), 0
-        curves = [tracer.level(j) if on_ridge[j] else tracer.profile(j, seconds) for j in chosen]
+        curves = [tracer.flat_profile(j) if on_ridge[j] else tracer.profile(j, seconds) for j in chosen]
     else:
         named = [name for one in examination.findings if one.kind != "collinearity" for name in one.parameters]
         troubled = np.isin(record.names, [*named, *record.diagnosis.unidentified]) & (separated | ~on_ridge)
@@ -63,8 +62,8 @@ def likelihood_curves(posterior: Posterior, record: Record, chosen: list[int] | 
 
 
 @dataclass
-class _Pull:
-    """A spring on one parameter. Wherever it comes to rest, the other parameters are on the crest."""
+class _QuadraticPenalty:
+    """Keeps parameter j near a target. At the penalized maximum, the other parameters are on its profile."""
 
     j: int
     target: float
@@ -113,30 +112,29 @@ class _Tracer:
         form = linear_form([(self.record.names[i], direction[i] / direction[j]) for i in np.flatnonzero(direction)], 3)
         return self._line(f"Along {form}", j, self.peak, direction, self._around_mean(j))
 
-    def level(self, j: int) -> Curve:
-        """The profile of a parameter on a ridge is that ridge."""
+    def flat_profile(self, j: int) -> Curve:
+        """Return the profile of a parameter that lies on a ridge, which is that ridge."""
         direction = self.ridges.directions[:, np.flatnonzero(self.ridges.directions[j])[0]]
         return self._line(f"Profile of {self.record.names[j]}", j, self.peak, direction, self._around_mean(j))
 
     def towards_peak(self) -> Curve:
-        """From the posterior mean towards the highest point found, which lies far out on the plateau."""
+        """Return the line from the posterior mean towards the highest point found, far out on the plateau."""
         direction = self.ridges.reduction @ (self.peak - self.mean)
         j = int(np.argmax(np.abs(direction) / self.sd))
         title, shares = "Along the separating direction", np.geomspace(1e-6, 1, 60)
-        level = (
+        is_top = (
             self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j]).heights
             > self.top - _AT_THE_TOP
         )
         back = 3 * self.sd[j] / abs(direction[j])
-        far = min(max(1.5 * shares[level.argmax()], 2 * back), 1) if level.any() else 1
+        far = min(max(1.5 * shares[is_top.argmax()], 2 * back), 1) if is_top.any() else 1
         shares = np.append(np.linspace(-back, 0, 30, endpoint=False), far * np.linspace(0, 1, 60) ** 2)
         return self._line(title, j, self.mean, direction, self.mean[j] + shares * direction[j])
 
     def profile(self, j: int, seconds: float) -> Curve:
-        """Parameter j is moved outwards from the middle of the draws, and the others follow the crest."""
+        """Return the profile likelihood of parameter j, traced outwards from the middle of the draws."""
         space, budget = self.surface.space, self.surface.budget
         charted = self.surface.domain.is_charted(j)
-        # Under a chart no coordinate is the parameter itself, so it is held by a spring.
         drawn = space.to_params(self.points)[:, j] if charted else self.points[:, j]
         middle, path = float(np.median(drawn)), list[tuple[float, float]]()
         for side in (-1, 1):
@@ -144,8 +142,7 @@ class _Tracer:
             targets, furthest = self._targets(j, drawn, side, charted)
             while targets and budget.spent < deadline:
                 target = targets.pop(0)
-                starts = [self.points[k] for k in np.argsort(np.abs(drawn - target))[:8]]
-                crest = (self._pulled if charted else self._held)(j, target, point, starts, deadline)
+                crest = self._crest(j, target, point, self.points[np.argsort(np.abs(drawn - target))[:8]], deadline)
                 if budget.spent > deadline and not crest.converged:
                     break
                 point, rise, height = crest.point, crest.value - height, crest.value
@@ -161,7 +158,7 @@ class _Tracer:
         return Curve(title, j, values, np.where(np.isfinite(heights), heights, np.nan), reduced)
 
     def _targets(self, j: int, drawn: Array, side: int, charted: bool) -> tuple[list[float], float]:
-        """The values to visit on one side, in order, and the last that the draws make likely."""
+        """Return the values to visit on one side, in order, and the last that the draws make likely."""
         space, middle = self.surface.space, np.median(drawn)
         likely = np.quantile(drawn, 0.5 + side * np.array([0.12, 0.25, 0.35, 0.43, 0.48]))
         reach = np.quantile(drawn, 0.5 + side * (0.49 if charted else 0.499)) - middle
@@ -172,42 +169,26 @@ class _Tracer:
         grid = middle + reach * np.linspace(0, 1, _STEPS + 1) ** 1.3
         return sorted({*grid, *likely}, key=lambda value: side * value), float(likely[-1])
 
-    def _held(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
-        row = self.basis[j]
-        along, across = self.basis @ row / (row @ row), self.basis @ linalg.null_space(row[None])
-        across[j] = 0.0
-
-        def moved(start: Array) -> Array:
-            return np.asarray(start + (target - start[j]) * along)
-
-        return self._highest(self.surface, moved, across, last, starts, deadline)
-
-    def _pulled(self, j: int, target: float, last: Array, starts: list[Array], deadline: float) -> Peak:
-        spring = _Pull(j, target, 0.1 * np.ptp(np.quantile(self.record.draws[:, j], [0.25, 0.75])))
-        surface = Surface(self.surface.likelihood, self.surface.domain, self.surface.budget, spring).ignoring_errors()
-        crest = self._highest(surface, np.copy, self.basis / 4, last, starts, deadline)
-        return replace(crest, value=self.surface.value(crest.point))
-
-    def _highest(
-        self,
-        surface: Surface,
-        moved: Callable[[Array], Array],
-        basis: Array,
-        last: Array,
-        starts: list[Array],
-        deadline: float,
-    ) -> Peak:
-        """Climb from the last crest and from a nearby draw; from the better only, if there can be no second crest."""
-        fresh = np.array([moved(start) for start in starts])
-        guesses = [fresh[surface.values(fresh).argmax()], moved(last)]
-        if surface.likelihood.concave:
-            guesses = [max(guesses, key=surface.value)]
-        crests = [climb(surface, guess, basis, tolerance=3e-3, iterations=60, deadline=deadline) for guess in guesses]
-        return max(crests, key=lambda crest: crest.value)
+    def _crest(self, j: int, target: float, last: Array, draws: Array, deadline: float) -> Peak:
+        """Climb from the `last` crest and from the best of some `draws`; from the better only, if there is one peak."""
+        surface, basis, starts = self.surface, self.basis, np.vstack([last, draws])
+        is_charted = surface.domain.is_charted(j)  # no coordinate is then the parameter itself, to be held
+        restriction = Restriction.holding({} if is_charted else {j: target}, len(last))
+        if is_charted:
+            penalty = _QuadraticPenalty(j, target, 0.1 * np.ptp(np.quantile(self.record.draws[:, j], [0.25, 0.75])))
+            surface, basis = Surface(surface.likelihood, surface.domain, surface.budget, penalty), basis / 4
+        surface, starts = surface.ignoring_errors(), restriction.moved(starts, basis)
+        guesses = (
+            [best_of(surface, starts)] if surface.likelihood.concave else [best_of(surface, starts[1:]), starts[0]]
+        )
+        limits = {"tolerance": 3e-3, "iterations": 60, "deadline": deadline}
+        crests = [climb_restricted(surface, restriction, guess, basis, **limits) for guess in guesses]
+        crest = max(crests, key=lambda crest: crest.value)
+        return replace(crest, value=self.surface.value(crest.point)) if is_charted else crest
 
 
 def _spread(points: Array, free: np.ndarray) -> Array:
-    """A square root of the covariance of the `free` coordinates."""
+    """Return a square root of the covariance of the `free` coordinates."""
     covariance = np.atleast_2d(np.cov(points[:, free].T, ddof=0))
     scale = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
     basis = np.zeros((len(free), len(scale)))

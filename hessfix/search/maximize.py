@@ -115,16 +115,22 @@ def barrier_surface(surface: Surface, weight: float) -> Surface:
     return Surface(likelihood, surface.domain, surface.budget, surface.prior, surface.jacobian)
 
 
-def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
-    """An interior-point search, for a maximum at which a fitted probability is 1 or a fitted mean is 0."""
-    point = valid_starts(surface, None)[0]
-    basis, log_volumes = first_basis(surface, point, free), []
+def barrier_path(surface: Surface, point: Array, basis: Array) -> list[Peak]:
+    """Return the maxima under ever weaker barriers, an interior-point path. The last is within LEVEL of the wall."""
+    peaks = []
     for weight in np.geomspace(1e-1, 1e-8, 8):
-        peak = climb(barrier_surface(surface, weight), point, basis, tolerance=weight / 10)
-        point, basis = peak.point, peak.basis
-        log_volumes.append(np.linalg.slogdet(basis[free])[1])
-    value = surface.value(point)
+        peaks.append(climb(barrier_surface(surface, weight).ignoring_errors(), point, basis, tolerance=weight / 10))
+        point, basis = peaks[-1].point, peaks[-1].basis
+    return peaks
+
+
+def _slide_along_wall(surface: Surface, stuck: Peak, free: Mask) -> Peak:
+    """Return a maximum at which a fitted probability is 1 or a fitted mean is 0, unless `stuck` is higher."""
+    start = valid_starts(surface, None)[0]
+    path = barrier_path(surface, start, first_basis(surface, start, free))
+    value = surface.value(path[-1].point)
     if value < stuck.value - LEVEL:
         return stuck
     # Against a wall, the peak narrows as the barrier weakens.
-    return replace(peak, value=value, blocked=bool(log_volumes[-1] < log_volumes[-4] - _NARROWING), converged=True)
+    before, last = (np.linalg.slogdet(path[k].basis[free])[1] for k in (-4, -1))
+    return replace(path[-1], value=value, blocked=bool(last < before - _NARROWING), converged=True)

@@ -155,7 +155,7 @@ def test_the_highest_of_two_maxima_is_found_and_profiled(far):
 
 def test_a_profile_that_finds_a_higher_maximum_moves_the_result_and_says_so(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("hessfix.penalized.maxima.improve", lambda *arguments: None)
+        patch.setattr("hessfix.penalized.maxima.improve", lambda objective, best, *rest: [best])
         result = hessfix.firth(outlier_logit(30))
     assert result.params["x"] < 0.1
     with pytest.warns(hessfix.UnreliableWarning, match="higher maximum"):
@@ -166,7 +166,7 @@ def test_a_profile_that_finds_a_higher_maximum_moves_the_result_and_says_so(monk
 def test_a_search_that_does_not_converge_gives_no_number(monkeypatch):
     model = MODELS["probit"]()
     result = hessfix.firth(model)
-    monkeypatch.setattr("hessfix.penalized.climb._MOST_STEPS", 0)
+    monkeypatch.setattr("hessfix.penalized.objective.Objective.most_steps", 0)
     with pytest.raises(hessfix.HessfixError, match="did not converge"):
         hessfix.firth(model)
     with pytest.warns(hessfix.UnreliableWarning, match="did not converge"):

@@ -1,7 +1,7 @@
 """The supremum of a likelihood with some parameters held, found from the peak that the diagnosis reached."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,21 +9,51 @@ from scipy import linalg
 
 from hessfix.diagnosis.examine import Examination, examine
 from hessfix.diagnosis.nullspace import support
-from hessfix.inference.likelihood_ratio.nearby import Restriction, climb_nearby, whitening
 from hessfix.inference.likelihood_ratio.separated import Escapes
 from hessfix.inference.likelihood_ratio.statistics import Hold
 from hessfix.likelihood import Likelihood
-from hessfix.search.maximize import LEVEL, barrier_surface, edges_reached
-from hessfix.search.newton import Peak, climb
+from hessfix.search.batch import Points, climb_together, moved
+from hessfix.search.maximize import LEVEL, edges_reached
+from hessfix.search.newton import climb
+from hessfix.search.restricted import UNSETTLED, Restriction, climb_restricted, has_settled, in_batches
 from hessfix.search.starts import first_basis, inside, standardizer
 from hessfix.search.surface import Budget, Surface
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 
 _HOLDS_PER_BATCH = 256  # enough for matrix products to run at full speed
-_UNSETTLED = 1e-3  # log-likelihood units that a finished climb may still expect to gain
-_SAME_RIDGE = 1e-6  # of the largest singular value of some standardized ridges; the diagnosis's own noise level
-_BARRIER_WEIGHTS = np.geomspace(1e-1, 1e-8, 8)  # an interior-point path, whose last point is within LEVEL of the wall
+_LEAST_WEIGHT = 1e-6  # the information that a row is given at least, so that separated directions have a scale
+_SETTLED = 1e-7  # twice the log-likelihood that a climb near the peak may leave to gain
+
+
+@dataclass(frozen=True, eq=False)
+class _NearPeak:
+    """The surface with the peak's curvature everywhere, for `climb_together`.
+
+    Holding a rare dummy at zero barely changes the curvature elsewhere, so a few gradients do the work of a refit.
+    """
+
+    surface: Surface
+    root: Array  # ``root @ root.T`` is the inverse curvature
+    most_steps = 30  # by which Newton's method would have been cheaper
+    least_reach = 0.01  # of a full step; if one this short is needed, the peak's curvature is no guide
+
+    def at(self, params: Array) -> Points:
+        values, gradients = self.surface.values(params), self.surface.gradient(params)
+        values[~np.isfinite(gradients).all(axis=1)] = -np.inf
+        return Points(params, values, gradients, np.zeros(len(params)))
+
+    def solve(self, points: Points, vectors: Array) -> Array:
+        return (vectors.reshape(-1, len(self.root)) @ self.root @ self.root.T).reshape(vectors.shape)
+
+    def reach(self, steps: Array) -> Array:
+        return np.ones(len(steps))
+
+    def maxima(self, peak: Array, forms: Array, values: Array) -> Array:
+        """Return the maximum under each restriction, or NaN if it did not settle."""
+        peaks = Points(np.tile(peak, (len(forms), 1)), *np.zeros((3, len(forms))))
+        ends, settled = climb_together(self, moved(self, peaks, forms, values), forms, _SETTLED)
+        return np.where(settled, ends.values, np.nan)
 
 
 class DenseSuprema:
@@ -43,7 +73,7 @@ class DenseSuprema:
         self._has_bounded_ridge = bool((space.bounded & support(self._ridges)).any())
         self._free = examination.ridges.free | self._has_bounded_ridge
         self.maximum = space.to_params(self._peak.point)
-        is_found = _has_settled(self._peak) and not (examination.unbounded or examination.unfinished)
+        is_found = has_settled(self._peak) and not (examination.unbounded or examination.unfinished)
         self.top = self._peak.value if is_found else np.nan
 
     def limit(self, j: int, side: int) -> float:
@@ -62,15 +92,13 @@ class DenseSuprema:
         is_curved = any(group[columns].any() for group in self.examination.short_ridges)
         if is_curved or (self._has_bounded_ridge and self._ridges[columns].any()):
             return np.nan  # the ridge's dimension is not known, or depends on the values held
-        return len(self._estimable(columns)) if self._ridges[columns].any() else len(columns)
+        return len(self._holding(dict.fromkeys(columns, 0.0)).forms)
 
-    def _estimable(self, columns: list[int]) -> Array:
-        """Rows that span the combinations of these parameters that no ridge changes."""
-        if self._has_bounded_ridge or not self._ridges[columns].any():
-            return np.eye(len(columns))
-        units = np.abs(standardizer(self._surface.likelihood).diagonal())[columns]
-        ridges = self._ridges[columns][:, self._ridges[columns].any(axis=0)] / units[:, None]
-        return np.asarray(linalg.null_space((ridges / np.linalg.norm(ridges, axis=0)).T, _SAME_RIDGE).T / units)
+    def _holding(self, hold: Hold) -> Restriction:
+        if self._has_bounded_ridge or not self._ridges[list(hold)].any():
+            return Restriction.holding(hold, len(self.maximum))
+        units = np.abs(standardizer(self._surface.likelihood).diagonal())
+        return Restriction.holding(hold, len(self.maximum), self._ridges, units)
 
     def held(self, holds: Sequence[Hold]) -> Array:
         found = np.full(len(holds), np.nan)
@@ -80,47 +108,58 @@ class DenseSuprema:
                 found[k] = self.top  # the other parameters can make up for any value
             elif restriction := self._restriction(hold):
                 wanted[k] = restriction
-        if wanted and (basis := self._whitening) is not None:
-            for batch in np.array_split(list(wanted), -(-len(wanted) // _HOLDS_PER_BATCH)):
-                found[batch] = climb_nearby(self._surface, self._peak, basis, [wanted[k] for k in batch])
+        if wanted and self._near_peak is not None:
+            for which, forms, values in in_batches(list(wanted.values()), _HOLDS_PER_BATCH):
+                found[np.array(list(wanted))[which]] = self._near_peak.maxima(self._peak.point, forms, values)
         for k, restriction in wanted.items():
             if np.isnan(found[k]):
                 found[k] = self._refit(restriction)
         return found
 
     def _restriction(self, hold: Hold) -> Restriction | None:
-        """In the model without its redundant columns. None if the parameters cannot be held there."""
+        """Return the hold in unbounded coordinates, or None if the parameters cannot be held there."""
         columns, working = list(hold), np.zeros(len(self.maximum))
         working[columns] = list(hold.values())
         values = self._surface.space.from_working(working)[columns]
         if np.isnan(values).any() or any(map(self._surface.domain.is_charted, columns)):
             return None
-        forms = self._estimable(columns)
-        return Restriction(np.array(columns), forms, forms @ values) if len(forms) else None
+        restriction = self._holding(dict(zip(columns, values, strict=True)))
+        return restriction if len(restriction.forms) else None
 
     @cached_property
-    def _whitening(self) -> Array | None:
-        """None unless the one peak's own shape is a guide to the restricted ones."""
+    def _near_peak(self) -> _NearPeak | None:
+        """The quick way to restricted maxima, if the one peak's own shape is a guide to theirs."""
         surface, likelihood = self.examination.surface, self._surface.likelihood
         is_irregular = likelihood.may_have_modes or likelihood.may_plateau.any() or self._peak.blocked
         is_complete = self.examination.separation.span.shape[1] == self._free.sum()  # no curvature is left
         if is_irregular or is_complete or not surface.has_derivatives or surface.space.shear is not None:
             return None
-        return None if edges_reached(surface, self._peak) else whitening(surface, self._peak)
+        if edges_reached(surface, self._peak):
+            return None
+        basis = self._peak.basis
+        units = np.linalg.solve(standardizer(likelihood), basis)
+        weighted = units.copy()
+        for predictor in likelihood.predictors:
+            weighted[predictor.columns] = len(predictor.exog) * predictor.gram @ units[predictor.columns]
+        precision = np.diag(np.maximum(self._peak.curvatures, 0)) + _LEAST_WEIGHT * units.T @ weighted
+        try:
+            return _NearPeak(self._surface, linalg.solve_triangular(linalg.cholesky(precision), basis.T, "T").T)
+        except ValueError:  # it is not finite, or not positive definite
+            return None
 
     def _refit(self, restriction: Restriction) -> float:
-        """By Newton's method: from the best start if there can be no second peak, and otherwise from each."""
+        """Return the maximum by Newton's method: from the best start if there is only one peak, else from each."""
         surface, peaks = self._surface, []
         for value, start in sorted(self._starts(restriction), key=lambda pair: -pair[0]):
             if np.isfinite(value):
-                peaks.append(self._climb(start, restriction))
-                if _has_settled(peaks[-1]) and (surface.likelihood.concave or peaks[-1].value > self.top - LEVEL):
+                peaks.append(climb_restricted(surface, restriction, start, first_basis(surface, start, self._free)))
+                if has_settled(peaks[-1]) and (surface.likelihood.concave or peaks[-1].value > self.top - LEVEL):
                     break
         highest = max((peak.value for peak in peaks), default=np.nan)
-        return highest if any(_has_settled(peak) and peak.value > highest - _UNSETTLED for peak in peaks) else np.nan
+        return highest if any(has_settled(peak) and peak.value > highest - UNSETTLED for peak in peaks) else np.nan
 
     def _starts(self, restriction: Restriction) -> Iterator[tuple[float, Array]]:
-        """The peak, a typical point and the model's starts, each moved onto the restriction, with its height."""
+        """Yield the peak, a typical point and the model's starts, each moved onto the restriction, with its height."""
         surface, space = self._surface, self._surface.space
         reduction = np.eye(len(self._free)) if self._has_bounded_ridge else self.examination.ridges.reduction
         others = np.array([self._typical, *surface.likelihood.starts[:2]]) @ reduction.T
@@ -129,24 +168,6 @@ class DenseSuprema:
         bases += [self._peak.basis] * (space.shear is None)
         for origin in origins:
             if np.isfinite(origin).all():
-                moved = np.array([restriction.moved(origin, basis) for basis in bases])
-                values = surface.values(moved)
-                yield values.max(), moved[values.argmax()]
-
-    def _climb(self, start: Array, restriction: Restriction) -> Peak:
-        surface = self._surface
-        basis = first_basis(surface, start, self._free)
-        basis = basis @ restriction.normals(basis, complete=True)[:, len(restriction.forms) :]
-        if len(restriction.forms) == len(restriction.columns):
-            basis[restriction.columns] = 0.0  # rounding, which long steps would magnify
-        peak = climb(surface, start, basis)
-        if not surface.likelihood.has_barrier or (_has_settled(peak) and not peak.blocked):
-            return peak
-        for weight in _BARRIER_WEIGHTS:
-            peak = climb(barrier_surface(surface, weight).ignoring_errors(), start, basis, tolerance=weight / 10)
-            start, basis = peak.point, peak.basis
-        return replace(peak, value=surface.value(start))
-
-
-def _has_settled(peak: Peak) -> bool:
-    return peak.converged and not peak.out_of_time and peak.expected_gain < _UNSETTLED
+                starts = np.array([restriction.moved(origin, basis) for basis in bases])
+                values = surface.values(starts)
+                yield values.max(), starts[values.argmax()]

@@ -21,6 +21,7 @@ from hessfix.inference.likelihood_ratio.statistics import LikelihoodRatios
 from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.pipeline import investigate
+from hessfix.search import restricted
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
@@ -131,13 +132,13 @@ def test_fixed_effects_of_a_reml_fit_are_compared_by_maximum_likelihood():
 
 def test_many_separated_levels_need_no_hessian(monkeypatch):
     ratios = ratios_of(smf.logit("y ~ C(g)", levels([0, 0, 20, 0, 5, 30][::-1], [9, 12, 40, 3, 30, 60][::-1])))
-    monkeypatch.delattr(suprema, "climb")
+    monkeypatch.delattr(restricted, "climb")
     assert ratios.tests([[2], [4], [5]])[2].statistic == pytest.approx(g_statistic([0, 30], [9, 60]), abs=1e-4)
 
 
 def test_a_climb_that_does_not_finish_gives_no_test(monkeypatch):
-    ratios, climb = ratios_of(CASES["zero_inflated_poisson_with_terms"][1]()), suprema.climb
-    monkeypatch.setattr(suprema, "climb", lambda *arguments: climb(*arguments, iterations=1))
+    ratios, climb = ratios_of(CASES["zero_inflated_poisson_with_terms"][1]()), restricted.climb
+    monkeypatch.setattr(restricted, "climb", lambda *arguments: climb(*arguments, iterations=1))
     assert np.isnan(ratios.tests([[4]])[0].pvalue)
 
 
