@@ -54,7 +54,7 @@ def estimate(objective: Objective, determined: Mask, start: Array) -> FirthRecor
         determined,
         np.vstack([top.params, others]),
         np.append(top.values, objective.at(others).values if len(others) else []),
-        np.where(np.outer(determined, determined), objective.solve(top, np.eye(likelihood.size)[None])[0], np.nan),
+        np.where(np.outer(determined, determined), top.roots[0] @ top.roots[0].T, np.nan),
         large_factors(likelihood),
         tuple(likelihood.remarks),
     )

@@ -29,6 +29,10 @@ class Points(NamedTuple):
     gradients: Array
     curvatures: Array  # in whatever form the objective's `solve` takes them
 
+    @property
+    def roots(self) -> Array:
+        return self.curvatures
+
     def pick(self, which: Indices | Mask) -> "Points":
         return Points(*[field[which] for field in self])
 
