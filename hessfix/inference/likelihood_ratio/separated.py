@@ -1,4 +1,4 @@
-"""Which parameters are separated, and towards which infinity."""
+"""Which parameters are separated, towards which infinity, and how far their tests follow the chi-square law."""
 
 from functools import cached_property
 
@@ -14,6 +14,10 @@ _AT_THE_TOP = 0.02  # log-likelihood units: a plateau no further below the peak 
 _ROUNDING = 1e-9  # in the product of two vectors of unit length
 _CLEAR_MOVE = 1e-7  # such a product that is surely more than rounding
 _ROWS_PER_PASS = 200  # the most violated; few enough that the least squares problem stays small
+# Parameters for each bit of the outcome. Up to here the chi-square test of pure noise rejects about 6% of the time.
+_CROWDED = 0.1
+_GROWTH = 3.2  # of the log of the statistic's 95th percentile beyond that, from benchmarks/likelihood_ratios.py
+_LARGEST_TERM = 3  # parameters at most, since the levels of one factor do not compete for the same rows
 
 
 def separated_parameters(examination: Examination) -> Mask:
@@ -24,6 +28,28 @@ def separated_parameters(examination: Examination) -> Mask:
         for predictor in likelihood.predictors:
             separated[predictor.columns] |= examination.plateau_depths[predictor.columns] < _AT_THE_TOP
     return separated & ~support(np.column_stack([examination.ridges.directions, *examination.short_ridges]))
+
+
+def small_sample_divisor(examination: Examination) -> float:
+    """Return the factor, 1 or more, by which a separated term's likelihood-ratio statistic outgrows a chi-square.
+
+    With few rows for its parameters, a categorical outcome is often separated by chance, and the statistic is then
+    about a multiple of a chi-square (Sur, Chen and Candes 2019). As in Bartlett's correction, it is divided by that
+    multiple. The size of the sample is the null model's log-likelihood in bits: one for each row of a balanced binary
+    outcome, and less where events are rare. Counts need no correction, since a positive one pins its row's index.
+    """
+    likelihood = examination.likelihood
+    is_categorical = (
+        len(likelihood.margins) == len(likelihood.information) == 1 and likelihood.margins[0].pull.max() > 0
+    )
+    if not (is_categorical and examination.separation.span.size) or likelihood.absorbed:
+        return 1.0
+    free = examination.ridges.free
+    largest = max((free[columns].sum() for columns in likelihood.terms.values()), default=0)
+    count = free.sum() - max(largest - _LARGEST_TERM, 0)
+    bits = -likelihood.loglike(likelihood.starts[0][None])[0] / np.log(2)
+    # Under one bit the outcome is constant, which no column separated.
+    return float(np.exp(_GROWTH * np.clip(count / bits - _CROWDED, 0.0, 1.0))) if bits > 1 else 1.0
 
 
 def collinear_parameters(examination: Examination) -> Mask:

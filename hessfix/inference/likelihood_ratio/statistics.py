@@ -61,12 +61,15 @@ class LikelihoodRatios:
 
     suprema: Suprema
     effects: DesignEffects | None = None
+    separated: Collection[int] = ()
+    small_sample_divisor: float = 1.0  # of any statistic that holds a separated parameter
 
     def divisor(self, columns: Collection[int]) -> float:
-        """Of the statistic for these parameters; NaN if it is withheld."""
+        """Return the factor by which the statistic for these parameters is divided; NaN if it is withheld."""
+        own = self.small_sample_divisor if any(j in self.separated for j in columns) else 1.0
         if self.effects is None:
-            return 1.0
-        return float(self.effects.factors[next(iter(columns))]) if len(columns) == 1 else np.nan
+            return own
+        return own * float(self.effects.factors[next(iter(columns))]) if len(columns) == 1 else np.nan
 
     def statistics(self, holds: Sequence[Hold]) -> Array:
         """Twice the fall of the log-likelihood under each hold, over any design effect."""
