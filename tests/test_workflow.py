@@ -36,14 +36,15 @@ def test_complete_separation_against_quadrature(quadrature, assert_moments):
 def test_a_negative_binomial_at_the_boundary_against_quadrature(quadrature, assert_moments):
     counts = np.random.default_rng(0).binomial(5, 0.5, 40)
 
-    def loglike(const, alpha):
+    def log_posterior(const, alpha):
         values, repeats = np.unique(counts, return_counts=True)
         chance = 1 / (1 + alpha * np.exp(const))
-        return sum(n * stats.nbinom.logpmf(y, 1 / alpha, chance) for y, n in zip(values, repeats, strict=True))
+        loglike = sum(n * stats.nbinom.logpmf(y, 1 / alpha, chance) for y, n in zip(values, repeats, strict=True))
+        return loglike + stats.t.logpdf(np.sqrt(alpha), 14) - np.log(alpha) / 2  # a half-t on the root of alpha
 
     result = hessfix.rescue(sm.NegativeBinomial(counts, np.ones((40, 1))), rng=0)
     assert (result.diagnosis.kinds, result.method) == (["boundary"], "adaptive")
-    assert_moments(result, *quadrature(loglike, np.linspace(0, 2, 150), np.geomspace(1e-6, 3, 300)))
+    assert_moments(result, *quadrature(log_posterior, np.linspace(0, 2, 150), np.geomspace(1e-9, 3, 400)))
 
 
 def test_a_poisson_rate_has_a_log_gamma_posterior(assert_moments):
