@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
     from hessfix.results import RescueResults, combine, corr_table
     from hessfix.studies import Study, monte_carlo, rescue_groups
-    from hessfix.workflow import diagnose, rescue, rescue_loglike
+    from hessfix.workflow import diagnose, rescue, rescue_curve, rescue_loglike
 
 __version__ = "0.2.0"
 
@@ -50,6 +50,7 @@ __all__ = [
     "repair_corr",
     "repair_cov",
     "rescue",
+    "rescue_curve",
     "rescue_groups",
     "rescue_loglike",
     "standardized_corr",
@@ -64,7 +65,7 @@ _LAZY = {
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
     "results": ["RescueResults", "combine", "corr_table"],
     "studies": ["Study", "monte_carlo", "rescue_groups"],
-    "workflow": ["diagnose", "rescue", "rescue_loglike"],
+    "workflow": ["diagnose", "rescue", "rescue_curve", "rescue_loglike"],
 }
 
 

@@ -1,15 +1,19 @@
-"""`rescue`, `rescue_loglike` and `diagnose`: their arguments and documentation."""
+"""`rescue`, `rescue_loglike`, `rescue_curve` and `diagnose`: their arguments and documentation."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hessfix.diagnosis import Diagnosis
-from hessfix.errors import UnreliableWarning
+from hessfix.doors.curve import OPTIMIZERS, read_curve
+from hessfix.doors.fitted import read_fitted
+from hessfix.doors.hessian import diagnose_hessian, is_matrix
+from hessfix.doors.run import diagnose_function, rescue_function
+from hessfix.errors import InputError, UnreliableWarning
 from hessfix.likelihood import likelihood_from_function
 from hessfix.models.covariance import check_covariance
 from hessfix.options import read_options
-from hessfix.pipeline import diagnose_fit, rescue_fit, rescue_likelihood
+from hessfix.pipeline import diagnose_fit, rescue_fit
 from hessfix.results import RescueResults
 from hessfix.support.quiet import quiet
 
@@ -34,7 +38,8 @@ def rescue(
     Parameters
     ----------
     fit : statsmodels result or model
-        An unfitted model serves where ``fit()`` raises. Neither is changed.
+        An unfitted model serves where ``fit()`` raises. Neither is changed. It may also be lmfit's ``ModelResult`` or
+        ``Minimizer``, or iminuit's ``Minuit``, whose limits, fixed parameters and expressions are kept.
     prior : {"auto", "minimal", "flat", "jeffreys"}, dict, callable or Prior
         ``"auto"`` aims at the determinant of the Fisher information, under which the posterior mean is near Firth's
         estimate. ``"minimal"`` is flat wherever that gives a mean and a variance, and weak elsewhere. A dict maps
@@ -95,7 +100,10 @@ def rescue(
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     check_covariance(cov_type, cov_kwds)
     with quiet():
-        result = rescue_fit(fit, cov_type, cov_kwds, bounds, prior, options)
+        if (reading := read_fitted(fit, cov_type, cov_kwds)) is not None:
+            result = rescue_function(*reading, bounds, prior, options, fit)
+        else:
+            result = rescue_fit(fit, cov_type, cov_kwds, bounds, prior, options)
     return _warn_if_unreliable(result)
 
 
@@ -144,7 +152,74 @@ def rescue_loglike(
     options = read_options(method, proposal, df, ess, draws, rng, progress)
     with quiet():
         likelihood = likelihood_from_function(loglike, start, names, vectorized)
-        result = rescue_likelihood(likelihood, bounds, prior, options)
+        result = rescue_function(likelihood, None, bounds, prior, options)
+    return _warn_if_unreliable(result)
+
+
+def rescue_curve(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any = None,
+    *,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    bounds: Any = None,
+    prior: Any = "auto",
+    method: str | None = "auto",
+    proposal: str = "t",
+    df: float | None = None,
+    ess: float = 2000,
+    draws: int = 4000,
+    rng: Any = None,
+    progress: bool | str = "auto",
+    **settings: Any,
+) -> RescueResults:
+    """Do what `rescue` does for a curve, given the arguments of `scipy.optimize.curve_fit`.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(xdata, *params)`` is the expected `ydata`. Its signature names the parameters.
+    xdata, ydata : array_like
+        As for ``curve_fit``.
+    p0 : array_like or dict, optional
+        The start; by default ones, moved within `bounds`. Many other starts are tried too.
+    sigma : float or array_like, optional
+        The standard deviations of `ydata`, or their covariance matrix.
+    absolute_sigma : bool
+        Whether `sigma` gives the size of the errors. If not, it gives only their relative sizes, and the noise level
+        is integrated out.
+    bounds : pair of array_like, scipy.optimize.Bounds or dict, optional
+        ``(lower, upper)`` as for ``curve_fit``, each a number or one for each parameter; or ``{name: (lower, upper)}``.
+    prior, method, proposal, df, ess, draws, rng, progress
+        As for `rescue`.
+    **settings
+        ``nan_policy``, and ``curve_fit``'s settings of its optimizer, such as ``jac``, ``maxfev`` or ``method="trf"``.
+        Those are used only to see where ``curve_fit`` ends.
+
+    Returns
+    -------
+    RescueResults
+        Its ``predict(x)`` and ``get_prediction(x)`` give the curve and its band, and ``plot()`` draws them.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the curve passes through every point and the noise level is unknown.
+
+    Examples
+    --------
+    >>> result = rescue_curve(lambda x, a, b: (a + b) * x, range(8), [0.2, 1.9, 4.1, 5.8, 8.2, 9.9, 12.1, 14], rng=0)
+    >>> result.diagnosis.unidentified, round(result.predict([10]).item())
+    (['a', 'b'], 20)
+    """
+    if method is None or method in OPTIMIZERS:
+        method, settings = "auto", settings | {"method": method}
+    options = read_options(method, proposal, df, ess, draws, rng, progress)
+    with quiet():
+        reading = read_curve(f, xdata, ydata, p0, sigma, absolute_sigma, bounds, settings)
+        result = rescue_function(*reading, None, prior, options)
     return _warn_if_unreliable(result)
 
 
@@ -155,15 +230,16 @@ def diagnose(
 
     Parameters
     ----------
-    fit : statsmodels result or model
-        An unfitted model serves where ``fit()`` raises. Neither is changed.
+    fit : statsmodels result or model, or a Hessian
+        Whatever `rescue` takes; or a square array or DataFrame, the Hessian of a log-likelihood or of its negative.
     cov_type, cov_kwds, bounds
         As for `rescue`.
 
     Returns
     -------
     Diagnosis
-        For a regression that `rescue` refuses, such as a GEE or a penalized fit, that of its design.
+        For a regression that `rescue` refuses, such as a GEE or a penalized fit, that of its design. For a Hessian,
+        ``unidentified`` lists the parameters that have no valid standard error.
 
     Examples
     --------
@@ -173,6 +249,12 @@ def diagnose(
     """
     check_covariance(cov_type, cov_kwds)
     with quiet():
+        if is_matrix(fit):
+            if not (cov_type is None and cov_kwds is None and bounds is None):
+                raise InputError("A Hessian alone takes no `cov_type`, `cov_kwds` or `bounds`. Pass the fit instead.")
+            return diagnose_hessian(fit)
+        if (reading := read_fitted(fit, cov_type, cov_kwds)) is not None:
+            return diagnose_function(*reading, bounds)
         return diagnose_fit(fit, cov_type, cov_kwds, bounds)
 
 

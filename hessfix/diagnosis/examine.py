@@ -145,7 +145,7 @@ def _off_the_plateau(examination: Examination, free: Mask) -> Array | None:
     surface, likelihood, loose = examination.surface, examination.likelihood, support(examination.undetermined)
     if not likelihood.may_have_modes or likelihood.predictors:
         return None
-    if not ((examination.plateau_depths < flat.SHALLOW).any() or _is_unbounded(examination, loose)):
+    if not (loose.any() or _is_unbounded(examination, loose)):
         return None
     return escape_plateau(surface, examination.peaks[0], loose, free, surface.budget.spent + _MULTISTART_SECONDS)
 

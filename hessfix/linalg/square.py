@@ -9,6 +9,8 @@ import pandas as pd
 from hessfix.errors import InputError
 from hessfix.support.arrays import Array, Mask
 
+_NOT_SQUARE = "If these are observations, compute their correlations or covariances first."
+
 
 @dataclass(frozen=True)
 class Square:
@@ -72,14 +74,14 @@ class Square:
         return replace(self, values=values / 2 + values.T / 2)
 
 
-def as_square(matrix: Any, argument: str, *, allow_nan: bool = False) -> Square:
+def as_square(matrix: Any, argument: str, *, allow_nan: bool = False, shape_advice: str = _NOT_SQUARE) -> Square:
     """Copy an array, DataFrame or `Repair`, and check that it is square, real and finite."""
     matrix = unwrapped(matrix)
     values = _as_floats(matrix, argument)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or values.size == 0:
         raise InputError(
             f"`{argument}` must be a square matrix with at least one row, but its shape is {values.shape}. "
-            "If these are observations, compute their correlations or covariances first."
+            + shape_advice
         )
     square = Square(values, argument, single=_is_single(matrix))
     if isinstance(matrix, pd.DataFrame):

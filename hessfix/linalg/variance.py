@@ -38,7 +38,8 @@ def pseudo_variance(hessian: Any) -> Any:
     Notes
     -----
     This is a starting point for importance sampling, not a source of standard errors: a direction in which the
-    likelihood is flat gets almost no variance, where it should have the most. Use `rescue` for inference.
+    likelihood is flat gets almost no variance, where it should have the most. `diagnose(hessian)`
+    says which standard errors are valid, and `rescue` gives the others.
 
     The rank is judged with every parameter scaled to unit curvature, so it does not depend on the units.
 
@@ -84,7 +85,7 @@ def _moore_penrose(matrix: Array) -> tuple[Array, bool]:
     if not curved.any():
         return inverse, False
     block = np.ix_(curved, curved)
-    scale = _equilibrate(matrix[block])
+    scale = equilibrate(matrix[block])
     values, vectors = np.linalg.eigh(matrix[block] / np.outer(scale, scale))
     # The constant allows for the rounding in a Hessian that is a sum over many observations.
     noise = (len(values) + 200) * _EPS * np.abs(values).max()
@@ -106,7 +107,7 @@ def _orthonormal(columns: Array) -> Array:
     return np.linalg.qr(columns[order])[0][np.argsort(order)]
 
 
-def _equilibrate(matrix: Array) -> Array:
+def equilibrate(matrix: Array) -> Array:
     """Find scales that bring the largest entry of each row near 1: the root of the diagonal, if it is definite."""
     size = np.abs(matrix)
     scale = np.sqrt(np.where(np.diag(size) >= _NO_CURVATURE, np.diag(size), size.max(axis=1)))

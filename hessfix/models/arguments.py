@@ -19,7 +19,8 @@ def is_from_statsmodels(cls: type) -> bool:
 
 def used_argument(model: Any, name: str) -> Any:
     """The model's offset, log exposure or weights of this name. None if it has none, or if its fit ignores them."""
-    return getattr(model, name, None) if name in _used(type(model).__mro__) else None
+    values = getattr(model, name, None)
+    return values if values is not None and name in _used(type(model).__mro__) else None
 
 
 def ignored_remarks(model: Any) -> list[str]:

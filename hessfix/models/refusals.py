@@ -6,6 +6,7 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.arguments import is_from_statsmodels
+from hessfix.models.foreign import foreign_advice
 from hessfix.models.settings import FitSettings
 
 _NO_LIKELIHOOD = {
@@ -22,8 +23,9 @@ def refuse_unusable_model(model: Any) -> None:
     name = type(model).__name__
     if not lineage or not hasattr(model, "endog"):
         raise InputError(
-            f"Expected a statsmodels model or its fitted result, but got a {name}. "
-            "For a log-likelihood function, use `hessfix.rescue_loglike`."
+            foreign_advice(model)
+            or f"Expected a statsmodels model or its fitted result, but got a {name}. For a log-likelihood function, "
+            "use `hessfix.rescue_loglike`; for a curve, `hessfix.rescue_curve`; for a Hessian, `hessfix.diagnose`."
         )
     for cls in lineage:
         if cls in _NO_LIKELIHOOD:

@@ -14,7 +14,8 @@ from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array, Mask
 
 _MOST_CLIMBS = 6
-_SCATTERED = 512
+_SCATTERED, _SIGN_CHANGES = 512, 64
+_MOST_EXTENSIONS = 2  # of the time allowed, for a search that keeps finding higher points
 _DECADES = (-2.5, 1.0)  # powers of ten by which a start is rescaled; too large a rate or size is the commoner fault
 _HIGHER = 0.05  # log units by which a peak must be higher to be another, and not a further point of the same plateau
 _RADII = 3.0 * 1.5 ** np.arange(13)  # in standard deviations
@@ -71,18 +72,41 @@ def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadli
     A climb ends on level ground when a start of the wrong size has switched a part of the model off.
     """
     surface, best, misses = surface.ignoring_errors(), peak, 0
-    for start in _resized_starts(surface, peak, loose & free, free, deadline):
-        is_level = best is peak or best.is_weak.any()
-        if surface.budget.spent > deadline or misses >= (3 * _MOST_CLIMBS if is_level else _MOST_CLIMBS // 2):
+    allowance = deadline - surface.budget.spent
+    latest = deadline + _MOST_EXTENSIONS * allowance
+    starts = [*_resized_starts(surface, peak, loose & free, free, deadline)]
+    starts[_MOST_CLIMBS:_MOST_CLIMBS] = _through_infinity(surface, peak, free)
+    while starts and surface.budget.spent <= deadline:
+        if misses >= (3 * _MOST_CLIMBS if best is peak or _is_level(best) else _MOST_CLIMBS // 2):
             break
+        start = starts.pop(0)
         other = climb(surface, start, first_basis(surface, start, free), iterations=60, deadline=deadline)
         is_higher = other.value > best.value + _HIGHER and not _is_spike(surface, other, 1e-6 * np.abs(other.point))
         best, misses = (other, 0) if is_higher else (best, misses + 1)
+        if is_higher:  # so the start was poor, and it pays to look for longer
+            deadline = min(surface.budget.spent + allowance, latest)
+            starts[:0] = _through_infinity(surface, best, free) if _is_level(best) else []
     return None if best is peak else surface.space.to_params(best.point)
 
 
+def _is_level(peak: Peak) -> bool:
+    return not peak.converged or bool(peak.is_weak.any())
+
+
+def _through_infinity(surface: Surface, peak: Peak, free: Mask) -> list[Array]:
+    """The best points with some signs changed.
+
+    A ridge that runs off to infinity often comes back from the other side, as ``a * exp(-b * x) + c`` passes from
+    decay to growth through the straight line at b = 0.
+    """
+    flips = np.random.default_rng(0).random((_SIGN_CHANGES, len(free))) < 0.5
+    points = np.unique(np.where(flips & free & ~surface.space.bounded, -peak.point, peak.point), axis=0)
+    values = np.where((points != peak.point).any(axis=1), surface.values(points), -np.inf)
+    return [points[k] for k in np.argsort(-values)[: _MOST_CLIMBS // 2] if np.isfinite(values[k])]
+
+
 def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array:
-    """The likelihood's start at other sizes: in the `loose` parameters of the peak, then in all, best first."""
+    """The likelihood's start at other sizes in the `loose` parameters; then at other sizes and signs, best first."""
     space = surface.space
     start = inside(space, space.working_of(surface.likelihood.starts[0]))
     outward = np.where(np.isfinite(space.lower), 1.0, -1.0) / (1 + 2 * np.isfinite(space.upper - space.lower))
@@ -93,10 +117,12 @@ def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadl
     partly = np.where(loose, resized(np.linspace(*_DECADES, _MOST_CLIMBS)[:, None]), peak.point)
     count = min(_SCATTERED, 1 + int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost))
     # The search is part of the diagnosis, which takes no `rng`; any fixed sizes would do.
-    wholly = resized(np.random.default_rng(0).uniform(*_DECADES, (count, len(start))) * free)
-    starts = np.vstack(
-        [partly[: _MOST_CLIMBS * loose.any()], wholly[np.argsort(-surface.values(wholly))[: 4 * _MOST_CLIMBS]]]
-    )
+    rng = np.random.default_rng(0)
+    wholly = resized(rng.uniform(*_DECADES, (count, len(start))) * free)
+    wholly = np.vstack([wholly, np.where((rng.random(wholly.shape) < 0.5) & free & ~space.bounded, -wholly, wholly)])
+    # Starts that have switched the same part of the model off are equally high, and one of them is enough.
+    distinct = np.unique(-surface.values(wholly).round(2), return_index=True)[1]
+    starts = np.vstack([partly[: _MOST_CLIMBS * loose.any()], wholly[distinct[: 4 * _MOST_CLIMBS]]])
     return starts[np.isfinite(surface.values(starts))]
 
 

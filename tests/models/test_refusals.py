@@ -91,7 +91,7 @@ UNSUPPORTED = {
     "conditional_poisson": (lambda: ConditionalPoisson(COUNTS, SLOPES, groups=GROUPS), "ConditionalPoisson"),
 }
 BAD_DATA = {
-    "not_a_model": (lambda: X, "got a DataFrame.*rescue_loglike"),
+    "not_a_model": (lambda: X, "(got a DataFrame|must be a square matrix).*rescue_loglike"),
     "removed_logit": (lambda: without_data(sm.Logit(BINARY, X)), "remove_data.*Build the model again"),
     "removed_glm": (lambda: without_data(sm.GLM(POSITIVE, X)), "remove_data"),
     "removed_hurdle": (lambda: without_data(HurdleCountModel(COUNTS, X)), "remove_data"),

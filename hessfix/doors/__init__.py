@@ -1,0 +1,1 @@
+"""Ways in for what is no statsmodels fit: a Hessian alone, a curve, and the fits of lmfit and iminuit."""

@@ -1,0 +1,131 @@
+"""Rescue or diagnose a likelihood that is only a function, and say when its start was the trouble."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hessfix.diagnosis.findings import Diagnosis, Finding
+from hessfix.doors.curve import Curve
+from hessfix.doors.results import CurveResults
+from hessfix.doors.scatter import local_maxima
+from hessfix.doors.squares import Squares
+from hessfix.errors import InputError
+from hessfix.likelihood import Likelihood
+from hessfix.likelihood.bounds import within_bounds
+from hessfix.options import Options
+from hessfix.pipeline import diagnose_likelihood, rescue_likelihood
+from hessfix.results import RescueResults
+from hessfix.results.base import Original
+from hessfix.results.source import LiveSource
+from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
+
+_RIVAL = 10.0  # log units below the maximum, within which another peak is worth the engine's attention
+_NUDGE = 0.01  # of a starting value
+_NO_EFFECT = 1e-9  # log units over that move, which no optimizer can follow
+_DIFFERS = 1e-3  # share of its value, by which a parameter differs between two peaks
+
+
+def rescue_function(
+    likelihood: Likelihood, curve: Curve | None, bounds: Any, prior: Any, options: Options, original: Any = None
+) -> RescueResults:
+    """The result, which can predict if there is a `curve`. Call it under `quiet`."""
+    # A prior of the user's own may tell apart peaks that the data cannot.
+    _search(likelihood, curve, bounds, merges_twins=isinstance(prior, str))
+    source = rescue_likelihood(likelihood, bounds, prior, options)._source
+    assert isinstance(source, LiveSource)
+    record = replace(source.record, diagnosis=_explained(source.record.diagnosis, likelihood))
+    if curve is not None and isinstance(likelihood, Squares):
+        result: RescueResults = CurveResults(record, source.work, curve, likelihood)
+    else:
+        result = RescueResults(record, None, source.work)
+    result._original = Original(original)  # for the user alone: the source would take it for a statsmodels fit
+    return result
+
+
+def diagnose_function(likelihood: Likelihood, curve: Curve | None, bounds: Any) -> Diagnosis:
+    """The diagnosis that `rescue_function` would give. Call it under `quiet`."""
+    try:
+        _search(likelihood, curve, bounds, merges_twins=True)
+    except InputError as error:
+        if error.diagnosis is None:
+            raise
+        return error.diagnosis
+    return _explained(diagnose_likelihood(likelihood, bounds), likelihood)
+
+
+def _search(squares: Likelihood, curve: Curve | None, bounds: Any, merges_twins: bool) -> None:
+    """Add the best maxima of a sum of squares to its starts, and say what was done with the noise."""
+    if not isinstance(squares, Squares):
+        return
+    domain = within_bounds(squares.domain(), bounds)
+    squares.lower, squares.upper = domain.lower, domain.upper
+    if not (maxima := local_maxima(squares, None if curve is None else curve.abscissa)):
+        return  # the engine says why the start is invalid
+    best = maxima[0]
+    if not squares.is_absolute and squares.is_exact(best := squares.polish(best)):
+        raise _perfect_fit(squares, best)
+    squares.starts += [one for one in maxima[:3] if squares.height(one) > squares.height(best) - _RIVAL]
+    squares.best = best if merges_twins else None
+    total = (squares.tried(best[None]) ** 2).sum()
+    if squares.is_absolute:
+        note = f"The errors were taken as normal with the given sizes. Chi-square: {total:.4g}."
+    else:
+        size = "root mean square" if curve is not None and curve.sigma is None else "weighted root mean square"
+        note = (
+            f"The errors were taken as normal, and their scale was integrated out. The residuals' {size} is "
+            f"{np.sqrt(total / squares.count):.4g}."
+        )
+    squares.notes.append(note)
+
+
+def _perfect_fit(squares: Squares, best: Array) -> InputError:
+    message = f"The curve passes through all {squares.count:,} points, at {_values(squares, best)}, so nothing is left "
+    message += "from which to tell the noise, or any standard error."
+    advice = (
+        "Use more points than parameters, and data with their noise. Or give the errors' size: `sigma` with "
+        "`absolute_sigma=True`, or in lmfit `weights` with `scale_covar=False`."
+    )
+    error = InputError(f"{message} {advice}")
+    error.diagnosis = Diagnosis([Finding("perfect_fit", [], message, advice)], [])
+    return error
+
+
+def _explained(diagnosis: Diagnosis, likelihood: Likelihood) -> Diagnosis:
+    """With what the start had to do with a failure, and any other values that give the same curve."""
+    idle = [name for name in _idle_at_start(likelihood) if name not in diagnosis.unidentified]
+    why = f"there the fit does not depend on {listing(idle)}, which an optimizer then cannot move" if idle else ""
+    remarks, findings = list(diagnosis.remarks), list(diagnosis.findings)
+    stopped = [k for k, finding in enumerate(findings) if finding.kind == "not_at_maximum"]
+    if stopped and isinstance(likelihood, Squares) and len(likelihood.starts) > 1:
+        advice = (
+            f"The start was the trouble{': ' * bool(why)}{why}. Start from {_values(likelihood, likelihood.starts[1])}."
+        )
+        findings[stopped[0]] = replace(findings[stopped[0]], advice=advice)
+    elif idle and (stopped or likelihood.estimate is None):
+        remarks.append(f"The start was poor: {why}. The maximum was found from other starts.")
+    if isinstance(likelihood, Squares) and likelihood.twins and (best := likelihood.best) is not None:
+        twin = min(likelihood.twins, key=lambda params: np.abs(params - best).sum())
+        differs = np.flatnonzero(~np.isclose(twin, best, rtol=_DIFFERS, atol=0))
+        remarks.append(
+            f"Other values give the very same fit, such as {_values(likelihood, twin, differs)}. The data cannot "
+            "choose between them. The estimates describe one such peak; to have another, give `bounds`."
+        )
+    return replace(diagnosis, findings=findings, remarks=tuple(remarks))
+
+
+def _idle_at_start(likelihood: Likelihood) -> list[str]:
+    """The parameters that have no effect on the likelihood at its start."""
+    start = likelihood.starts[0]
+    moves = np.diag(_NUDGE * (np.abs(start) + (start == 0)))
+    try:
+        here, *moved = likelihood.loglike(np.vstack([start, start + moves, start - moves]))
+    except Exception:  # a move left the function's domain
+        return []
+    is_idle = (np.abs(np.array(moved) - here) < _NO_EFFECT).reshape(2, -1).all(axis=0) & (start != 0)
+    return [name for name, idle in zip(likelihood.names, is_idle, strict=True) if idle]
+
+
+def _values(likelihood: Likelihood, params: Array, which: Any = None) -> str:
+    return listing(f"{likelihood.names[j]} = {params[j]:.5g}" for j in (range(len(params)) if which is None else which))

@@ -1,0 +1,94 @@
+"""A wide search for the least squares, which does not depend on a good start.
+
+Starts are scattered over signs and sizes. At each, the parameters that enter linearly are solved for, as in variable
+projection, and the best few are then polished.
+"""
+
+import numpy as np
+
+from hessfix.doors.squares import Squares
+from hessfix.support.arrays import Array, Mask
+
+_SCATTERED, _POLISHED = 400, 12
+_MOST_CELLS = 1e8  # residuals computed for the scattered starts
+_DECADES = 3.0  # powers of ten each way, by which a start is rescaled
+_POSITIVE = 0.7  # share of the starts that keep their sign
+_TRIALS = 12  # points at which a parameter must enter linearly
+_BENT = 1e-8  # a second difference as a share of the values, which is more than rounding
+HIGHER = 0.02  # log units, under which two maxima are equally high
+
+
+def local_maxima(squares: Squares, x: Array | None) -> list[Array]:
+    """Maxima of distinct heights, highest first. A tie goes to the fit's own, then to that nearest the start.
+
+    `x` holds the values of the curve's variable, if they are known, which suggest locations, widths and rates.
+    """
+    start = squares.starts[0]
+    own = [squares.polish(params) for params in (squares.estimate, start) if params is not None]
+    found = [squares.polish(params) for params in _promising(squares, x)]
+    found.sort(key=lambda params: np.abs(np.arcsinh(params) - np.arcsinh(start)).sum() + (params * start < 0).sum())
+    heights = np.array([squares.height(params) for params in own + found])
+    maxima = []
+    while np.isfinite(top := heights.max()):
+        ties = heights >= top - HIGHER
+        maxima.append((own + found)[ties.argmax()])
+        heights[ties] = -np.inf
+    return maxima
+
+
+def _promising(squares: Squares, x: Array | None) -> list[Array]:
+    """The scattered starts that fit best, once their linear parameters are at their best."""
+    # The search is part of the diagnosis, which takes no `rng`; any fixed starts would do.
+    rng = np.random.default_rng(0)
+    count = int(np.clip(_MOST_CELLS / (squares.count * squares.size), 4 * _POLISHED, _SCATTERED))
+    starts = _scattered(squares, x, count, rng)
+    linear = _linear(squares, starts, rng)
+    starts = np.array([_projected(squares, params, linear) for params in starts[: 1 if linear.all() else count]])
+    heights = np.array([squares.height(params) for params in starts])
+    # Starts that have switched the same part of the curve off are equally high, and one of them is enough.
+    first = np.unique(-heights.round(2), return_index=True)[1]
+    return [starts[k] for k in first[:_POLISHED] if np.isfinite(heights[k])]
+
+
+def _scattered(squares: Squares, x: Array | None, count: int, rng: np.random.Generator) -> Array:
+    """Shape (count, p). Each value is the start's, or of another size, or of a size that `x` suggests."""
+    start, shape = squares.starts[0], (count, squares.size)
+    signs = np.where(rng.random(shape) < _POSITIVE, 1.0, -1.0)
+    factors = signs * 10 ** rng.uniform(-1, 1, shape)
+    kinds = [start * np.abs(factors) ** 0.3, np.where(start == 0, 1.0, start) * signs * np.abs(factors) ** _DECADES]
+    if x is not None and (span := np.ptp(x)) > 0:
+        kinds += [factors, rng.choice(x, shape), span * np.abs(factors) / 10, 5 * factors / span]
+    starts = np.choose(rng.integers(len(kinds), size=shape), kinds)
+    lower, upper = squares.lower, squares.upper
+    within = np.where(np.isfinite(lower), lower + np.abs(starts), upper - np.abs(starts))
+    within = np.where(np.isfinite(upper - lower), lower + (upper - lower) * rng.random(shape), within)
+    return np.where((starts > lower) & (starts < upper), starts, within)
+
+
+def _linear(squares: Squares, starts: Array, rng: np.random.Generator) -> Mask:
+    """A set of parameters in which the residuals are jointly linear."""
+    points = starts[: 4 * _TRIALS]
+    points = points[np.isfinite(squares.tried(points)).all(axis=1)][:_TRIALS]
+    linear = np.zeros(squares.size, dtype=bool)
+    for j in range(squares.size) if len(points) else ():
+        linear[j] = True
+        moves = points * linear * rng.uniform(0.2, 0.5, points.shape)
+        back, middle, forward = (squares.tried(points + side * moves) for side in (-1, 0, 1))
+        size = (np.abs(back) + np.abs(forward)).max(axis=1, keepdims=True)
+        linear[j] = (np.abs(back + forward - 2 * middle) <= _BENT * size).all()
+    return linear
+
+
+def _projected(squares: Squares, params: Array, linear: Mask) -> Array:
+    """With the `linear` parameters at their least squares values, as far as their limits allow."""
+    if not linear.any():
+        return params
+    params = np.where(linear, np.clip(0.0, squares.lower, squares.upper), params)
+    steps = np.diag(np.maximum(np.abs(squares.starts[0]), 1.0))[linear]
+    here, *moved = squares.tried(np.vstack([params, params + steps]))
+    columns = np.array(moved) - here
+    lengths = np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny)
+    if not np.isfinite(lengths).all():
+        return params
+    solution = np.linalg.lstsq(columns.T / lengths, -here, rcond=1e-10)[0] / lengths
+    return np.asarray(np.clip(params + solution @ steps, squares.lower, squares.upper))
