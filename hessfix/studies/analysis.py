@@ -50,7 +50,7 @@ class Stage(IntEnum):
 def analyse(
     make: Callable[[], Any], settings: Settings, rng: np.random.Generator, stage: Stage = Stage.ESTIMATE
 ) -> Analysis:
-    """Run `make`, which returns a model or a fit, and see that through. What is known before an error is kept."""
+    """Run `make`, and fit, diagnose and rescue its model up to `stage`. An error is recorded, and not raised."""
     outcome = Outcome()
     with quiet(), one_blas_thread():
         try:
@@ -123,7 +123,7 @@ def _keep_sound(fit: Any, settings: Settings, outcome: Outcome) -> Analysis:
 def _identify(
     outcome: Outcome, model: Any, names: list[str], estimates: Array, settings: Settings, errors: list[Array]
 ) -> None:
-    """Record what tells this model from another."""
+    """Record the names, estimates and fingerprint that tell this model from another."""
     names = distinct_names(names)
     outcome.names, outcome.values = names, np.full((len(VALUES), len(names)), np.nan)
     outcome.values[-1], outcome.references = estimates, reference_levels(model, names)
@@ -144,7 +144,7 @@ def _with_errors_asked_for(fit: Any, likelihood: Likelihood, own: Array, setting
 
 
 def _has_our_scale(fit: Any, examination: Examination) -> bool:
-    """A plain Poisson fit of amounts has a scale of 1, and its errors cannot stand beside those of a rescue."""
+    """Whether the fit has the scale that a rescue would use. A plain Poisson fit of amounts leaves its own at 1."""
     dispersion = examination.likelihood.dispersion
     if dispersion is None or dispersion.rule == "family" or examination.likelihood.covariance is not None:
         return True

@@ -48,7 +48,7 @@ class Arm:
 
 
 def tabulate(arms: Sequence[Arm]) -> list[pd.DataFrame]:
-    """Each arm's rows. One that never gave an estimate borrows its names, so that its failures have rows too."""
+    """A table of replicates for each arm. An arm with no estimate borrows its names, so that its failures have rows."""
     names = [every_name(arm.outcomes) for arm in arms]
     by_cell: dict[str, list[str]] = {}
     for arm, own in zip(arms, names, strict=True):
@@ -61,7 +61,7 @@ def tabulate(arms: Sequence[Arm]) -> list[pd.DataFrame]:
 
 
 def stacked(arms: Sequence[Arm], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """A table for each arm as one, with the arms' keys as its first columns."""
+    """Join the arms' tables into one, with the arms' keys as its first columns."""
     keys = pd.DataFrame([arm.keys for arm in arms])
     keys = keys.iloc[keys.index.repeat([len(table) for table in tables])].reset_index(drop=True)
     rows = pd.concat(tables, ignore_index=True)

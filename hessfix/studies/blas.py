@@ -20,7 +20,7 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is shared by all threads, so the first to enter sets it and the last to leave lifts it."""
+    """Limit BLAS to one thread. All threads share the limit, so the first to enter sets it and the last lifts it."""
     global _users
     with _lock:
         if _users == 0:

@@ -19,13 +19,13 @@ def read_covariance_options(cov_type: Any, cov_kwds: Any) -> tuple[str | None, d
 
 
 def unpack(made: Any) -> tuple[Any, Mapping[str, Any]]:
-    """A model or fit, and the `cov_kwds` that were returned with it."""
+    """Split what the user's function returned into a model or fit and its own `cov_kwds`."""
     is_pair = isinstance(made, tuple) and len(made) == 2 and isinstance(made[1], Mapping)
     return made if is_pair and hasattr(model_of(made[0]), "endog") else (made, {})
 
 
 def clusters_as_columns(groups: Any, data: pd.DataFrame) -> list[pd.Series | str]:
-    """Each way of clustering all the data: the name of a column, or a label for each row."""
+    """One entry for each clustering of the whole data: the name of a column, or a label for each row."""
     if isinstance(groups, pd.DataFrame):
         ways = [column for _, column in groups.items()]
     elif isinstance(groups, list | tuple) and len(groups) <= 2:
@@ -46,14 +46,14 @@ def _for_data(way: Any, data: pd.DataFrame) -> pd.Series:
 
 
 def with_clusters(made: Any, ways: list[pd.Series | str], rows: pd.DataFrame) -> tuple[Any, dict[str, Any]]:
-    """What `build` made of these rows, paired with their clusters."""
+    """Pair what `build` made of a group's rows with the `cov_kwds` that hold the clusters of those rows."""
     fit, own = unpack(made)
     data = getattr(model_of(fit), "data", None)
     return fit, {"groups": [_for_model(way, rows, data) for way in ways], **own}
 
 
 def _for_model(way: pd.Series | str, rows: pd.DataFrame, data: Any) -> Any:
-    """`build` may have dropped or sorted rows, so position is the last resort."""
+    """The cluster labels of the model's rows. `build` may drop or sort rows, so position is the last resort."""
     if isinstance(way, str):
         if way in getattr(getattr(data, "frame", None), "columns", ()) or way not in (*rows, *rows.index.names):
             return way

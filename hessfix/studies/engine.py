@@ -30,7 +30,7 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 @contextmanager
 def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Iterator[Iterator[Result]]:
-    """The jobs' results as they finish. Leaving the block cancels the rest."""
+    """Yield the jobs' results as they finish. Leaving the block cancels the rest."""
     backend = get_active_backend()[0]
     if type(backend).__name__ == "MultiprocessingBackend":
         raise InputError("joblib's 'multiprocessing' backend cannot return results as they finish. Use 'loky'.")
@@ -61,7 +61,7 @@ def _watched(backend: Any) -> dict[str, Any]:
 
 
 def _checked_for_pickling(jobs: Iterable[Callable[[], Result]]) -> Iterator[Callable[[], Result]]:
-    """joblib waits for ever for a task that Dask could not pickle."""
+    """Refuse a task that Dask cannot pickle, for which joblib would wait for ever."""
     import cloudpickle  # comes with Dask
 
     rest = iter(jobs)
@@ -75,7 +75,7 @@ def _checked_for_pickling(jobs: Iterable[Callable[[], Result]]) -> Iterator[Call
 
 @contextmanager
 def _reporting_abandoned_tasks(backend: Any) -> Iterator[None]:
-    """joblib also waits for ever for a task that Dask gives up on, such as one that kills each worker it is sent to."""
+    """Raise when Dask gives up on a task, such as one that kills every worker. joblib would wait for ever."""
     method = "submit" if "submit" in vars(type(backend)) else "apply_async"  # its name in older versions of joblib
     setattr(backend, method, partial(_submit, getattr(backend, method)))
     try:

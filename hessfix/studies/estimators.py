@@ -50,7 +50,7 @@ class Attempt:
             self._error = error
 
     def read(self, data_set: Outcome) -> Analysis:
-        """`data_set` brings what all estimators share: the model's names, its diagnosis and its own estimates."""
+        """Turn the call's result into an outcome. `data_set` has the model's names, diagnosis and own estimates."""
         undiagnosed = data_set.status == "failed" and not data_set.kinds
         outcome = Outcome(kinds=["not_diagnosed"] if undiagnosed else data_set.kinds, by_function=True)
         try:
@@ -104,7 +104,7 @@ def _takes_rng(function: Callable[..., Any]) -> bool:
 
 
 def _numbers(result: Any) -> tuple[list[str], Array]:
-    """The labels, if there are any, and rows of estimates, standard errors and the two ends of the intervals."""
+    """Any labels, and a (4, k) array of the estimates, standard errors and lower and upper limits."""
     columns = list(VALUES[:-1])
     if isinstance(result, pd.DataFrame) and "estimate" in result:
         return _labels(result["estimate"]), np.array(result.reindex(columns=columns), dtype=float).T

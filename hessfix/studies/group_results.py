@@ -1,5 +1,6 @@
 """The object that `rescue_groups` returns."""
 
+import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -65,7 +66,7 @@ class GroupResults(Mapping[Any, Any]):
         return self._pickles[position].open()
 
     def _run_again(self, position: int, label: Any) -> Any:
-        """For the few results that cannot travel back from a worker."""
+        """Compute here a result that could not be pickled and sent back from its worker."""
         if not self._tasks:
             raise InputError(f"The result of group {label!r} could not be pickled. Run `rescue_groups` again.")
         analysis = self._tasks[position]()
@@ -92,6 +93,12 @@ class GroupResults(Mapping[Any, Any]):
         title = f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}"
         return f"{title}\n{text}\n{paragraph(self._origin, 110)}".rstrip()
 
+    def _repr_html_(self) -> str:
+        shown = self.table.drop(columns=["original", "problems", "error"])
+        table = shown.to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+        title = html.escape(f"{len(self._outcomes):,} groups: {count_statuses(self._outcomes)}. {self._origin}")
+        return f'<div class="hessfix tex2jax_ignore mathjax_ignore"><p>{title}</p>{table}</div>'
+
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": VERSION,
@@ -111,7 +118,7 @@ class GroupResults(Mapping[Any, Any]):
 
 
 def _label(key: Any) -> Any:
-    """With None for a missing value, since NaN is not equal to itself."""
+    """A group's label with None for each missing value, since NaN is not equal to itself."""
     if isinstance(key, tuple):
         return tuple(map(_label, key))
     return None if pd.isna(key) is True else key

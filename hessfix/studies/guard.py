@@ -21,7 +21,7 @@ class Guard:
         self._has_success = False
 
     def check(self) -> None:
-        """Call this whenever the ledger has grown."""
+        """Raise if the replicates so far show that the study is mistaken. Call it whenever the ledger has grown."""
         while self._judged < self._last and all(self._judged in done for done in self._ledger.values()):
             self._judge_next()
             if not self._has_success and self._judged == min(FIRST_FAILURES, self._total):
@@ -49,7 +49,7 @@ class Guard:
 
 
 def names_by_cell(ledger: Ledger, count: int) -> dict[str, list[list[str]]]:
-    """The parameters of each outcome in the first `count` replicates."""
+    """For each cell, the parameter names of each outcome among the first `count` replicates."""
     seen: dict[str, list[list[str]]] = {}
     for (cell, _), done in ledger.items():
         seen.setdefault(cell, []).extend(done[index].names for index in range(count))

@@ -82,7 +82,7 @@ Ledger = dict[tuple[str, str], dict[int, Outcome]]  # by cell and estimator, the
 
 
 def describe_error(error: Exception) -> str:
-    """The type, the message and any notes."""
+    """An exception as text, with its type, message and notes."""
     message = "".join(traceback.format_exception_only(error)).strip()
     return message.removeprefix(f"{type(error).__module__}.")[:_LONGEST_ERROR]
 

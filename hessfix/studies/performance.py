@@ -10,7 +10,7 @@ _UNKNOWN = (np.nan, np.nan)
 
 
 def measure(estimate: Array, se: Array, lower: Array, upper: Array, truth: float) -> dict[str, float]:
-    """Each of MEASURES, and ``<measure>_mcse``. Those that need the truth are NaN if it is.
+    """A dict of each measure and its ``<measure>_mcse``. Those that need the truth are NaN where it is unknown.
 
     Standard errors and intervals count where there are any.
     """
@@ -44,7 +44,7 @@ def _root(figure: Figure) -> Figure:
 
 
 def _standard_deviation(values: Array) -> Figure:
-    """The error uses the fourth moment. The usual formula assumes normal estimates, which small samples do not give."""
+    """The standard deviation and its error, from the fourth moment, since small samples give non-normal estimates."""
     n = len(values)
     if n < 2:
         return _UNKNOWN

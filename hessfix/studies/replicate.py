@@ -51,7 +51,7 @@ class Recipe:
             return {name: attempts[name].read(shared.outcome) if name in attempts else shared for name in names}
 
     def job(self, index: int, names: list[str], stage: Stage = Stage.ESTIMATE) -> Callable[[], Finished]:
-        """What a worker runs. Only the outcomes come back."""
+        """Run one replicate in a worker, and return its outcomes without the full results."""
         return partial(_run_replicate, self, index, names, stage)
 
 

@@ -10,6 +10,7 @@ from hessfix.studies.estimators import Estimators
 from hessfix.studies.guard import Guard
 from hessfix.studies.outcome import Ledger
 from hessfix.studies.replicate import Finished, Recipe
+from hessfix.studies.settings import VERSION
 from hessfix.studies.storage.checkpoint import Checkpoint
 from hessfix.studies.storage.fingerprint import difference
 from hessfix.studies.truth import Truth
@@ -25,8 +26,11 @@ def refuse_another_study(
     sample = defaultdict(list)
     for cell in recipes:
         for name in estimators:
-            stored = sorted(index for index, outcome in file.outcomes[cell, name].items() if outcome.names)
-            for index in stored[:_REPLICATES_COMPARED]:
+            done = file.outcomes[cell, name]
+            stored = sorted(index for index, outcome in done.items() if outcome.names)
+            # A function may call `rescue` only where the fit fails, and return bare numbers from an older default.
+            failing = [index for index in stored if done[index].by_function and done[index].kinds]
+            for index in sorted({*stored[:_REPLICATES_COMPARED], *failing[: file.version < VERSION]}):
                 sample[cell, index].append(name)
     if not sample:
         return
@@ -35,7 +39,7 @@ def refuse_another_study(
         again = {(cell, index): outcomes for cell, index, outcomes in results}
     for cell, index in sample:
         for name, outcome in again[cell, index].items():
-            if change := difference(file.outcomes[cell, name][index], outcome):
+            if change := difference(file.outcomes[cell, name][index], outcome, file.version):
                 where = f" of {cell}" * bool(cell) + f" for {name!r}" * bool(name)
                 raise file.refusal(
                     f"is from a different study: replicate {index}{where} was simulated again, and {change}",
@@ -53,7 +57,7 @@ def run_replicates(
     n_jobs: int | None,
     show: bool | str,
 ) -> Ledger:
-    """Every outcome of the study, and any beyond `total` that the checkpoint holds."""
+    """Run the missing replicates, and return all outcomes, with any beyond `total` that the checkpoint holds."""
     arms = [(cell, name) for cell in recipes for name in estimators]
     ledger: Ledger = {arm: {} if file is None else dict(file.outcomes[arm]) for arm in arms}
     guard = Guard(ledger, total, next(iter(recipes.values())).settings.named, truths)

@@ -24,7 +24,7 @@ _DEFAULTS = {
     if name not in ("fit", "rng", "progress")
 }
 Pair = tuple[float, float]
-VERSION = 2  # of checkpoints and pickles, and of the rules for what is rescued and how
+VERSION = 3  # of checkpoints and pickles, and of the rules for what is rescued and how
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Settings:
         vars(self).update(vars(self.begun_in(self.version)))
 
     def begun_in(self, version: int) -> "Settings":
-        """The settings as a study of this version means them: in version 1, "auto" is what is now "minimal"."""
+        """The settings as a study of this version means them. In version 1, "auto" is what is now "minimal"."""
         return replace(self, version=version, prior="minimal" if version == 1 and self.prior == "auto" else self.prior)
 
     def failures(self, kinds: list[str]) -> list[str]:
-        """Those of a diagnosis's kinds that call for a rescue."""
+        """The kinds of finding, among these, that call for a rescue."""
         if self.version == 1:
             return [kind for kind in kinds if kind in first_release.KINDS]
         # "minimal" is flat under near-separation, where the posterior mean is further out than even the MLE.

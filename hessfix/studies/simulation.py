@@ -16,8 +16,9 @@ from hessfix.studies.estimators import Estimators, read_estimators
 from hessfix.studies.guard import names_by_cell
 from hessfix.studies.replicate import Recipe
 from hessfix.studies.running import refuse_another_study, run_replicates
-from hessfix.studies.settings import read_settings
-from hessfix.studies.storage.checkpoint import open_checkpoint
+from hessfix.studies.settings import Settings, read_settings
+from hessfix.studies.storage import second_release
+from hessfix.studies.storage.checkpoint import Checkpoint, open_checkpoint
 from hessfix.studies.storage.first_release import KEEPS_ITS_PRIOR
 from hessfix.studies.streams import read_seed
 from hessfix.studies.study import Study
@@ -111,7 +112,7 @@ def monte_carlo(
         asked = settings.prior
         if file is not None:
             seed = file.seed if rng is None and file.seed is not None else seed
-            settings = settings.begun_in(file.version)
+            settings = settings.begun_in(1) if file.version == 1 else settings
             file.adopt(seed, settings.describe() | _describe_crossing(cells, functions))
         recipes = {
             key: Recipe(partial(simulate, **cell.arguments), settings, seed, key, functions)
@@ -119,6 +120,7 @@ def monte_carlo(
         }
         if file is not None:
             refuse_another_study(file, recipes, functions, n_jobs)
+            _upgrade(file, settings, functions)
         if (asked, settings.prior) == ("auto", "minimal"):
             message = f"The checkpoint was begun with hessfix 0.1. {KEEPS_ITS_PRIOR} {_TO_CHOOSE}"
             warnings.warn(message, HessfixWarning, stacklevel=2)
@@ -131,6 +133,22 @@ def monte_carlo(
     return Study(arms, recipes)
 
 
+def _upgrade(file: Checkpoint, settings: Settings, estimators: Estimators) -> None:
+    """Drop the outdated replicates from a checkpoint of hessfix 0.2, if it has or would get any, and warn."""
+    if file.version != second_release.VERSION:
+        return
+    is_outdated = partial(second_release.is_outdated, prior=settings.prior)
+    count = sum(is_outdated(outcome) for done in file.outcomes.values() for outcome in done.values())
+    if count or (second_release.is_default(settings.prior) and None in estimators.values()):
+        warnings.warn(
+            f"{second_release.CHANGES} So that the table does not mix two estimators, the {count:,} rescued or "
+            "clustered replicate(s) of this checkpoint are computed again from their seeds. The old file is kept as "
+            f"{file.upgrade(is_outdated)}.",
+            HessfixWarning,
+            stacklevel=3,
+        )
+
+
 def _read_count(replicates: Any, cells: int) -> int:
     is_number, most = isinstance(replicates, Real) and not isinstance(replicates, bool), MOST_REPLICATES // cells
     if not (is_number and 1 <= replicates <= most and replicates == int(replicates)):
@@ -139,6 +157,6 @@ def _read_count(replicates: Any, cells: int) -> int:
 
 
 def _describe_crossing(cells: dict[str, Cell], estimators: Estimators) -> dict[str, str]:
-    """What a checkpoint holds a study to. Cells and estimators may be added or left out."""
+    """The factors, and whether estimators are named, for a checkpoint to match. Cells and estimators may vary."""
     factors = ", ".join(sorted(next(iter(cells.values())).labels))
     return {"design": f"over {factors}" if factors else "None", "estimators": "None" if "" in estimators else "given"}

@@ -17,13 +17,13 @@ def read_seed(rng: Any) -> int:
 
 
 def replicate_stream(seed: int, index: int, *labels: str) -> np.random.Generator:
-    """The same as ``default_rng(seed).spawn(index + 1)[index]``, unless it is for a named cell or estimator."""
+    """The replicate's generator: ``default_rng(seed).spawn(index + 1)[index]``, or one keyed by cell or estimator."""
     key = (index, _number(labels)) if any(labels) else (index,)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def group_stream(seed: int, key: tuple[Any, ...]) -> np.random.Generator:
-    """Keyed by the group's labels, so that adding or removing other groups changes nothing."""
+    """The group's generator. It is keyed by the labels, so that adding or removing other groups changes nothing."""
     return replicate_stream(seed, _number(key))
 
 

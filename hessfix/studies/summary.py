@@ -1,6 +1,5 @@
-"""Keeping every replicate, beside dropping those whose Hessian failed."""
+"""The summary of a study: its performance with every replicate kept, and with the failed fits dropped."""
 
-import html
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,15 +9,17 @@ from hessfix.studies.arms import Arm, stacked, tabulate
 from hessfix.studies.outcome import STATUSES
 from hessfix.studies.performance import measure
 from hessfix.studies.reporting.notes import notes_on
-from hessfix.studies.reporting.text import causes_text, performance_text
+from hessfix.studies.reporting.text import Style, causes_text, paper_table, performance_csv, performance_text
 from hessfix.support.prose import paragraph
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.content import Content
+from hessfix.support.tables.table import Exports
 
 _WIDTH = 110
 
 
-class StudySummary:
-    """The performance of the estimators in a `Study`. Print it.
+class StudySummary(Exports):
+    """The performance of the estimators in a `Study`. Print it, show it in a notebook, or export it.
 
     Attributes
     ----------
@@ -27,15 +28,16 @@ class StudySummary:
         ``"keep all"``, ``"drop failures"`` and, if any replicate is unreliable, ``"drop unreliable"``. The columns are
         ``truth``, ``n`` (the replicates used; ``n_replicates`` if a factor is called ``n``), ``unreliable`` (how many
         of those), ``mean``, ``bias``, ``empirical_se``, ``model_se``, ``rmse``, ``coverage`` and ``power``, each
-        measure followed by its Monte Carlo standard error, as in ``bias_mcse``.
+        measure followed by its Monte Carlo standard error, as in ``bias_mcse``; and last ``rescued``,
+        the number of posterior means among the estimates.
     causes : DataFrame
         The number of replicates with each cause, by cell and estimator: in all, ``ordinary``, ``rescued``, ``failed``
         and ``unreliable``.
     """
 
-    _scope = ""
+    _scope, _style = "", Style()
 
-    def __init__(self, arms: Sequence[Arm], always: bool, origin: str) -> None:
+    def __init__(self, arms: Sequence[Arm], always: bool, origin: str, style: Style = _style) -> None:
         tables = [_flagged(rows, arm) for rows, arm in zip(tabulate(arms), arms, strict=True)]
         keys, any_unreliable = list(arms[0].keys), any(rows["unreliable"].any() for rows in tables)
         count = "n_replicates" if "n" in keys else "n"
@@ -46,20 +48,29 @@ class StudySummary:
         causes = stacked(arms, [_causes(rows) for rows in tables])
         self.causes = _indexed(causes, [*keys, "cause"]) if keys else causes.set_index("cause")
         self._notes = notes_on(arms, tables, always) + [origin] * bool(origin)
-        self._scope = scope(arms)
+        self._scope, self._style = scope(arms), style
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
         counts = self.causes.sum()
         statuses = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
-        title = f"Monte Carlo study of {self._scope or format(counts['replicates'], ',') + ' replicates'}: {statuses}"
-        notes = "\n".join(paragraph(note, _WIDTH, rest="  ") for note in self._notes)
-        return "\n\n".join([title, performance_text(self.table), causes_text(self.causes), notes])
+        return f"Monte Carlo study of {self._scope or format(counts['replicates'], ',') + ' replicates'}: {statuses}"
+
+    def _table(self) -> Content:
+        return paper_table(self._title(), self.table, self.causes, self._notes, self._style)
+
+    def as_text(self) -> str:
+        """Plain text, with each Monte Carlo standard error beside its figure."""
+        notes = "\n".join(paragraph(note, _WIDTH, rest="  ") for note in self._table().notes)
+        return "\n\n".join(
+            [self._title(), performance_text(self.table, self._style), causes_text(self.causes, self._style), notes]
+        )
+
+    def as_csv(self) -> str:
+        """All of `table`, with a column for each key and each Monte Carlo standard error."""
+        return performance_csv(self.table, self._style)
 
     def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return self.as_text()
 
 
 def scope(arms: Sequence[Arm]) -> str:
@@ -90,6 +101,7 @@ def _performance(rows: pd.DataFrame, truth: dict[str, float], any_unreliable: bo
             if own["one_signed"].to_numpy()[used].any():
                 figures["power"] = figures["power_mcse"] = np.nan
             counts = {count: used.sum(), "unreliable": unreliable[used].sum()}
+            figures["rescued"] = (own["status"].to_numpy()[used] == "rescued").sum()
             records.append({"parameter": name, "analysis": analysis, "truth": value, **counts, **figures})
     return pd.DataFrame(records)
 
@@ -103,7 +115,7 @@ def _causes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _indexed(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """With the levels in order of appearance, pandas regards the index as sorted and looks up keys without warning."""
+    """Index the table by these columns, with levels in order of appearance, which pandas then regards as sorted."""
     codes, levels = zip(*(pd.factorize(table[name]) for name in names), strict=True)
     index = pd.MultiIndex(levels, codes, names=names)
     return table.drop(columns=names).set_axis(index).iloc[np.lexsort(codes[::-1])]

@@ -15,7 +15,7 @@ Truth = dict[str, float] | list[float]
 
 
 def read_truth(truth: Any, conditions: dict[str, Any]) -> Truth:
-    """A cell's values by name, or a list in the order of the parameters."""
+    """The true values in one cell, as a dict by name or a list in the order of the parameters."""
     truth = _in_cell(truth, conditions)
     if truth is None:
         return {}
@@ -39,7 +39,7 @@ def read_truth(truth: Any, conditions: dict[str, Any]) -> Truth:
 
 
 def _in_cell(truth: Any, conditions: dict[str, Any]) -> Any:
-    """A function gets those of the conditions that it names."""
+    """Evaluate `truth` in one cell. A function is passed only the conditions that it names."""
     if not callable(truth):
         return truth
     signature = inspect.signature(truth)
@@ -54,7 +54,7 @@ def _in_cell(truth: Any, conditions: dict[str, Any]) -> Any:
 
 
 def truth_by_name(truth: Truth, name_lists: Iterable[list[str]]) -> dict[str, float]:
-    """A list takes its names from the first replicate that has as many parameters."""
+    """The true values as a dict. A list takes its names from the first replicate that has as many parameters."""
     if isinstance(truth, dict):
         return truth
     names: list[str] = []

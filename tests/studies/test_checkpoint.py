@@ -197,7 +197,7 @@ def test_another_simulation_is_refused(path, first, second, message):
         (lambda content: b'{"format": "other", "version": 1}', "not written by"),
         (lambda content: b"[1, 2]\n", "not written by"),
         (lambda content: bytes(range(255, -1, -1)), "not written by"),
-        (lambda content: content.replace(b'"version": 2', b'"version": 3'), "newer hessfix"),
+        (lambda content: content.replace(b'"version": 3', b'"version": 4'), "newer hessfix"),
         (lambda content: content.replace(b'"seed": "0"', b'"seed": null'), "damaged first line"),
         (lambda content: content.replace(b'{"replicate": 1', b"{"), "damaged at line 3"),
         (lambda content: content.replace(b'"ordinary"', b'"fine"', 1), "damaged at line 2"),

@@ -54,7 +54,7 @@ def test_a_healthy_replicate_has_robust_errors_by_a_named_column(build):
     data = with_a_gap(first_sample()).dropna()
     with quiet():
         expected = clustered(getattr(build(data), "model", build(data)), data["firm"])
-    assert set(study.replicates["status"]) == {"ordinary"} and "cov_type='cluster'" in str(study.summary())
+    assert set(study.replicates["status"]) == {"ordinary"} and "robust (cluster)" in str(study.summary())
     assert_allclose(study.replicates[NUMBERS], expected, rtol=1e-3)
     assert_allclose(study.replay(0).bse, study.replicates["se"])
 

@@ -57,7 +57,7 @@ def test_an_estimator_that_raises_is_recorded(study):
     rows = rows_of(study, "raises")
     assert len(rows) == 24 and set(rows["error"]) == {"ZeroDivisionError: division by zero"}
     assert study.summary().table.loc[("x1", "raises", "keep all"), "n"] == 0
-    assert "raises: 12 replicate(s) have no estimate" in str(study.summary())
+    assert "raises: 12 replicates have no estimate" in str(study.summary())
     with pytest.raises(ZeroDivisionError):
         study.replay(0, estimator="raises")
 

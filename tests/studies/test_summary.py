@@ -94,7 +94,7 @@ def test_unreliable_replicates_are_kept_counted_and_announced(small_logit):
     assert len(doubtful) and (doubtful["problems"] != "").all()
     assert table.loc["keep all", ["n", "unreliable"]].tolist() == [len(slopes), len(doubtful)]
     assert table.loc["drop unreliable", ["n", "unreliable"]].tolist() == [len(slopes) - len(doubtful), 0]
-    assert f"{len(doubtful)} replicate(s) are NOT reliable" in str(study.summary())
+    assert f"{len(doubtful)} replicates are NOT reliable" in str(study.summary())
     with pytest.warns(UnreliableWarning):
         study.replay(doubtful["replicate"].iloc[0])
 

@@ -15,7 +15,7 @@ _PANELS_ACROSS = 3
 
 
 def interval_plot(rows: pd.DataFrame, names: list[str], truth: dict[str, float], ax: Any) -> "Figure":
-    """A panel for each name."""
+    """Draw the replicates' intervals, in a panel for each parameter."""
     across = min(len(names), _PANELS_ACROSS)
     down = -(-len(names) // across)
     size = (max(6.5, 3.8 * across), 3.8 * down + 0.5)

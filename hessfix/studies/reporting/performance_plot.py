@@ -24,7 +24,7 @@ _DWARFING = 20.0
 def performance_plot(
     rows: pd.DataFrame, factors: list[str], names: list[str], measures: list[str], ax: Any
 ) -> "Figure":
-    """A panel for each parameter and measure. `rows` are a summary's "keep all", with its index as columns."""
+    """Draw a panel for each parameter and measure. `rows` are a summary's "keep all", with its index as columns."""
     varying = [factor for factor in factors if rows[factor].nunique() > 1]
     rows = _placed(rows if "estimator" in rows else rows.assign(estimator=""), varying)
     count = len(names) * len(measures)
@@ -42,7 +42,7 @@ def performance_plot(
 
 
 def _placed(rows: pd.DataFrame, varying: list[str]) -> pd.DataFrame:
-    """The first factor runs along the axis, once in a block for each combination of the others."""
+    """Place the cells on the axis: the first factor's levels, in a block for each combination of the others."""
     if not varying:
         return rows.assign(block=0, place=pd.factorize(rows["estimator"])[0])
     level = pd.factorize(rows[varying[0]])[0]

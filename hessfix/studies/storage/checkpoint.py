@@ -5,8 +5,9 @@ import os
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,12 +23,12 @@ _SECONDS_BETWEEN_SYNCS = 2.0
 
 
 class Checkpoint:
-    """Reads the file when it is made, and changes nothing in it before the first `add`."""
+    """An open checkpoint. It reads the file at once, and changes nothing in it before an `add` or `upgrade`."""
 
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self._file, self._path = file, path
         self.seed: int | None = None
-        self.version = VERSION  # a file stays in the version that it began in
+        self.version = VERSION  # a file stays in the version that it began in, until `upgrade`
         self.outcomes: Ledger = defaultdict(dict)  # as they were read
         self._held: Ledger = defaultdict(dict)
         self._working: set[tuple[str, str]] = set()  # the cells and estimators that have had a success
@@ -52,7 +53,7 @@ class Checkpoint:
         if isinstance(version, int) and version > VERSION:
             raise self.refusal(f"is in format {version}, from a newer hessfix", "Upgrade hessfix to resume it.")
         seed, settings = header.get("seed"), header.get("settings")
-        if version not in (1, VERSION) or not (
+        if not (isinstance(version, int) and version > 0) or not (
             isinstance(seed, str) and seed.isdecimal() and isinstance(settings, dict)
         ):
             raise self.refusal("has a damaged first line")
@@ -78,7 +79,7 @@ class Checkpoint:
             self._intact += len(line)
 
     def adopt(self, seed: int, settings: dict[str, str]) -> None:
-        """Take these for a new file, or refuse a file that has others."""
+        """Give a new file this seed and these settings, or refuse an existing file that has others."""
         if self.seed is not None:
             if seed != self.seed:
                 advice = "Pass rng=None to resume with its own seed, or give `checkpoint=` another path."
@@ -92,28 +93,54 @@ class Checkpoint:
         self.seed, self._settings = seed, settings
 
     def add(self, cell: str, index: int, outcomes: dict[str, Outcome]) -> None:
-        """Failures wait for a success, so that a faulty function leaves nothing to spoil the next try."""
+        """Append outcomes. Failures are held until a success, so that a faulty function cannot spoil the next try."""
         for name, outcome in outcomes.items():
             held = self._held[cell, name]
             held[index] = outcome
             if outcome.status != "failed":
                 self._working.add((cell, name))
-            labels = {key: label for key, label in (("cell", cell), ("estimator", name)) if label}
             while held and (cell, name) in self._working:
-                number, waiting = held.popitem()
-                self._append({"replicate": number, **labels, **waiting.to_record()})
+                self._append(_line(cell, name, *held.popitem()))
 
-    def _append(self, record: dict[str, Any]) -> None:
+    def upgrade(self, is_outdated: Callable[[Outcome], bool]) -> Path:
+        """Rewrite the file in today's version without the outdated replicates. Returns the path of a copy of it."""
+        self._file.seek(0)
+        copy = self._keep(self._file.read())
+        for arm, done in self.outcomes.items():
+            self.outcomes[arm] = {index: outcome for index, outcome in done.items() if not is_outdated(outcome)}
+        self.version, self._intact = VERSION, 0
+        self._append(b"".join(_line(*arm, *pair) for arm, done in self.outcomes.items() for pair in done.items()))
+        self.sync()
+        return copy
+
+    def _keep(self, content: bytes) -> Path:
+        """Write the content beside the checkpoint, under a name that no other file has."""
+        names = (f"{self._path.stem}.v{self.version}{f'-{k}' * (k > 1)}{self._path.suffix}" for k in count(1))
+        path = next(path for path in map(self._path.with_name, names) if not os.path.lexists(path))
+        try:
+            with path.open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise self.refusal(
+                f"must be copied to {path.name} before it is resumed, and that failed ({error.strerror})",
+                "Put that right, or move it to a folder where you may write.",
+            ) from error
+        return path
+
+    def _append(self, lines: bytes) -> None:
         try:
             if not self._appending:
-                self._file.truncate(self._intact)
-                self._appending = True
                 if not self._intact:
                     # The seed is text, since many JSON readers would round so long a number.
-                    self._write(
-                        {"format": FORMAT, "version": self.version, "seed": str(self.seed), "settings": self._settings}
-                    )
-            self._write(record)
+                    header = {"format": FORMAT, "version": self.version, "seed": str(self.seed)}
+                    lines = _encoded(header | {"settings": self._settings}) + lines
+                self._file.truncate(self._intact)
+                self._appending = True
+            rest = memoryview(lines)
+            while rest:  # unbuffered, so that a killed process leaves nothing unwritten
+                rest = rest[os.write(self._file.fileno(), rest) :]
             if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
                 self.sync()
         except OSError as error:
@@ -122,13 +149,8 @@ class Checkpoint:
                 "The replicates in it are safe: put that right, and the same call will resume."
             ) from error
 
-    def _write(self, record: dict[str, Any]) -> None:
-        line = json.dumps(record, allow_nan=False).encode() + b"\n"
-        while line:  # unbuffered, so that a killed process leaves nothing unwritten
-            line = line[os.write(self._file.fileno(), line) :]
-
     def sync(self) -> None:
-        """Put what was appended beyond the reach of a power cut."""
+        """Flush what was appended to the disk, so that it survives a power cut."""
         if self._appending:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
@@ -136,7 +158,7 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(given: Any) -> Iterator[Checkpoint | None]:
-    """The checkpoint at this path, locked against other writers; None for None."""
+    """Open the checkpoint at this path, locked against other writers. Without a path, yield None."""
     if given is None:
         yield None
         return
@@ -172,6 +194,15 @@ def _lock(file: BinaryIO, path: Path, stack: ExitStack) -> None:
             "Wait for that study to end, or give `checkpoint=` another path."
         )
     stack.callback(unlock, file)
+
+
+def _line(cell: str, estimator: str, index: int, outcome: Outcome) -> bytes:
+    labels = {key: label for key, label in (("cell", cell), ("estimator", estimator)) if label}
+    return _encoded({"replicate": index, **labels, **outcome.to_record()})
+
+
+def _encoded(record: dict[str, Any]) -> bytes:
+    return json.dumps(record, allow_nan=False).encode() + b"\n"
 
 
 def _parsed(line: bytes) -> dict[str, Any] | None:

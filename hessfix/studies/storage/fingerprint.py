@@ -6,6 +6,7 @@ from hessfix.likelihood import Likelihood
 from hessfix.posterior.prior import Prior
 from hessfix.posterior.signs import probe
 from hessfix.studies.outcome import Outcome
+from hessfix.studies.settings import VERSION
 from hessfix.support.arrays import Array
 
 # Multiples of the golden ratio, which fall evenly on every column of a large array. Checkpoints depend on them.
@@ -28,7 +29,7 @@ def take_fingerprint(arrays: list[Array], names: list[str], prior: Prior | str) 
 
 
 def errors_asked_for(likelihood: Likelihood) -> list[Array]:
-    """The covariance or the scale, as numbers. Nothing for a plain likelihood, which is all that version 1 had."""
+    """The covariance or the scale, as numbers. Empty for a plain likelihood, which is all that version 1 had."""
     robust, dispersion = likelihood.covariance, likelihood.dispersion
     if robust is not None:
         lags = [] if robust.lag_weights is None else [robust.lag_weights]
@@ -42,8 +43,8 @@ def errors_asked_for(likelihood: Likelihood) -> list[Array]:
     return [np.array([dispersion.rule == "Pearson", dispersion.rule == "deviance", dispersion.scale])]
 
 
-def difference(stored: Outcome, again: Outcome) -> str:
-    """How a replicate that was fitted again differs from the stored one; empty if it does not."""
+def difference(stored: Outcome, again: Outcome, version: int = VERSION) -> str:
+    """How a replicate that was fitted again differs from one that was stored in this version; empty if it does not."""
     if not again.names:
         return f"it now raises {again.error}"
     if (stored.model_name, stored.names) != (again.model_name, again.names):
@@ -54,7 +55,8 @@ def difference(stored: Outcome, again: Outcome) -> str:
         stored.fingerprint, again.fingerprint, rtol=1e-11, atol=0
     ):
         return "its data, its `cov_kwds` or scale, or the prior function are different"
-    if stored.by_function != again.by_function or (stored.by_function and not _same_estimator(stored, again)):
+    is_comparable = stored.by_function and (version == VERSION or stored.status != "rescued")  # the default has changed
+    if stored.by_function != again.by_function or (is_comparable and not _same_estimator(stored, again)):
         return "its estimator gives different numbers"
     # Only a healthy fit is reproducible.
     is_healthy = stored.status != "failed" and not (stored.kinds or stored.by_function)

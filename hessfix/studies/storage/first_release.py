@@ -41,7 +41,7 @@ def _refused(what: str) -> UnsupportedModelError:
 
 
 def origin(prior: str | None) -> str:
-    """What a study from that release says of itself. `prior` is as described, or None if it was not stored."""
+    """The note on a study from that release. `prior` is its description, or None if it was not stored."""
     begun = "This study was begun with hessfix 0.1, and follows that release's rule for when to rescue."
     if prior is None:
         return f"{begun} Unless it was given another, its prior is 'minimal', which was then the default."
@@ -49,7 +49,7 @@ def origin(prior: str | None) -> str:
 
 
 def mark_signs_fixed_by_prior(outcomes: list[Outcome], prior_for: Callable[[list[str]], Prior | str]) -> None:
-    """That release stored only the signs that the model's range or the bounds fix."""
+    """Add the signs that the prior fixes. That release stored only those that the range or the bounds fix."""
     fixed: dict[tuple[str, ...], list[str]] = {}
     for outcome in outcomes:
         if outcome.status == "rescued":
@@ -61,10 +61,11 @@ def mark_signs_fixed_by_prior(outcomes: list[Outcome], prior_for: Callable[[list
 
 
 def settings_in(recipe: bytes | None) -> Any:
-    """The `Settings` of a pickled recipe, or None. They can be read where its `simulate` cannot."""
+    """The `Settings` of a pickled recipe or dict of them, or None. They can be read where its `simulate` cannot."""
     try:
         with quiet():
-            return _WithoutImports(io.BytesIO(recipe or b"")).load().settings
+            stored = _WithoutImports(io.BytesIO(recipe or b"")).load()
+        return (next(iter(stored.values())) if isinstance(stored, dict) else stored).settings
     except Exception:  # there is none, or it holds an object that a stand-in cannot replace
         return None
 
@@ -75,7 +76,7 @@ class _StandIn:
 
 
 class _WithoutImports(pickle.Unpickler):
-    """Opening a study must not import the user's script, which might run the study again."""
+    """An unpickler that does not import the user's script, since importing it might run the study again."""
 
     def find_class(self, module: str, name: str) -> Any:
         if module in sys.modules or module.partition(".")[0] in ("hessfix", "numpy", "scipy"):

@@ -8,7 +8,7 @@ _HELD = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 
 
 def try_lock(file: BinaryIO) -> bool:
-    """False if another writer holds the lock. Raises OSError if the file system has no locks."""
+    """Take the lock, or return False if another writer holds it. Raises OSError if the file system has no locks."""
     try:
         _set_lock(file, True)
     except OSError as error:
@@ -19,7 +19,7 @@ def try_lock(file: BinaryIO) -> bool:
 
 
 def unlock(file: BinaryIO) -> None:
-    """Closing the file is not enough if a forked process still has it open."""
+    """Release the lock. Closing the file is not enough if a forked process still has it open."""
     _set_lock(file, False)
 
 

@@ -10,7 +10,7 @@ from hessfix.support.quiet import quiet
 
 
 class OptionalPickle:
-    """Lambdas cannot be pickled, and a fit whose formula uses the caller's own names cannot be unpickled."""
+    """An object that may not survive pickling, such as a lambda, or a fit whose formula uses the caller's names."""
 
     def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
         self._content, self._packed = content, packed
