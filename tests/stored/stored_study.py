@@ -38,3 +38,7 @@ def simulate_panel(rng):
     """Least squares with an effect for each cluster."""
     groups, x = np.arange(24) // 2, rng.random(24)
     return sm.OLS(x + rng.random(24), np.column_stack([x, np.eye(12)[groups]])), {"groups": groups}
+
+
+# A named prior, so that the fixtures of version 3 do not depend on the default.
+CROSSED_MINIMAL = CROSSED | {"prior": "minimal"}
