@@ -31,6 +31,16 @@ class FirthRecord:
     remarks: tuple[str, ...] = ()  # on how the model was read
 
     @property
+    def estimates(self) -> Array:
+        """The highest maximum, with NaN for what is not determined."""
+        return np.where(self.determined, self.peaks[0], np.nan)
+
+    @property
+    def errors(self) -> Array:
+        """The standard errors."""
+        return np.asarray(np.sqrt(self.covariance.diagonal()))
+
+    @property
     def unfolded(self) -> Indices:
         """The positions of the parameters that are in no large factor."""
         return np.delete(np.arange(len(self.names)), [j for factor in self.large_factors for j in factor.columns])

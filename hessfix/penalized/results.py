@@ -1,7 +1,7 @@
 """The object that `firth` returns. Pickles name this module."""
 
-import warnings
-from collections.abc import Callable
+import copy
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -10,20 +10,22 @@ import pandas as pd
 from scipy import special
 
 from hessfix.errors import HessfixError, InputError, UnreliableWarning
+from hessfix.penalized import summary as prose
 from hessfix.penalized.objective import Objective
-from hessfix.penalized.profile import HigherPoint, Profile
-from hessfix.penalized.reading import read_objective
-from hessfix.penalized.record import FirthRecord, estimate
-from hessfix.penalized.summary import summary
+from hessfix.penalized.predictions import predictions
+from hessfix.penalized.ratios import Ratios
+from hessfix.penalized.record import FirthRecord
+from hessfix.penalized.source import FirthSource
 from hessfix.results import storage
 from hessfix.results.base import Original, Result, interval_ends, positions
-from hessfix.support.arrays import Array, Indices
-from hessfix.support.prose import listing
+from hessfix.results.quantities.cautions import warn
+from hessfix.results.quantities.methods import asked_rows
+from hessfix.results.tables.ratios import require_ratios
+from hessfix.results.tables.terms import chosen_terms, term_marks, term_tests
 from hessfix.support.quiet import quiet
+from hessfix.support.tables.labels import Labels
+from hessfix.support.tables.paragraph import Paragraph
 from hessfix.support.tables.table import Table
-
-_TESTS = "tests"  # their key among the profiled figures, where an interval's is its alpha
-_UNCHANGED = 1e-6  # the relative error within which the data still give the penalized likelihood that they gave
 
 
 class FirthResults(Result):
@@ -33,17 +35,18 @@ class FirthResults(Result):
     ``summary_col`` and Stargazer accept it beside other results.
     """
 
-    _record: FirthRecord
-
     def __init__(self, record: FirthRecord, original: Any, objective: Objective) -> None:
-        self._record, self._original = record, Original(original)
-        self._objective: Objective | None = objective
-        self._profiled: dict[str | float, dict[int, Array]] = {}
+        self._original = Original(original)
+        self._source = FirthSource(record, self._original, objective)
+
+    @property
+    def _record(self) -> FirthRecord:  # type: ignore[override]
+        return self._source.record
 
     @property
     def params(self) -> pd.Series:
         """The maximum of the penalized likelihood; NaN for a coefficient that redundant columns leave open."""
-        return self._series(np.where(self._record.determined, self._record.peaks[0], np.nan))
+        return self._series(self._record.estimates)
 
     def cov_params(self) -> pd.DataFrame:
         """The inverse of the Fisher information at the estimates."""
@@ -52,7 +55,7 @@ class FirthResults(Result):
     @property
     def bse(self) -> pd.Series:
         """The standard errors, from `cov_params`."""
-        return self._series(np.sqrt(self._record.covariance.diagonal()))
+        return self._series(self._record.errors)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -62,7 +65,7 @@ class FirthResults(Result):
     @property
     def pvalues(self) -> pd.Series:
         """The p-value of the penalized likelihood-ratio test that each coefficient is zero."""
-        return self._series(self._pvalues(np.arange(len(self._record.names))))
+        return self._series(self._source.pvalues(np.arange(len(self._record.names))))
 
     def conf_int(self, alpha: float = 0.05, *, cols: Any = None, method: str = "profile") -> pd.DataFrame:
         """Confidence intervals.
@@ -87,40 +90,117 @@ class FirthResults(Result):
         if method == "wald":
             ends = (self.params.to_numpy()[:, None] + self.bse.to_numpy()[:, None] * quantiles)[columns]
         elif method == "profile":
-            ends = self._on_demand(float(alpha), columns, lambda profile, new: profile.intervals(new, -quantiles[0]))
+            ends = self._source.intervals(columns, alpha)
         else:
             raise InputError(f"`method` must be 'profile' or 'wald'; not {method!r}.")
         return pd.DataFrame(ends, index=[names[j] for j in columns])
 
-    def summary(self, alpha: float = 0.05, *, fold: bool = True) -> Table:
-        """The estimates, tests and profile intervals, and what was done.
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        slim: bool = False,
+        scale: str = "coefficient",
+        fold: bool = True,
+        digits: int | None = None,
+        labels: Labels = None,
+    ) -> Table:
+        """Return the estimates, tests and profile intervals, and what was done.
 
         Parameters
         ----------
-        alpha : float
-            The probability outside each interval.
+        alpha, slim, scale, digits, labels
+            As for the summary of a rescued result.
         fold : bool
             Whether a factor with many levels takes one line. Its levels are then not profiled.
 
         Returns
         -------
         Table
-            Print it, or call ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` or ``as_csv``.
+            Print it, or call ``as_latex``, ``to_docx``, ``as_html``, ``as_markdown`` or ``as_csv``.
         """
-        shown = self._record.unfolded if fold and len(self._record.unfolded) else np.arange(len(self._record.names))
-        record = None
-        while record is not self._record:  # a profile that finds a higher maximum starts everything again
-            record = self._record
-            interval = self.conf_int(alpha, cols=[record.names[j] for j in shown]).to_numpy()
-            pvalues = self._pvalues(shown)
-        return summary(record, shown, pvalues, interval, alpha)
+        return prose.summary(self._source, alpha, slim, scale, fold, digits, labels)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper``, ``pvalue``, ``determined`` and ``mark``."""
+        pvalues, ends = self._source.inference(np.arange(len(self._record.names)), alpha)
+        record, marks = self._record, np.array(self._source.marks())
+        columns = {"estimate": record.estimates, "std_err": record.errors, "ci_lower": ends[:, 0]}
+        columns |= {"ci_upper": ends[:, 1], "pvalue": pvalues, "determined": marks == "", "mark": marks}
+        return pd.DataFrame(columns, index=record.names)
+
+    def ratios(self) -> Ratios:
+        """Return the odds, rate, risk or hazard ratios, with their profile intervals. It needs a logit or log link."""
+        return Ratios(self, require_ratios(self._record, self._source.ratio_kinds()))
+
+    def lr_test_terms(self, terms: Any = None) -> pd.DataFrame:
+        """Return the penalized likelihood-ratio test of each term, given all the others.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default all.
+
+        Returns
+        -------
+        DataFrame
+            The ``statistic``, ``pvalue`` and ``df_constraint``. Its ``summary()`` is a table for a paper.
+        """
+        chosen = chosen_terms(self._source.terms(), terms)
+        found = self._source.tests([tuple(columns.tolist()) for columns in chosen.values()])
+        if any(test.df and np.isnan(test.statistic) for test in found):
+            warn(" ".join(self.problems), UnreliableWarning)
+        return term_tests("Penalized Likelihood-Ratio Tests", found, term_marks(chosen, self._source.marks()))
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str | None = None,
+        offset: Any = None,
+        exposure: Any = None,
+        correct_intercept: bool = True,
+    ) -> Any:
+        """Return the predictions at the estimates, by default with the intercept corrected.
+
+        Parameters
+        ----------
+        exog, transform, which, offset, exposure
+            As for a rescued result.
+        correct_intercept : bool
+            Whether to refit the intercept by maximum likelihood with the slopes held (FLIC; Puhr et al. 2017), since
+            the penalty makes a rare outcome too likely. A model with no constant is not corrected.
+
+        Returns
+        -------
+        Series or DataFrame
+            NaN, with a warning, for a new row that redundant columns leave open.
+        """
+        with quiet():
+            asked = asked_rows(self._original, which, transform, offset, exposure, exog)
+        return predictions(self._source, *asked, correct_intercept)
+
+    def methods_paragraph(self, *, predictions: bool = False, labels: Labels = None) -> Paragraph:
+        """Return text for a paper on the data, any separation, the penalty and the tests, with references.
+
+        Parameters
+        ----------
+        predictions : bool
+            Whether to add a sentence on the corrected intercept of `predict`.
+        labels : dict, optional
+            The words to use for parameters and for the outcome.
+
+        Returns
+        -------
+        str
+        """
+        return prose.methods_paragraph(self._source, bool(predictions), labels)
 
     @property
     def problems(self) -> list[str]:
         """The searches for a p-value or an interval that have failed, among those asked for so far."""
-        lost = {j for known in self._profiled.values() for j, row in known.items() if np.isnan(row).any()}
-        text = "A search along the profile of {} did not converge, so a p-value or an end of an interval is NaN."
-        return [text.format(listing(self._record.names[j] for j in sorted(lost)))] if lost else []
+        return self._source.problems()
 
     @property
     def reliable(self) -> bool:
@@ -130,58 +210,27 @@ class FirthResults(Result):
     def __repr__(self) -> str:
         return f"<FirthResults of {self._record.model_name}>"
 
-    def _pvalues(self, columns: Indices) -> Array:
-        statistics = self._on_demand(_TESTS, columns, lambda profile, new: profile.statistics(new)[:, None])
-        return np.asarray(special.chdtrc(1, statistics[:, 0]))
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
-    def _on_demand(self, key: str | float, columns: Indices, compute: Callable[[Profile, Indices], Array]) -> Array:
-        """A row for each of the `columns`, of which each is computed once."""
-        known, record = self._profiled.setdefault(key, {}), self._record
-        new = np.array([j for j in columns if record.determined[j] and j not in known], dtype=np.intp)
-        if len(new):
-            try:
-                with quiet():
-                    rows = compute(self._profile(), new)
-            except HigherPoint as higher:
-                self._start_again(higher.params)
-                return self._on_demand(key, columns, compute)
-            known.update(zip(new.tolist(), rows, strict=True))
-            if np.isnan(rows).any():
-                warnings.warn(" ".join(self.problems), UnreliableWarning, stacklevel=3)
-        missing = np.full(1 if key == _TESTS else 2, np.nan)
-        return np.array([known.get(j, missing) for j in columns]).reshape(-1, len(missing))
-
-    def _start_again(self, start: Array) -> None:
-        assert self._objective is not None
-        with quiet():
-            self._record, self._profiled = estimate(self._objective, self._record.determined, start), {}
-        message = (
-            "Profiling found a higher maximum of the penalized likelihood, and the result has moved there. Any figures "
-            "that were read from it before are out of date; read them again."
-        )
-        warnings.warn(message, UnreliableWarning, stacklevel=4)
-
-    def _profile(self) -> Profile:
-        advice = "Call `hessfix.firth` on the model again."
-        if self._objective is None:
-            try:
-                self._objective = read_objective(self.original)[0]
-            except Exception as error:  # unpickling a formula runs it
-                raise HessfixError(f"This figure was not stored, and nor was a model that opens. {advice}") from error
-        peaks = self._objective.at(self._record.peaks)
-        if not np.isclose(peaks.values[0], self._record.heights[0], rtol=_UNCHANGED, atol=_UNCHANGED):
-            raise InputError(f"The model's data have changed since the estimates were made. {advice}")
-        return Profile(self._objective, peaks)
+    def __dir__(self) -> list[str]:
+        lacking = {"ratios": self._record.link not in ("logit", "log")}
+        lacking["predict"] = self._record.model_name == "ConditionalLogit"
+        return [name for name in super().__dir__() if not lacking.get(name)]
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._objective is not None:
-            self.summary()  # its figures then open even where the model no longer does
+        source = self._source
+        if source.objective is not None:  # these then open even where the model no longer does
+            self.summary()
+            source.sample_words()
+            with suppress(HessfixError):
+                source.ratio_kinds()
         record = {field.name: getattr(self._record, field.name) for field in fields(self._record)}
-        original = self._original.as_bytes()
-        profiled = {key: dict(known) for key, known in self._profiled.items()}
-        return {"format": storage.FORMAT, "record": record, "profiled": profiled, "original": original}
+        figures = copy.deepcopy({"profiled": source.profiled, "known": source.known})
+        return {"format": storage.FORMAT, "record": record, "original": self._original.as_bytes()} | figures
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         storage.refuse_newer(state)
-        self._record, self._profiled = FirthRecord(**state["record"]), state["profiled"]
-        self._original, self._objective = Original(stored=state["original"]), None
+        self._original = Original(stored=state["original"])
+        self._source = FirthSource(FirthRecord(**state["record"]), self._original)
+        self._source.profiled, self._source.known = state["profiled"], state.get("known", {})

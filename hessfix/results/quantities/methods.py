@@ -7,6 +7,7 @@ import pandas as pd
 
 from hessfix.models.prediction import PredictionModel, PredictionRows, Response, Sample, read_rows
 from hessfix.models.prediction.variables import shared_terms
+from hessfix.results.base import Original
 from hessfix.results.estimates import pvalues
 from hessfix.results.quantities import contrasts, predictions
 from hessfix.results.quantities.cautions import caution, checked, named, warn
@@ -59,7 +60,9 @@ def predict(
         If the data do not determine a prediction, or it has no mean (it is then NaN).
     """
     with quiet():
-        regression, response, rows = _rows(source, which, transform, offset, exposure, exog, exog_infl, exog_precision)
+        regression, response, rows = asked_rows(
+            source.original, which, transform, offset, exposure, exog, exog_infl, exog_precision
+        )
         means, heavy, undetermined = predictions.mean_predictions(source.record, regression, response, rows)
     caution(source.record, heavy)
     if len(undetermined):
@@ -100,7 +103,7 @@ def get_prediction(
         Print it, or call ``summary_frame()``.
     """
     with quiet():
-        asked = _rows(source, which, transform, offset, exposure, exog, exog_infl, exog_precision)
+        asked = asked_rows(source.original, which, transform, offset, exposure, exog, exog_infl, exog_precision)
         found = predictions.predictions(source.record, *asked, average)
     return checked(found)
 
@@ -243,12 +246,13 @@ def quantity(source: Source, function: Callable[[pd.Series], Any]) -> Quantities
     return checked(found)
 
 
-def _rows(
-    source: Source, which: str | None, transform: bool, offset: Any, exposure: Any, *data: Any
+def asked_rows(
+    original: Original, which: str | None, transform: bool, offset: Any, exposure: Any, *data: Any
 ) -> tuple[PredictionModel, Response, PredictionRows]:
-    regression = source.original.regression()
+    """Return the model's equations, the response and the rows. `data` are `exog` and any second designs."""
+    regression = original.regression()
     response, given = (
         regression.response(which),
-        dict(zip(("exog", "exog_infl", "exog_precision"), data, strict=True)),
+        dict(zip(("exog", "exog_infl", "exog_precision"), data, strict=False)),
     )
     return regression, response, read_rows(regression, response, given, transform, offset, exposure)

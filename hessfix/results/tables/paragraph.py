@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def methods_paragraph(source: Source, *, labels: Labels = None) -> Paragraph:
     return with_references(" ".join(map(Relabeling(labels).prose, filter(None, texts))), REFERENCES)
 
 
-def _named(record: Record, names: Iterable[str]) -> str:
+def counted_names(record: Any, names: Iterable[str]) -> str:
     """A list of these names, in which those of a large factor are only counted."""
     rest, counted = dict.fromkeys(names), []
     for factor in record.large_factors:
@@ -89,14 +90,16 @@ def _cause(record: Record) -> list[str]:
     causes = []
     for kind in diagnosis.kinds:
         involved = [name for found in diagnosis.findings if found.kind == kind for name in found.parameters]
-        details = [f"involving {_named(record, involved)}"] * (bool(involved) and kind not in _OF_THE_OPTIMIZER)
+        details = [f"involving {counted_names(record, involved)}"] * (bool(involved) and kind not in _OF_THE_OPTIMIZER)
         details += ["Albert and Anderson, 1984"] * (kind == "separation")
         causes.append(_CAUSES.get(kind, kind.replace("_", " ")) + f" ({'; '.join(details)})" * bool(details))
     where = f"In some or all of the {record.imputations} imputed data sets, the" if record.imputations else "The"
     texts = [f"{where} maximum likelihood fit was affected by {listing(causes)}."]
     if diagnosis.unidentified:
         whose = "its estimate reflects" if len(diagnosis.unidentified) == 1 else "their estimates reflect"
-        texts.append(f"The data alone do not determine {_named(record, diagnosis.unidentified)}, so {whose} the prior.")
+        texts.append(
+            f"The data alone do not determine {counted_names(record, diagnosis.unidentified)}, so {whose} the prior."
+        )
     return texts
 
 

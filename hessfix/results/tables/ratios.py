@@ -27,6 +27,11 @@ def require_ratios(record: Any, kinds: Kinds) -> Kinds:
     return kinds
 
 
+def ratios_title(kinds: Kinds) -> str:
+    """Return a table's title, such as "Odds and Rate Ratios"."""
+    return f"{listing(kinds)} ratios".title().replace(" And ", " and ")
+
+
 def ratio_rows(record: Any, kinds: Kinds, rows: Indices) -> tuple[Indices, str, list[str]]:
     """Those of the `rows` that are logs of ratios, the title of their column, and notes on which is which."""
     is_ratio = np.isin(rows, [j for some in require_ratios(record, kinds).values() for j in some])

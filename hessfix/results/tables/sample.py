@@ -1,4 +1,4 @@
-"""What a methods paragraph says of the model and its rows."""
+"""What tables and a methods paragraph say of the model and its rows."""
 
 from typing import Any
 
@@ -8,6 +8,25 @@ from hessfix.models import split_fit
 from hessfix.models.arguments import used_argument
 from hessfix.models.inputs import link_name
 from hessfix.results.base import Original
+
+
+class ModelFacts:
+    """What any kind of result reads from the user's model. It is kept in `known`, since that may not open again."""
+
+    def __init__(self, record: Any, original: Original, known: dict[str, Any]) -> None:
+        self.record, self.original, self.known = record, original, known
+
+    def ratio_kinds(self) -> dict[str, list[int]]:
+        """The positions of the parameters that are logs of ratios, by the kind of ratio, such as "odds"."""
+        if "ratios" not in self.known:
+            self.known["ratios"] = {kind: some.tolist() for kind, some in self.original.regression().ratios.items()}
+        return dict(self.known["ratios"])
+
+    def sample_words(self) -> list[str]:
+        """Sentences on the model, its rows and their weights."""
+        if "sample" not in self.known:
+            self.known["sample"] = describe_sample(self.record, self.original)
+        return list(self.known["sample"])
 
 
 def describe_sample(record: Any, original: Original) -> list[str]:
@@ -43,8 +62,8 @@ def describe_sample(record: Any, original: Original) -> list[str]:
 
 def _dropped_rows(model: Any) -> int:
     """statsmodels lists the rows that it drops, but not always those that a formula drops for it."""
-    data = getattr(model, "data", None)
-    listed, frame = len(getattr(data, "missing_row_idx", ())), getattr(data, "frame", None)
+    data: Any = getattr(model, "data", None)
+    listed, frame = len(getattr(data, "missing_row_idx", ())), getattr(data, "frame", ())
     if not hasattr(frame, "shape") or getattr(data, "orig_endog", None) is None:
         return listed
     return max(listed, len(frame) - len(data.orig_endog))
