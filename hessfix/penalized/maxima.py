@@ -104,4 +104,4 @@ def _other_starts(objective: Objective, peaks: Points, forms: Array) -> tuple[Ar
     # In the order in which they found the most maxima in simulations.
     moves = [5 * uphill, away[0], 3 * out, back[0], away[1], back[1], -out, 2 * uphill, *away[2:], *back[2:]]
     count = min(max(_FEWEST_STARTS, _CELLS_FOR_STARTS // (objective.cells * len(owners))), len(moves))
-    return np.vstack(peaks.params + np.array(moves[:count])), np.tile(owners, count)
+    return np.vstack([peaks.params + move for move in moves[:count]]), np.tile(owners, count)

@@ -40,7 +40,7 @@ class FirthResults(Result):
         self._source = FirthSource(record, self._original, objective)
 
     @property
-    def _record(self) -> FirthRecord:  # type: ignore[override]
+    def _record(self) -> FirthRecord:
         return self._source.record
 
     @property

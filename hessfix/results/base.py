@@ -62,7 +62,7 @@ class Result:
     @property
     def nobs(self) -> int | None:
         """The number of observations; None for a log-likelihood function."""
-        return self._record.nobs  # type: ignore[no-any-return]
+        return self._record.nobs
 
     @property
     def original(self) -> Any:

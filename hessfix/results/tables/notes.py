@@ -42,7 +42,9 @@ def row_marks(record: Record, rows: Sequence[object], determined: Mask) -> list[
 
     def mark_of(row: object) -> str:
         term = row[0] if isinstance(row, tuple) else row
-        found = (own.get(term) or own.get(term.partition(" vs ")[0], ())) if isinstance(term, str) and term else ()
+        found = (
+            (own.get(term) or own.get(term.partition(" vs ")[0], set())) if isinstance(term, str) and term else set()
+        )
         return next(iter(found)) if len(found) == 1 else MARK
 
     return ["" if known else mark_of(row) for row, known in zip(rows, determined, strict=True)]

@@ -20,7 +20,7 @@ from hessfix.support.tables.table import Table
 COLUMNS = ["statistic", "pvalue", "df_constraint"]
 
 
-class TermTests(pd.DataFrame):  # type: ignore[misc]
+class TermTests(pd.DataFrame):
     """A DataFrame of tests by term, which also gives a table for a paper."""
 
     _metadata: ClassVar[list[str]] = ["_title", "_marks"]

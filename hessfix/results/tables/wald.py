@@ -37,7 +37,7 @@ class _Printed:
         return self.summary().as_html()
 
 
-class WaldTest(_Printed, ContrastResults):  # type: ignore[misc]
+class WaldTest(_Printed, ContrastResults):
     """The test of one set of hypotheses."""
 
     def _frame(self) -> pd.DataFrame:
@@ -46,7 +46,7 @@ class WaldTest(_Printed, ContrastResults):  # type: ignore[misc]
         return pd.DataFrame({"statistic": self.statistic, "pvalue": self.pvalue} | dfs, index=["all hypotheses"])
 
 
-class WaldTermTests(_Printed, WaldTestResults):  # type: ignore[misc]
+class WaldTermTests(_Printed, WaldTestResults):
     """The test of each term."""
 
     def _frame(self) -> pd.DataFrame:
