@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -60,17 +61,26 @@ def find_collinearity(
         null = null_space(predictor.exog, predictor.standardizer, EXACT, predictor.gram)
         if not null.shape[1]:
             continue
-        involved = np.flatnonzero(np.abs(null).max(axis=1) > _INVOLVED)[::-1].tolist()
-        separating = [j for j in involved if j != predictor.intercept and _separates(likelihood, predictor, j)]
-        # A column that separates the outcome by itself stays, so that a prior can single it out.
-        order = [j for j in involved if j != predictor.intercept and j not in separating] + separating
-        sparse, pivots = echelon(null, order)
-        directions = np.zeros((likelihood.size, len(pivots)))
-        directions[predictor.columns] = in_parameters(predictor.standardizer, sparse) * predictor.outcome_scale
+        directions, dependences = dependences_in(likelihood, k, null, partial(_separates, likelihood, predictor))
         if likelihood.predictors or is_level is None or is_level(directions):
-            ridges = ridges.extended(directions, predictor.columns[pivots].tolist())
-            found.append(Dependences(k, null, order, separating, pivots))
+            ridges = ridges.extended(directions, predictor.columns[dependences.pivots].tolist())
+            found.append(dependences)
     return ridges, found
+
+
+def dependences_in(
+    likelihood: Likelihood, design: int, null: Array, separates: Callable[[int], bool]
+) -> tuple[Array, Dependences]:
+    """Return the ridges' directions and the dependences for a design's `null` space, as `Dependences` holds it."""
+    predictor = likelihood.designs[design]
+    involved = np.flatnonzero(np.abs(null).max(axis=1) > _INVOLVED)[::-1].tolist()
+    # A column that separates the outcome by itself stays, so that a prior can single it out.
+    stays = {j: separates(j) for j in involved if j != predictor.intercept}
+    order = sorted(stays, key=stays.__getitem__)
+    sparse, pivots = echelon(null, order)
+    directions = np.zeros((likelihood.size, len(pivots)))
+    directions[predictor.columns] = in_parameters(predictor.standardizer, sparse) * predictor.outcome_scale
+    return directions, Dependences(design, null, order, [j for j in order if stays[j]], pivots)
 
 
 def _separates(likelihood: Likelihood, predictor: Predictor, j: int) -> bool:

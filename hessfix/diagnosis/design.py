@@ -29,6 +29,10 @@ class DesignReport:
     is_mendable: bool = True  # whether a maximum exists without those rows and the columns that they leave redundant
     trend: Finding | None = None  # one that is not identified, so that the user must choose which column goes
 
+    def can_refit(self, likelihood: Likelihood) -> bool:
+        """Whether `refit` would mend the design with no further word from the user."""
+        return self.is_mendable and likelihood.remedies.can_drop and self.trend is None
+
     def diagnosis(self, likelihood: Likelihood, findings: list[Finding], undetermined: Mask) -> Diagnosis:
         """All the `findings`, with this report's columns and rows."""
         if any(finding.kind in ("boundary", "flat") for finding in findings):  # mending the design is then not enough
@@ -62,28 +66,34 @@ def examine_design(
     ridges, dependences = find_collinearity(likelihood, is_level)
     separation, separated = find_separation(likelihood, domain, ridges)
     rows = distinct(np.concatenate([np.zeros(0, np.intp), *(perfectly_predicted(likelihood, s) for s in separated)]))
+    can_drop_rows = all(_can_drop_rows(likelihood, found, rows) for found in separated)
+    report = collinearity_report(likelihood, dependences, rows, can_drop_rows, bool(separated))
+    findings, pivots = list(report.findings), {found.design: found.pivots for found in dependences}
+    for k, predictor in enumerate(likelihood.predictors):
+        if not is_too_wide(predictor):
+            findings += near_collinearity(likelihood, k, pivots.get(k, []))
+    told = [separation_finding(likelihood, ridges, found, report.can_refit(likelihood)) for found in separated]
+    return ridges, separation, replace(report, findings=_merged(findings) + told)
+
+
+def collinearity_report(
+    likelihood: Likelihood, dependences: list[Dependences], rows: Indices, can_drop_rows: bool, is_separated: bool
+) -> DesignReport:
+    """Return the report with the findings on exact dependences alone. `rows` are those that are separated."""
     wide = [found for found in dependences if is_too_wide(likelihood.designs[found.design])]
     redundancies = {found.design: _redundancy(likelihood, found) for found in dependences if found not in wide}
     to_drop = {k: redundancy.dropped for k, redundancy in redundancies.items()}
-    is_mendable = all(_can_drop_rows(likelihood, found, rows) for found in separated)
-    is_mendable = is_mendable and not wide and _can_drop_columns(likelihood, to_drop)
+    is_mendable = can_drop_rows and not wide and _can_drop_columns(likelihood, to_drop)
     can_refit = is_mendable and likelihood.remedies.can_drop
     findings = [_too_wide(likelihood, found.design) for found in wide]
     accounts = [(k, account) for k, own in redundancies.items() for account in own.accounts()]
     findings = _merged(findings + [_collinearity(likelihood, k, account, can_refit) for k, account in accounts])
     trend = next((_collinearity(likelihood, k, one, can_refit) for k, one in accounts if one.trend), None)
-    can_refit = can_refit and trend is None
-    if findings and can_refit and not separated:
-        advice = wording.with_refit(findings[-1].advice, likelihood.remedies)
-        findings[-1] = replace(findings[-1], advice=advice)
-    pivots = {found.design: found.pivots for found in dependences}
-    for k, predictor in enumerate(likelihood.predictors):
-        if not is_too_wide(predictor):
-            findings += near_collinearity(likelihood, k, pivots.get(k, []))
-    findings = _merged(findings) + [separation_finding(likelihood, ridges, found, can_refit) for found in separated]
-    spare = pivots | {k: own.dummies_first for k, own in redundancies.items()}
+    if findings and can_refit and trend is None and not is_separated:
+        findings[-1] = replace(findings[-1], advice=wording.with_refit(findings[-1].advice, likelihood.remedies))
+    spare = {one.design: one.pivots for one in dependences} | {k: own.dummies_first for k, own in redundancies.items()}
     redundant = [label for k, own in spare.items() for label in np.take(_labels(likelihood, k), own).tolist()]
-    return ridges, separation, DesignReport(findings, list(dict.fromkeys(redundant)), rows, to_drop, is_mendable, trend)
+    return DesignReport(findings, list(dict.fromkeys(redundant)), rows, to_drop, is_mendable, trend)
 
 
 def _labels(likelihood: Likelihood, design: int) -> list[str]:

@@ -76,7 +76,7 @@ def echelon(null: Array, order: Sequence[int], noise: float = _NOISE) -> tuple[A
 def in_parameters(transform: Array, vectors: Array) -> Array:
     """``transform @ vectors``, with the rounding error of parameters that do not move set to zero."""
     product = transform @ vectors
-    floor = _UNMOVED * np.outer(np.linalg.norm(transform, axis=1), np.linalg.norm(vectors, axis=0))
+    floor = _UNMOVED * np.outer(np.sqrt((transform * transform).sum(axis=1)), np.linalg.norm(vectors, axis=0))
     return np.where(np.abs(product) > floor, product, 0.0)
 
 

@@ -69,11 +69,11 @@ def refuse_too_many(count: int) -> None:
 def distinct_names(names: list[str]) -> list[str]:
     """Number the repeats of a name, as pandas does, since a column that was included twice is a usual cause."""
     seen: Counter[str] = Counter()
-    result: list[str] = []
+    given, result = set(names), dict[str, None]()
     for name in names:
         candidate = name
-        while candidate in result or (candidate != name and candidate in names):
+        while candidate in result or (candidate != name and candidate in given):
             seen[name] += 1
             candidate = f"{name}.{seen[name]}"
-        result.append(candidate)
-    return result
+        result[candidate] = None
+    return list(result)
