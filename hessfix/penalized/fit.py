@@ -9,7 +9,7 @@ from hessfix.support.quiet import quiet
 
 
 def firth(fit: Any) -> FirthResults:
-    """Firth's penalized likelihood estimate, which is finite under separation.
+    """Return Firth's penalized likelihood estimate, which is finite under separation.
 
     It maximizes ``loglike + log det(I) / 2``, where I is the Fisher information. For the logit and log links that
     removes the first-order bias. The other binary links get the same penalty, Jeffreys', with their own expected

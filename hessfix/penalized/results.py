@@ -49,7 +49,7 @@ class FirthResults(Result):
         return self._series(self._record.estimates)
 
     def cov_params(self) -> pd.DataFrame:
-        """The inverse of the Fisher information at the estimates."""
+        """Return the inverse of the Fisher information at the estimates."""
         return self._square(self._record.covariance)
 
     @property
@@ -68,7 +68,7 @@ class FirthResults(Result):
         return self._series(self._source.pvalues(np.arange(len(self._record.names))))
 
     def conf_int(self, alpha: float = 0.05, *, cols: Any = None, method: str = "profile") -> pd.DataFrame:
-        """Confidence intervals.
+        """Return confidence intervals.
 
         Parameters
         ----------

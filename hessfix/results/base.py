@@ -29,11 +29,11 @@ class Original:
         return self._fit
 
     def as_bytes(self) -> bytes | None:
-        """The pickled fit, or None if it cannot be pickled."""
+        """Return the pickled fit, or None if it cannot be pickled."""
         return self._stored or pickled(self._fit)
 
     def regression(self) -> PredictionModel:
-        """The model's equations, from which predictions and ratios are made."""
+        """Return the model's equations, from which predictions and ratios are made."""
         advice = "Write the quantity as a function of the parameters and pass it to `quantity`."
         try:
             original = self.get()
@@ -86,14 +86,14 @@ class Estimates(Result):
 
 
 def interval_ends(alpha: float) -> Array:
-    """The probabilities at the ends of an equal-tailed interval."""
+    """Return the probabilities at the ends of an equal-tailed interval."""
     if not (isinstance(alpha, float | np.floating) and 0 < alpha < 1):
         raise InputError(f"`alpha` must be between 0 and 1, such as 0.05 for a 95% interval; not {alpha!r}.")
     return np.array([alpha / 2, 1 - alpha / 2], dtype=float)
 
 
 def positions(wanted: Any, argument: str, names: list[str]) -> Indices:
-    """The positions in `names` of the one name, or the several, that the user gave as `argument`."""
+    """Return the positions in `names` of the one name, or the several, that the user gave as `argument`."""
     chosen = [wanted] if isinstance(wanted, str) or not hasattr(wanted, "__iter__") else list(wanted)
     for name in chosen:
         if name not in names:

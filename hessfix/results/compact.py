@@ -16,7 +16,7 @@ _SAME_INVERSE = 1e-10  # relative; an ill-conditioned design loses more than thi
 
 
 def pickled(thing: Any) -> bytes | None:
-    """What `pickle.loads` opens as `thing`, or None if it cannot be pickled."""
+    """Return bytes that `pickle.loads` opens as `thing`, or None if it cannot be pickled."""
     buffer = io.BytesIO()
     try:
         with quiet():
@@ -46,7 +46,7 @@ def _is_large(thing: Any) -> bool:
 
 
 def _reduced(array: Array) -> Any:
-    """A function and the arguments from which it makes exactly this array."""
+    """Return a function and the arguments from which it makes exactly this array."""
     order: Literal["C", "F"] = "F" if array.flags.f_contiguous else "C"
     flat = array.ravel(order)
     is_set = flat.view(np.int64) != 0  # -0.0 too
@@ -59,7 +59,7 @@ def _reduced(array: Array) -> Any:
 
 
 def _derived_arrays(model: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
-    """The dense arrays, as large as the design, that a fit leaves on a statsmodels model and that need no storing."""
+    """Return a way to rebuild each large array that a fit leaves on its model, by the array's id."""
     found: dict[int, tuple[Any, ...]] = {}
     if _is_large(scratch := model.get("_tmp_like_exog")):  # a GLM writes here before it reads
         found[id(scratch)] = np.zeros, (scratch.shape,)
@@ -85,12 +85,12 @@ def from_triangle(size: int, order: Literal["C", "F"], values: Array) -> Array:
 
 
 def pseudo_inverse(design: Array, unscaled: Array) -> Array:
-    """The pseudo-inverse of a design X, from that of X'X."""
+    """Return the pseudo-inverse of a design X, from that of X'X."""
     return np.asarray(sparse.csr_array(design) @ unscaled).T
 
 
 def pack_draws(points: Array, draws: Array) -> dict[str, Any]:
-    """Large weighted draws, and the equally weighted ones that were resampled from them, without repetition or loss.
+    """Return the weighted draws and those resampled from them in a form that repeats nothing and loses nothing.
 
     `draws` become row numbers of `points`, and the columns that single precision holds exactly are stored in it.
     """
@@ -109,7 +109,7 @@ def pack_draws(points: Array, draws: Array) -> dict[str, Any]:
 
 
 def unpack_draws(points: Any, draws: Any) -> dict[str, Array]:
-    """The inverse of `pack_draws`. Draws that were stored whole pass through."""
+    """Undo `pack_draws`. Draws that were stored whole pass through."""
     if isinstance(points, tuple):
         is_single, single, double = points
         points = np.empty((len(single), len(is_single)))

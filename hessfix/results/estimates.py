@@ -20,7 +20,7 @@ from hessfix.support.quiet import quiet
 
 
 def conf_int(source: Source, alpha: float = 0.05, *, method: str = "posterior", cols: Any = None) -> pd.DataFrame:
-    """Equal-tailed posterior intervals, or profile likelihood intervals.
+    """Return equal-tailed posterior intervals, or profile likelihood intervals.
 
     Parameters
     ----------
@@ -60,17 +60,17 @@ def conf_int(source: Source, alpha: float = 0.05, *, method: str = "posterior", 
 
 
 def among(record: Record, names: Iterable[str]) -> Mask:
-    """Which parameters have one of these names."""
+    """Return a mask of the parameters that have one of these names."""
     return np.asarray(pd.Index(record.names).isin(list(names)))
 
 
 def is_signed(record: Record) -> Mask:
-    """Which parameters have a sign that is an open question, and one that this result may answer."""
+    """Return a mask of the parameters that can have either sign. It is all False for an unreliable result."""
     return ~among(record, record.fixed_sign) & (not record.problems)
 
 
 def pvalues(source: Source, columns: Indices) -> Array:
-    """The p-values of these parameters: from the draws, or from the likelihood ratio if they are separated."""
+    """Return the p-values of these parameters: from the draws, or from the likelihood ratio if they are separated."""
     record, signed = source.record, is_signed(source.record)[columns]
     found = resolved(two_sided(*source.marginals.tails(columns).T), record.ess)
     found[~signed | among(record, record.diagnosis.unidentified)[columns]] = np.nan

@@ -12,7 +12,7 @@ from hessfix.support.arrays import Array
 
 
 def describe_fit(posterior: Posterior, original: Any) -> Array:
-    """Three rows: the estimates, their standard errors, and where the pseudo-variance is taken. NaN for none."""
+    """Return three rows: the estimates, their standard errors, and the point of the pseudo-variance. NaN means none."""
     likelihood = posterior.likelihood
     estimate = np.full(likelihood.size, np.nan) if likelihood.estimate is None else likelihood.estimate
     return np.array([estimate, standard_errors(original, likelihood.names), usable_estimate(posterior)])

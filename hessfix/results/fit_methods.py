@@ -45,7 +45,7 @@ INSTEAD = {
 
 
 def pseudo_rsquared(source: Source, kind: str = "cs") -> float:
-    """A pseudo R-squared, as for a GLM.
+    """Return a pseudo R-squared, as for a GLM.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def pseudo_rsquared(source: Source, kind: str = "cs") -> float:
 
 
 def statistic(source: Source, name: str) -> Any:
-    """One of statsmodels' fit statistics, at the supremum of the likelihood. It uses no prior and no draws."""
+    """Return one of statsmodels' fit statistics, at the supremum of the likelihood. It uses no prior."""
     if name in source.known:
         return source.known[name]
     evidence = source.evidence(f"`{name}`")
@@ -86,7 +86,7 @@ def statistic(source: Source, name: str) -> Any:
 
 
 def unavailable(source: Source) -> set[str]:
-    """The names that raise on this result whatever their arguments, and which tab completion therefore leaves out."""
+    """Return the names that always raise on this result, which tab completion therefore leaves out."""
     if source.unavailable is None:
         lacking = {name for name in STATISTICS if not _gives(statistic, source, name)}
         regression = _gives(source.original.regression)
@@ -103,7 +103,7 @@ def unavailable(source: Source) -> set[str]:
 
 
 def _gives(function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """The function's answer in a list, which is empty if it raises."""
+    """Return the function's answer in a list, which is empty if it raises."""
     try:
         with quiet():
             return [function(*arguments)]

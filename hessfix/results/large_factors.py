@@ -12,7 +12,7 @@ MOST_COLUMNS_SHOWN = 20  # of one factor: months and occupations are read row by
 
 
 def large_factors(likelihood: Likelihood) -> tuple[LargeFactor, ...]:
-    """A factor that several equations share, as a multinomial model's do, is given once."""
+    """Return the factors that have too many columns to show. One that several equations share is given once."""
     found: dict[str, LargeFactor] = {}
     searched: dict[int, list[Factor]] = {}
     for predictor in likelihood.designs:

@@ -37,7 +37,7 @@ class ModelView:
 
 
 def register_with_stargazer(cls: type) -> None:
-    """Does nothing unless the user has imported Stargazer."""
+    """Register the class with Stargazer, if the user has imported that."""
     registry = getattr(sys.modules.get("stargazer.stargazer"), "RESULTS_CLASSES", None)
     if registry is not None:
         registry.setdefault(cls, _stargazer_data)

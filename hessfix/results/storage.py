@@ -11,12 +11,12 @@ FORMAT = 2  # since which large arrays are stored as in `compact.py`
 
 
 def prior_that_was_not_stored(params: Any) -> NoReturn:
-    """Stands in for a prior function that could not be pickled."""
+    """Stand in for a prior function that could not be pickled."""
     raise InputError("This prior's function could not be stored with the result. Pass the function itself as `prior=`.")
 
 
 def to_state(record: Record, original: Any, computed: dict[str, Any]) -> dict[str, Any]:
-    """What pickle stores. The fit is kept as bytes, so that the rest opens even where its classes have changed."""
+    """Return what pickle stores. The fit is kept as bytes, so that the rest opens even if its classes change."""
     if pickled(record.prior.function) is None:
         record = replace(record, prior=replace(record.prior, function=prior_that_was_not_stored))
     return {"format": FORMAT, "record": record.__getstate__(), "computed": computed, "original": pickled(original)}
@@ -28,7 +28,7 @@ def refuse_newer(state: dict[str, Any]) -> None:
 
 
 def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, Any]]:
-    """The record, the pickled fit and the computed extras."""
+    """Return the record, the pickled fit and the computed extras."""
     refuse_newer(state)
     stored = state["record"]
     record = Record(**stored | unpack_draws(stored["points"], stored["draws"]))
@@ -36,7 +36,7 @@ def from_state(state: dict[str, Any]) -> tuple[Record, bytes | None, dict[str, A
 
 
 def _with_causes(record: Record) -> Record:
-    """The record with its separated and collinear parameters, which the first release kept only in its findings."""
+    """Return the record with its separated and collinear parameters, which release 0.1 kept in its findings."""
     found = {
         kind: {name for finding in record.diagnosis.findings if finding.kind == kind for name in finding.parameters}
         for kind in ("collinearity", "separation", "flat")

@@ -79,14 +79,14 @@ class Walk:
         self.steps = [Step(peak.point, 0.0, Peak(peak.point, peak.value, across, flat, flat + 1, converged=True))]
 
     def reach(self, target: float) -> Step | None:
-        """The step at `target`, or an earlier one that is below the floor. None if the walk has to `stop`."""
+        """Walk to `target` and return that step, or an earlier one below the floor. Return None if it must `stop`."""
         while (step := self.advance(target)) is not None:
             if step.point[self.j] == target or step.crest.value < self._floor:
                 break
         return step
 
     def advance(self, target: float) -> Step | None:
-        """One step towards `target`, as long as the crest allows. None if the walk has to `stop`."""
+        """Take one step towards `target`, halving it until the corrector converges. Return None if it must `stop`."""
         here = self.steps[-1].point[self.j]
         if target == here:
             return self.steps[-1]
@@ -110,7 +110,7 @@ class Walk:
                 return None
 
     def _predict(self, target: float) -> tuple[Array, float]:
-        """The highest of the polynomials through the last few points, from a constant to a cubic."""
+        """Return the best polynomial extrapolation of the last points to `target`, up to a cubic, and its value."""
         points = np.array([step.point for step in self.steps[:-5:-1]])
         knots, differences, weight = points[:, self.j], points, 1.0
         guesses = [points[0]]
@@ -126,7 +126,7 @@ class Walk:
         return candidates[values.argmax()], float(values.max())
 
     def _correct(self, guess: Array, value: float) -> Peak | Stop:
-        """The crest near a predicted point, or what kept it from being found."""
+        """Maximize over the other coordinates from a predicted point. Return the maximum, or why none was found."""
         surface, last = self.surface, self.steps[-1]
         if not np.isfinite(value):
             return Stop.WALL
@@ -150,7 +150,7 @@ class Walk:
         return crest if crest.converged or crest.blocked or crest.expected_gain < SETTLED else Stop.LOST
 
     def _probe(self, point: Array, value: float, across: Array, moves: int) -> Peak | None:
-        """The crest without a Hessian, if the surface has kept its shape across it and a few `moves` reach it."""
+        """Maximize by a few diagonal Newton steps, or return None if the curvature across the crest has changed."""
         for _ in range(moves + 1):
             forward, back = both_ways(self.surface.values, point, across) if across.size else np.zeros((2, 0))
             bends = 2 * value - forward - back
@@ -173,7 +173,7 @@ class Walk:
 def walk(
     surface: Surface, peak: Peak, j: int, targets: Iterable[float], *, deepest: float, tolerance: float, deadline: float
 ) -> Iterator[Step]:
-    """A step for each target of coordinate j. It ends after a step below `deepest`, and early if the crest is lost."""
+    """Yield the profile's maximum at each target of coordinate j, until one is below `deepest` or the search fails."""
     path = Walk(surface, peak, j, deepest=deepest, tolerance=tolerance, deadline=deadline)
     for target in targets:
         if (step := path.reach(target)) is None:
@@ -184,5 +184,5 @@ def walk(
 
 
 def log_volume(deviations: Array) -> float:
-    """Of the box that these columns span. Laplace's method adds it to a profile to get a marginal density."""
+    """Return the log volume that these columns span, which Laplace's method adds to a profile for a marginal."""
     return float(np.log(np.abs(np.diagonal(np.linalg.qr(deviations, mode="r")))).sum()) if deviations.size else 0.0

@@ -23,13 +23,13 @@ _SCATTER = np.eye(len(_WOBBLE)) - _PARABOLA @ np.linalg.pinv(_PARABOLA)
 
 
 def both_ways(values: Values, point: Array, basis: Array) -> tuple[Array, Array]:
-    """The function one column forward and one column back from `point`."""
+    """Return the function at `point` plus each column of `basis`, and at `point` minus each."""
     forward, back = np.split(values(point + np.concatenate([basis.T, -basis.T])), 2)
     return forward, back
 
 
 def differentiate(values: Values, point: Array, value: float, basis: Array, noise: float = 0.0) -> tuple[Array, Array]:
-    """The gradient and Hessian along the columns of `basis`. Entries that needed an invalid point are not finite."""
+    """Return the gradient and Hessian along `basis` by central differences; not finite where a point was invalid."""
     step = float(np.clip(np.sqrt(_ABOVE_NOISE * noise), STEP, 1.0))
     steps = step * basis
     forward, back = both_ways(values, point, steps)
@@ -47,7 +47,7 @@ def differentiate(values: Values, point: Array, value: float, basis: Array, nois
 
 
 def rounding_error(values: Values, point: Array, value: float, widths: Array | float = np.inf) -> float:
-    """The scatter about a parabola under moves that are tiny beside both `point` and the peak's `widths`."""
+    """Estimate the function's rounding error, as its scatter about a parabola under tiny moves from `point`."""
     moves, least = np.minimum(1e-9 * np.abs(point), 1e-4 * widths), LAST_DIGITS * np.abs(point)
     scatter = change = 0.0
     while True:
@@ -65,7 +65,7 @@ def rounding_error(values: Values, point: Array, value: float, widths: Array | f
 
 
 def calibrate(values: Values, point: Array, value: float, basis: Array, most: Array) -> Array:
-    """A factor for each column, at `most` as given, that makes the function bend by about a half along it."""
+    """Return a factor for each column, up to `most`, that makes it about one standard deviation long."""
     factor = np.minimum(1.0, most)
     short, long = np.zeros_like(factor), np.full_like(factor, np.inf)
     pending = np.arange(len(factor))

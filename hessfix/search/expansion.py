@@ -56,7 +56,7 @@ class Expansion(Likelihood):
 
 
 def expand(likelihood: Likelihood, domain: Domain, centre: Array, free: Mask, reduction: Array) -> Expansion | None:
-    """The expansion about `centre` with the fewest exact rows that seems to fit, or None.
+    """Return the expansion about `centre` with the fewest exact rows that seems to fit, or None.
 
     `reduction` maps parameters to equivalent ones that are zero unless they are `free`.
     """
@@ -104,14 +104,14 @@ def expand(likelihood: Likelihood, domain: Domain, centre: Array, free: Mask, re
 
 
 def _probes(domain: Domain, centre: Array, deviations: Array) -> Array | None:
-    """Draws from the normal approximation that lie in the domain. They are fixed, since the prior depends on them."""
+    """Return draws from the normal approximation that lie in the domain. They are fixed, as the prior uses them."""
     points = centre + np.random.default_rng(0).standard_normal((16 * _PROBES, deviations.shape[1])) @ deviations.T
     points = points[((points > domain.lower) & (points < domain.upper)).all(axis=1)]
     return points[:_PROBES] if len(points) >= _PROBES else None
 
 
 def _exact_rows(risks: Array | None) -> Iterator[Indices]:
-    """Ever larger sets of the riskiest rows."""
+    """Give ever larger sets of the rows whose terms are furthest from quadratic."""
     if risks is None:
         yield np.zeros(0, dtype=np.intp)
         return

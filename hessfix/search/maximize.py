@@ -34,7 +34,7 @@ def maximize(surface: Surface, start: Array, free: Mask, deadline: float = np.in
 
 
 def _ascend(surface: Surface, start: Array, free: Mask, deadline: float) -> Peak:
-    """Newton's method, which crawls along a thin, curved ridge, in turns with walks that follow one."""
+    """Maximize by Newton's method, in turns with walks along any thin, curved ridge on which it crawls."""
     peak = climb(surface, start, first_basis(surface, start, free), iterations=_STEPS_PER_TURN, deadline=deadline)
     for _ in range(_MOST_TURNS):
         if peak.converged or peak.blocked or surface.budget.spent > deadline:
@@ -48,7 +48,7 @@ def _ascend(surface: Surface, start: Array, free: Mask, deadline: float) -> Peak
 
 
 def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
-    """The highest point of a walk along the coordinate that Newton's next step would move most."""
+    """Return the highest point of a walk along the coordinate that Newton's next step would move most."""
     move = peak.basis @ peak.steps(np.zeros(1))[0]
     j = int((np.abs(move) / np.maximum(peak.widths, 1e-300)).argmax())
     path, length = Walk(surface, peak, j, deepest=np.inf, tolerance=1e-3, deadline=deadline), move[j]
@@ -64,14 +64,14 @@ def _along_ridge(surface: Surface, peak: Peak, deadline: float) -> Array:
 
 
 def noise_at(surface: Surface, peak: Peak) -> float:
-    """The rounding error at a peak, if it would spoil derivatives and yet leaves the posterior intact; otherwise 0."""
+    """Return the rounding error at a peak if it spoils derivatives but not the posterior, and otherwise 0."""
     widths = 1e4 * LAST_DIGITS * np.abs(peak.point)  # for the shortest moves, since noise spoils the measured widths
     noise = rounding_error(surface.ignoring_errors().values, peak.point, peak.value, widths)
     return noise if _NOISE[0] < noise < _NOISE[1] else 0.0
 
 
 def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
-    """Each (parameter, side) whose finite limit is as high as the peak."""
+    """Return each (parameter, side) whose finite limit is as high as the peak."""
     if surface.jacobian:
         return []
     reached = []
@@ -88,14 +88,14 @@ def edges_reached(surface: Surface, peak: Peak) -> list[tuple[int, int]]:
 
 
 def along_axis(point: Array, j: int, moves: Array) -> Array:
-    """Copies of `point` with coordinate j moved by each amount."""
+    """Return copies of `point` with coordinate j moved by each amount."""
     points = np.tile(point, (len(moves), 1))
     points[:, j] += moves
     return points
 
 
 def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
-    """On a log scale every edge looks level, even one from which the surface rises."""
+    """Return a higher point inside an edge that was reached, or None. On a log scale every edge looks level."""
     moves = np.concatenate([np.arange(1.0, 30.0, 1.5), np.geomspace(32, 700, 12)])
     for j, side in edges_reached(surface, peak):
         to_middle = side * peak.point[j] + np.linspace(-12, 0, 9)
@@ -110,7 +110,7 @@ def _higher_point_inward(surface: Surface, peak: Peak) -> Array | None:
 
 
 def barrier_surface(surface: Surface, weight: float) -> Surface:
-    """The surface with a log barrier that keeps fitted values off their limits."""
+    """Return the surface with a log barrier that keeps fitted values off their limits."""
     likelihood = surface.likelihood.with_barrier(weight)
     return Surface(likelihood, surface.domain, surface.budget, surface.prior, surface.jacobian)
 

@@ -27,13 +27,13 @@ _COLLAPSED, _COLLAPSING = 1e-9, 1e-3  # share of the usual width that marks a sp
 
 
 def valley_depth(surface: Surface, one: Peak, other: Peak) -> float:
-    """How far the straight path between two peaks dips below the lower one."""
+    """Return how far the straight path between two peaks dips below the lower one."""
     path = one.point + np.linspace(0.05, 0.95, 11)[:, None] * (other.point - one.point)
     return float(min(one.value, other.value) - surface.values(path).min())
 
 
 def pass_depth(surface: Surface, one: Peak, other: Peak) -> float:
-    """The same for a path that may bend, as one between two points of a curved ridge must."""
+    """Return `valley_depth` for a path that may bend, as one between two points of a curved ridge must."""
     chord = other.point - one.point
     across = one.basis @ linalg.null_space(np.linalg.lstsq(one.basis, chord)[0][None, :])
     floor = min(one.value, other.value)
@@ -46,7 +46,7 @@ def pass_depth(surface: Surface, one: Peak, other: Peak) -> float:
 
 
 def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free: Mask, deadline: float) -> list[Peak]:
-    """Distinct peaks, `peak` included, highest first. They are sought from `seeds` and from beyond any valley."""
+    """Return `peak` and the other local maxima, highest first. Climbs start at `seeds` and beyond any valley."""
     surface, peaks = surface.ignoring_errors(), [peak]
     for start in [*seeds, *_beyond_valleys(surface, peak, free, deadline)]:
         if surface.budget.spent > deadline:
@@ -67,7 +67,7 @@ def find_local_maxima(surface: Surface, peak: Peak, seeds: Sequence[Array], free
 
 
 def escape_plateau(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array | None:
-    """Parameters that are higher than `peak`, on whose plateau the `loose` ones are.
+    """Return parameters that are higher than `peak`, whose `loose` ones lie on a plateau, or None.
 
     A climb ends on level ground when a start of the wrong size has switched a part of the model off.
     """
@@ -94,7 +94,7 @@ def _is_level(peak: Peak) -> bool:
 
 
 def _through_infinity(surface: Surface, peak: Peak, free: Mask) -> list[Array]:
-    """The best points with some signs changed.
+    """Return the best points with some signs changed.
 
     A ridge that runs off to infinity often comes back from the other side, as ``a * exp(-b * x) + c`` passes from
     decay to growth through the straight line at b = 0.
@@ -106,7 +106,7 @@ def _through_infinity(surface: Surface, peak: Peak, free: Mask) -> list[Array]:
 
 
 def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadline: float) -> Array:
-    """The likelihood's start at other sizes in the `loose` parameters; then at other sizes and signs, best first."""
+    """Return starts, one a row: the likelihood's own with the `loose` parameters rescaled, then with all rescaled."""
     space = surface.space
     start = inside(space, space.working_of(surface.likelihood.starts[0]))
     outward = np.where(np.isfinite(space.lower), 1.0, -1.0) / (1 + 2 * np.isfinite(space.upper - space.lower))
@@ -127,7 +127,7 @@ def _resized_starts(surface: Surface, peak: Peak, loose: Mask, free: Mask, deadl
 
 
 def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak:
-    """The copy of `other` that is nearest to `peak`, where the model declares that swapping labels changes nothing."""
+    """Return the relabelling of `other` that is nearest to `peak`, if the model's labels can be swapped."""
     twins = surface.equivalents(surface.space.to_params(other.point))
     if not twins:
         return other
@@ -138,7 +138,7 @@ def labelled_like(surface: Surface, other: Peak, peak: Peak, free: Mask) -> Peak
 
 
 def _is_spike(surface: Surface, other: Peak, usual: Array) -> bool:
-    """Rounding error, or a mixture component that has collapsed onto one observation, far within the `usual` widths."""
+    """Return whether a peak is rounding error, or a mixture component collapsed far within the `usual` widths."""
     limit = _COLLAPSED if other.converged else _COLLAPSING
     narrowing = other.widths / np.maximum(usual, 1e-300)
     return surface.is_noise(other.point, other.value, _TIE, other.widths) or bool(
@@ -147,7 +147,7 @@ def _is_spike(surface: Surface, other: Peak, usual: Array) -> bool:
 
 
 def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -> list[Array]:
-    """Points from which the surface first falls on the way back to the peak, most promising first."""
+    """Return starts that a valley separates from the peak, the most promising first."""
     affordable = int((deadline - surface.budget.spent) / 4 / surface.likelihood.cost)
     if affordable < 10:
         return []
@@ -173,7 +173,7 @@ def _beyond_valleys(surface: Surface, peak: Peak, free: Mask, deadline: float) -
 
 
 def _mirror_images(point: Array, free: Mask) -> list[Array]:
-    """The point with signs flipped or two parameters swapped, as in mixtures and factor models."""
+    """Return the point with signs flipped or two parameters swapped, as in mixtures and factor models."""
     indices = np.flatnonzero(free)[:60]
     images = [np.where(free, -point, point)]
     for j in indices:

@@ -37,7 +37,7 @@ class Peak:
     out_of_time: bool = False
 
     def steps(self, damping: Array) -> Array:
-        """An uphill step for each amount of damping, in units of the basis."""
+        """Return an uphill step for each amount of damping, in units of the basis."""
         size = np.abs(self.curvatures)
         # On a saddle there is no slope to follow.
         push = np.where(self.curvatures < -_SADDLE, np.maximum(np.abs(self.slopes), size), np.abs(self.slopes))
@@ -62,12 +62,12 @@ class Peak:
         return float(step @ (self.slopes - self.curvatures * step / 2))
 
     def is_below(self, floor: float) -> bool:
-        """Whether the top nearby is clearly under `floor`. Only a surface that bends down every way can show that."""
+        """Return whether the local maximum is clearly under `floor`, which only a concave surface can show."""
         return bool((self.curvatures > _CURVED).all() and self.value + _CAUTION * self.expected_gain + 1 < floor)
 
 
 def room_to_grow(surface: Surface, basis: Array, most: float) -> Array:
-    """The largest factor for each column: `most`, or less where it moves a bounded parameter."""
+    """Return the largest factor for each column: `most`, or less where it moves a bounded parameter."""
     reach = np.abs(basis[surface.space.bounded]).max(axis=0, initial=1e-300)
     return np.minimum(most, _LONGEST_BOUNDED_COLUMN / reach)
 
@@ -80,7 +80,7 @@ def fit_basis(surface: Surface, point: Array, value: float, basis: Array, growth
 
 
 def survey(surface: Surface, point: Array, value: float, basis: Array, growth: float = 4.0) -> Peak:
-    """Measure the surface at a point. No column grows by more than `growth`."""
+    """Return the slopes and curvatures at a point, in the Hessian's eigenbasis. Columns grow by at most `growth`."""
     if not surface.has_derivatives:
         basis = fit_basis(surface, point, value, basis, growth)
     gradient, hessian = surface.derivatives(point, value, basis)
@@ -105,7 +105,7 @@ def climb(
     hopeless_below: float = -np.inf,
     deadline: float = np.inf,
 ) -> Peak:
-    """Go uphill from `point` within the span of `basis`, until the gain left is under `tolerance`.
+    """Maximize by damped Newton steps within the span of `basis`, until the gain left is under `tolerance`.
 
     It gives up early if it clearly cannot reach `hopeless_below`, or once the surface's budget passes `deadline`.
     """
@@ -134,7 +134,7 @@ def climb(
 
 
 def _advance(surface: Surface, here: Peak, expected: float) -> tuple[Array, float, bool]:
-    """The best of a few steps, its value, and whether the full step left the valid region."""
+    """Return the best of a few steps, its value, and whether the full step left the valid region."""
     explorer = surface.ignoring_errors()
 
     def attempt(steps: Array) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ class Tail:
 
 
 def log_width(surface: Surface, step: Step, j: int) -> float:
-    """The log volume across the crest, on the scale of the surface's density; NaN if it could not be measured."""
+    """Return the log volume across the crest, for Laplace's approximation; NaN if it could not be measured."""
     if not step.crest.converged or (step.crest.curvatures < _MEASURABLE).any():
         return np.nan
     stretch = 1.0 if surface.jacobian else np.delete(surface.space.stretch(step.point)[0], j)
@@ -46,7 +46,7 @@ def log_width(surface: Surface, step: Step, j: int) -> float:
 
 
 def spread(surface: Surface, peak: Peak, j: int, side: int) -> float:
-    """About one standard deviation of working value j on this side, even from an edge."""
+    """Return about one standard deviation of working value j on this side, even from an edge."""
     space, size = surface.space, float(np.linalg.norm(peak.basis[j]))
     if not space.bounded[j]:
         return size
@@ -60,7 +60,7 @@ def spread(surface: Surface, peak: Peak, j: int, side: int) -> float:
 
 
 def _targets(surface: Surface, peak: Peak, j: int, moves: Array) -> Array:
-    """Coordinate j after each move of its working value."""
+    """Return coordinate j after each move of its working value."""
     return surface.space.from_working(along_axis(surface.space.to_working(peak.point), j, moves))[:, j]
 
 
@@ -100,7 +100,7 @@ def find_tail(surface: Surface, peak: Peak, j: int, side: int, deadline: float) 
 
 
 def _is_clear(steps: list[Step]) -> bool:
-    """Whether the walk has settled on a plateau, or into the steady fall of a power."""
+    """Return whether the walk has settled on a plateau, or into the steady fall of a power."""
     return (len(steps) >= 3 and _levelled(steps) and not _steepening(steps)) or (len(steps) >= 5 and _steady(steps))
 
 
@@ -109,19 +109,19 @@ def _levelled(steps: list[Step]) -> bool:
 
 
 def _steady(steps: list[Step]) -> bool:
-    """Whether the last two falls are alike, as those of a power of the distance are."""
+    """Return whether the last two falls are alike, as those of a power of the distance are."""
     before, last = np.diff([step.depth for step in steps[-3:]])
     return bool(np.isclose(before, last, rtol=_STEADY))
 
 
 def _steepening(steps: list[Step]) -> bool:
-    """Whether the fall is still gathering pace."""
+    """Return whether the fall is still gathering pace."""
     before, last = np.diff([step.depth for step in steps[-3:]])
     return bool(last > max(2 * _TOLERANCE, 2 * before))
 
 
 def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail | None:
-    """A plateau that cannot be walked, because the function loses its precision soon after the peak."""
+    """Return a plateau if the function stays level until it loses its precision, and otherwise None."""
     targets = _targets(surface, peak, j, side * spread(surface, peak, j, side) * np.geomspace(0.02, 7.5, 24))
     points = along_axis(peak.point, j, targets - peak.point[j])
     values = surface.values(points)
@@ -135,7 +135,7 @@ def _level_until_noise(surface: Surface, peak: Peak, j: int, side: int) -> Tail 
 
 
 def find_ridge(surface: Surface, peak: Peak, j: int, deadline: float) -> Mask | None:
-    """The parameters that move if parameter j can change at no cost, over a stretch that may be finite."""
+    """Return a mask of the parameters that move along a level stretch of parameter j's profile, or None."""
     working = surface.space.to_working(peak.point)[j]
     reaches = {}
     for side in (-1, 1):

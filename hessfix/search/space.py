@@ -26,7 +26,7 @@ class Space:
         self._low, self._high = self.lower[self._both], self.upper[self._both]
 
     def end(self, j: int, side: int) -> float:
-        """The limit of working value j on this side."""
+        """Return the limit of working value j on this side."""
         return float(self.upper[j] if side > 0 else self.lower[j])
 
     def to_working(self, points: Array) -> Array:
@@ -45,7 +45,7 @@ class Space:
         return working
 
     def from_working(self, working: Array) -> Array:
-        """The inverse. A value on an edge moves just inside, and one beyond it gives NaN."""
+        """Invert `to_working`. A value on an edge moves just inside, and one beyond it gives NaN."""
         points = np.array(working, dtype=float)
         gap = self._sign * (working[..., self._half] - self._end)
         points[..., self._half] = self._sign * np.log(np.where(gap == 0, 1e-11 * np.maximum(abs(self._end), 1), gap))
@@ -63,7 +63,7 @@ class Space:
         return self.chart.to_params(np.atleast_2d(working)).reshape(points.shape)
 
     def working_of(self, params: Array) -> Array:
-        """The working values of these parameters, which may lie outside the box."""
+        """Return the working values of these parameters, which may lie outside the box."""
         if self.chart is None:
             return params if self.shear is None else params - params @ self.shear.T
         if not np.isfinite(params).all():
@@ -74,13 +74,13 @@ class Space:
         return self.from_working(self.working_of(params))
 
     def log_jacobian(self, points: Array) -> Array:
-        """log |det d params / d points| for each row, up to a constant."""
+        """Return log |det d params / d points| for each row, up to a constant."""
         logit = np.abs(points[:, self._both])
         result = points[:, self._half] @ self._sign - (logit + 2 * np.log1p(np.exp(-logit))).sum(axis=1)
         return result if self.chart is None else result + self.chart.log_jacobian(self.to_working(points))
 
     def stretch(self, points: Array) -> tuple[Array, Array]:
-        """d working / d points, and the derivative of its log."""
+        """Return d working / d points, and the derivative of its log."""
         slope, bend = np.ones_like(points), np.zeros_like(points)
         slope[..., self._half], bend[..., self._half] = np.exp(self._sign * points[..., self._half]), self._sign
         logit = points[..., self._both]
@@ -89,14 +89,14 @@ class Space:
         return slope, bend
 
     def jacobian_curvature(self, point: Array) -> Array:
-        """The diagonal second derivative of `log_jacobian`, where there is no chart."""
+        """Return the diagonal second derivative of `log_jacobian`, where there is no chart."""
         result = np.zeros_like(point)
         result[self._both] = -2 * special.expit(point[self._both]) * special.expit(-point[self._both])
         return result
 
 
 def _shear(likelihood: Likelihood, bounded: Mask) -> Array | None:
-    """How the free coefficients make up for a bounded one. Without this, its log scale would bend their ridge."""
+    """Return the regression of free coefficients on bounded ones, which keeps a ridge straight on a log scale."""
     shear = None
     for predictor in likelihood.predictors or likelihood.presumed_predictors:
         limited = bounded[predictor.columns]

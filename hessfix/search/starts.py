@@ -11,7 +11,7 @@ from hessfix.support.arrays import Array, Mask
 
 
 def standardizer(likelihood: Likelihood) -> Array:
-    """Columns that each move one linear predictor by a large but plausible amount, or another parameter by 1."""
+    """Return a (p, p) basis whose columns move a linear predictor by a plausible amount, or a parameter by 1."""
     matrix = np.eye(likelihood.size)
     for predictor in likelihood.predictors or likelihood.presumed_predictors:
         matrix[np.ix_(predictor.columns, predictor.columns)] = predictor.standardizer * predictor.outcome_scale
@@ -19,7 +19,7 @@ def standardizer(likelihood: Likelihood) -> Array:
 
 
 def orthonormal_basis(likelihood: Likelihood, free: Mask) -> Array:
-    """`standardizer`, with the columns of the `free` parameters made orthonormal in each design."""
+    """Return `standardizer`, with the columns of the `free` parameters made orthonormal in each design."""
     basis = standardizer(likelihood)
     for predictor in likelihood.predictors:
         kept = free[predictor.columns]
@@ -30,7 +30,7 @@ def orthonormal_basis(likelihood: Likelihood, free: Mask) -> Array:
 
 
 def first_basis(surface: Surface, point: Array, free: Mask) -> Array:
-    """A basis at `point` for the parameters marked `free`."""
+    """Return a first search basis at `point`, with a column for each of the `free` parameters."""
     basis = standardizer(surface.likelihood)
     bounded = surface.space.bounded
     basis[bounded] = basis[:, bounded] = 0.0
@@ -46,7 +46,7 @@ def first_basis(surface: Surface, point: Array, free: Mask) -> Array:
 
 
 def inside(space: Space, working: Array) -> Array:
-    """The point for these working values, after moving any that are on or beyond an edge well inside."""
+    """Return the point for these working values, after moving any that are on or beyond an edge well inside."""
     width = space.upper - space.lower
     margin = np.where(np.isfinite(width), width / 4, 0.1)
     working = np.where(working <= space.lower, space.lower + np.maximum(margin, 1e-6 * abs(space.lower)), working)
@@ -55,7 +55,7 @@ def inside(space: Space, working: Array) -> Array:
 
 
 def valid_starts(surface: Surface, *estimates: Array | None) -> list[Array]:
-    """The estimates and the likelihood's starting points, where the surface is defined, highest first."""
+    """Return the estimates and the likelihood's starting points, where the surface is defined, highest first."""
     likelihood, space = surface.likelihood, surface.space
     params = np.array(likelihood.starts)
     points = [inside(space, row) for row in space.working_of(params)]

@@ -12,7 +12,7 @@ _TIMES_BETTER, _CLEARLY_BETTER = 4.0, 2.0
 
 
 def learn_shear(surface: Surface, peak: Peak) -> Array | None:
-    """A better `Space.shear`, if the free parameters follow a bounded one's value better than they follow its log."""
+    """Return a new `Space.shear` if the free parameters follow a bounded one's value and not its log, else None."""
     space = surface.space
     if space.chart is not None or space.bounded.all() or not space.bounded.any():
         return None

@@ -55,7 +55,7 @@ class Surface:
         self._ignores_errors = False
 
     def ignoring_errors(self) -> Self:
-        """A copy for exploring far from the peak, where an exception only means that a point is invalid."""
+        """Return a copy for exploring far from the peak, where an exception only means that a point is invalid."""
         other = copy.copy(self)
         other._ignores_errors = True
         return other
@@ -65,7 +65,7 @@ class Surface:
         self.budget.progress.advance(evaluations)
 
     def values(self, points: Array) -> Array:
-        """The height at each row of `points`; minus infinity where it is undefined."""
+        """Return the height at each row of `points`; minus infinity where it is undefined."""
         self._charge(len(points))
         try:
             params = self.space.to_params(points)
@@ -95,17 +95,17 @@ class Surface:
         return values
 
     def equivalents(self, params: Array) -> list[Array]:
-        """The likelihood's symmetric copies of these parameters that lie within the domain."""
+        """Return the likelihood's symmetric copies of these parameters that lie within the domain."""
         twins = self.likelihood.equivalents(params)
         return [twin for twin in twins if not np.isnan(self.space.from_params(twin)).any()]
 
     def is_noise(self, point: Array, value: float, tolerance: float, widths: Array | float = np.inf) -> bool:
-        """Whether rounding error exceeds `tolerance` here, as it does far out in a carelessly written likelihood."""
+        """Return whether rounding error exceeds `tolerance` here, as it can far from the peak."""
         usual = 1e-12 * abs(value) + 5 * self.domain.noise
         return rounding_error(self.values, point, value, widths) > tolerance + usual
 
     def gradient(self, points: Array) -> Array:
-        """The gradient at each row. The likelihood and the prior must both have derivatives."""
+        """Return the gradient at each row. The likelihood and the prior must both have derivatives."""
         self._charge(2 * len(points))
         params = self.space.to_params(points)
         gradient = self.likelihood.gradient(params)
@@ -120,7 +120,7 @@ class Surface:
         return gradient if self.space.shear is None else gradient + gradient @ self.space.shear
 
     def derivatives(self, point: Array, value: float, basis: Array) -> tuple[Array, Array]:
-        """The gradient and Hessian along the columns of `basis`, which must be calibrated unless `has_derivatives`."""
+        """Return the gradient and Hessian along `basis`, which must be calibrated unless `has_derivatives`."""
         if not self.has_derivatives:
             return differentiate(self.values, point, value, basis, self.domain.noise)
         self._charge(5 + len(point))

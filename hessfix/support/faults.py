@@ -37,6 +37,6 @@ class Fault:
 def faults_in(
     names: Sequence[str], failed: Iterable[object], kind: FaultKind, text: str, advice: str = ""
 ) -> list[Fault]:
-    """A fault in the parameters that `failed`, if any did. They are listed in place of the ``{}`` in `text`."""
+    """Return a fault in the parameters that `failed`, if any did. They are listed in place of the ``{}`` in `text`."""
     culprits = tuple(name for name, is_culprit in zip(names, failed, strict=False) if is_culprit)
     return [Fault(kind, text.format(listing(culprits)), culprits, advice)] if culprits else []

@@ -23,7 +23,7 @@ class Panels:
     borrowed: bool
 
     def legend(self, columns: int = 1, **options: Any) -> Any:
-        """One legend with each entry once: under all the panels, or inside the last if they are borrowed."""
+        """Add one legend with each entry once: under all the panels, or inside the last if they are borrowed."""
         entries: dict[str, Any] = {}
         for axes in self.axes:
             handles, labels = axes.get_legend_handles_labels()
@@ -41,7 +41,7 @@ class Panels:
 def panels(
     ax: Any, width: float, height: float, count: int = 1, columns: int = 1, layout: str = "constrained"
 ) -> Panels:
-    """`count` axes: those in the caller's `ax`, or a grid on a new figure of this size in inches.
+    """Return `count` axes: those in the caller's `ax`, or a grid on a new figure of this size in inches.
 
     Check the other arguments first, so that an error leaves no empty figure open.
     """
@@ -72,7 +72,7 @@ def _new_figure(width: float, height: float, layout: str) -> "Figure":
 
 
 def _display_once(figure: Any) -> None:
-    """A notebook would show the figure twice: as the value of its cell, and as an open figure."""
+    """Keep a notebook from showing the figure twice, as the value of its cell and as an open figure."""
     del figure._ipython_display_
     require("IPython.display", "plot").display(figure)
     require("matplotlib.pyplot", "plot").close(figure)

@@ -6,7 +6,7 @@ import pandas as pd
 
 
 def to_pandas(data: Any) -> Any:
-    """A polars DataFrame or Series as pandas', without the pyarrow that polars would need. Anything else as it is."""
+    """Convert a polars DataFrame or Series to pandas without pyarrow, and return anything else as it is."""
     if type(data).__module__.partition(".")[0] != "polars":
         return data
     if type(data).__name__ == "Series":

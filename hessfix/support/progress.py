@@ -8,7 +8,7 @@ _PATIENCE = 2.0  # seconds before anything is shown
 
 
 def is_watched() -> bool:
-    """Whether standard error goes to a terminal or a notebook."""
+    """Return whether standard error goes to a terminal or a notebook."""
     stream = sys.stderr
     return "ipykernel" in type(stream).__module__ or bool(getattr(stream, "isatty", bool)())
 

@@ -30,7 +30,7 @@ _FILTER = ("ignore", None, _Silenced, None, 0)
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Ignore this thread's warnings and floating-point errors. The last thread to leave removes the means."""
+    """Ignore this thread's warnings and floating-point errors. The last thread to leave removes the filter."""
     global _users
     with _lock:
         if _users == 0:

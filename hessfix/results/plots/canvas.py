@@ -17,7 +17,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hol
 
 
 def new_panels(record: Record, ax: Any, width: float, height: float, count: int = 1, columns: int = 1) -> Panels:
-    """The caller's axes or a new figure of this size, with a warning on it if the result is not reliable."""
+    """Return the caller's axes or a new figure of this size, with a warning if the result is not reliable."""
     drawn = panels(ax, width, height, count, columns)
     for axes in [] if drawn.borrowed else drawn.axes:
         axes.spines[["top", "right"]].set_visible(False)
@@ -32,26 +32,26 @@ def new_panels(record: Record, ax: Any, width: float, height: float, count: int 
 
 
 def panel_grid(record: Record, ax: Any, count: int, width: float, height: float) -> Panels:
-    """`count` axes of about this size each."""
+    """Return `count` axes of about this size each."""
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4 if count <= 16 else 5
     rows = -(-count // columns)
     return new_panels(record, ax, max(columns * width, 5.5), max(rows * height, 2.6) + 0.5, count, columns)
 
 
 def legend(drawn: Panels, note: str = "", entry_width: float = 2.6) -> None:
-    """`entry_width` is in inches."""
+    """Add a legend with as many columns as fit. `entry_width` is in inches."""
     columns = max(1, int(drawn.figure.get_figwidth() // entry_width))
     drawn.legend(columns, fontsize=8, title_fontsize=8, title=note or None)
 
 
 def marked_names(record: Record, labels: Labels = None) -> list[str]:
-    """Each parameter's label, with the mark that it has in the tables."""
+    """Return each parameter's label, with the mark that it has in the tables."""
     names = map(Relabeling(labels).name, record.names)
     return [f"{name} {mark}".rstrip() for name, mark in zip(names, cause_marks(record), strict=True)]
 
 
 def mark_key(record: Record, shown: Iterable[int]) -> str:
-    """The legend's words for the marks of these parameters."""
+    """Return the legend's words for the marks of these parameters."""
     marks = cause_marks(record)
     present = {marks[j] for j in shown}
     causes = [

@@ -50,7 +50,7 @@ def likelihood(source: Source, chosen: list[int] | None, ax: Any, labels: Labels
 
 
 def _window(curve: Curve, interval: Array) -> tuple[float, slice]:
-    """The lowest height to show, deep enough for the curve to be seen over the interval, and the points above it."""
+    """Return the lowest height to show, at which the curve spans the interval, and the points above it."""
     inside = curve.heights[(curve.values >= interval[0]) & (curve.values <= interval[1]) & np.isfinite(curve.heights)]
     floor = min(_SHALLOWEST_FLOOR, 1.5 * inside.max() + _SHALLOWEST_FLOOR / 2) if len(inside) else _SHALLOWEST_FLOOR
     above = np.flatnonzero(curve.heights > floor)

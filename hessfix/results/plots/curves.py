@@ -81,7 +81,7 @@ def draw(record: Record, curve: Curve, found: Predictions, which: str | None, ax
 
 
 def _points(sample: Sample, variable: Any) -> tuple[str, list[Any], bool]:
-    """The variable, the values at which to predict, and whether they are a factor's levels."""
+    """Return the variable, the values at which to predict, and whether they are a factor's levels."""
     is_given = isinstance(variable, Mapping)
     if len(variable) != 1 if is_given else pd.api.types.is_list_like(variable):
         raise InputError("`variable` must be one name, or a dict from one name to its values. For a second, use `by`.")

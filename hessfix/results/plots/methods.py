@@ -24,7 +24,7 @@ def plot(
     labels: Labels = None,
     ax: Any = None,
 ) -> "Figure":
-    """Each marginal posterior against the fit's normal approximation.
+    """Plot each marginal posterior against the fit's normal approximation.
 
     The pseudo-variance stands in if the fit lacks a standard error, unless it is flat or the model is a panel.
 
@@ -51,7 +51,7 @@ def plot(
 
 
 def plot_likelihood(source: Source, params: Any = None, *, labels: Labels = None, ax: Any = None) -> "Figure":
-    """The log-likelihood along each problem direction, which shows a ridge, a plateau or a maximum on an edge.
+    """Plot the log-likelihood along each problem direction, to show a ridge, a plateau or a maximum on an edge.
 
     It evaluates the likelihood, and so does not work on an unpickled result.
 
@@ -75,7 +75,7 @@ def plot_likelihood(source: Source, params: Any = None, *, labels: Labels = None
 
 
 def plot_weights(source: Source, *, ax: Any = None) -> "Figure":
-    """The importance weights by rank, and the share of the total that the heaviest draws carry.
+    """Plot the importance weights by rank, and the share of the total that the heaviest draws carry.
 
     Parameters
     ----------
@@ -100,7 +100,7 @@ def plot_coefficients(
     labels: Labels = None,
     ax: Any = None,
 ) -> "Figure":
-    """Each mean with its 50% interval and a wider one. Those that the data do not determine are hollow.
+    """Plot each mean with its 50% interval and a wider one. Those that the data do not determine are hollow.
 
     Parameters
     ----------
@@ -138,7 +138,7 @@ def plot_predictions(
     labels: Labels = None,
     ax: Any = None,
 ) -> "Figure":
-    """`avg_predictions` against one variable: a curve with a band, or an interval for each level of a factor.
+    """Plot `avg_predictions` against one variable, as a curve with a band or as an interval for each level.
 
     Points that the data do not determine are hollow.
 

@@ -28,7 +28,7 @@ _TALLEST_FIGURE = 200  # inches; matplotlib's limit is 65,536 pixels
 
 
 def _default(record: Record, scale: Scale, fold: bool) -> tuple[list[int], list[LargeFactor]]:
-    """The parameters to show on their own, and the factors to fold."""
+    """Return the parameters to show on their own, and the factors to fold."""
     alone = scale.among(record.unfolded if fold else range(len(record.names)))
     return alone, [factor for factor in record.large_factors if fold and scale.among(factor.columns)]
 
@@ -90,7 +90,7 @@ def _draw_posterior(axes: Any, source: Source, j: int, scale: Scale, key: str) -
 
 
 def _draw_levels(axes: Any, means: Array, loose: Mask, scale: Scale, key: str) -> None:
-    """A count of a factor's levels by their posterior means, with the undetermined ones on top."""
+    """Draw a histogram of the posterior means of a factor's levels, with the undetermined ones on top."""
     edges = np.histogram_bin_edges(means, min(_BINS, len(means) // 2))
     below, total = (np.histogram(some, edges)[0] for some in (means[~loose], means))
     axes.stairs(below, scale(edges), fill=True, color=BLUE, alpha=0.55)

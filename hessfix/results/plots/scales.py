@@ -25,7 +25,7 @@ class Scale:
         return np.exp(np.clip(values, -_FARTHEST, _FARTHEST)) if self.ratios else values
 
     def among(self, positions: Any) -> list[int]:
-        """Those of the positions that can be shown on this scale."""
+        """Return those of the positions that can be shown on this scale."""
         return [int(j) for j in positions if not self.ratios or j in self.ratios]
 
     def title(self, positions: list[int]) -> str:

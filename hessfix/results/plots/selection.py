@@ -18,7 +18,7 @@ _UNDETERMINED_SHARE = 0.25  # of the panels that are kept for undetermined param
 
 
 def named(record: Record, params: Any) -> list[int] | None:
-    """The positions of these parameters. The name of a factor stands for all its levels."""
+    """Return the positions of these parameters. The name of a factor stands for all its levels."""
     if params is None:
         return None
     wanted = list(params) if hasattr(params, "__iter__") and not isinstance(params, str) else [params]
@@ -36,7 +36,7 @@ def named(record: Record, params: Any) -> list[int] | None:
 
 
 def by_interest(source: Source, among: list[int], most: int | None = None) -> list[int]:
-    """The levels of factors go last. If there are too many, they are the first to be left out, and then dummies."""
+    """Return at most `most` positions, with levels of factors last. Levels are left out first, and then dummies."""
     record, order = source.record, np.array(among, dtype=np.intp)
     is_level = _is_level(record)
     if most is not None and len(order) > most:
@@ -60,7 +60,7 @@ def _is_level(record: Record) -> Mask:
 
 
 def is_intercept(source: Source) -> Mask:
-    """Which parameters belong to a constant column, by the design or else by statsmodels' names for one."""
+    """Return a mask of the parameters of constant columns, judged by the design or else by their names."""
     found = np.array([bool(re.search("(^|:|^inflate_|^zm_)(Intercept|const)$", name)) for name in source.record.names])
     with suppress(UnsupportedModelError):
         regression = source.original.regression()

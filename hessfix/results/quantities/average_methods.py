@@ -25,7 +25,7 @@ def avg_slopes(
     offset: Any = None,
     exposure: Any = None,
 ) -> MarginalEffects:
-    """The average effect of each variable, through all its terms: powers, splines and interactions.
+    """Return the average effect of each variable, through all its terms: powers, splines and interactions.
 
     A number gets its derivative, a 0/1 variable its change from 0 to 1, and a factor the change from its reference
     level to each other level, in a row such as ``"race: b vs a"``.
@@ -66,7 +66,7 @@ def avg_predictions(
     offset: Any = None,
     exposure: Any = None,
 ) -> Predictions:
-    """The average prediction, with some variables set in every row and the others as they were observed.
+    """Return the average prediction, with some variables set in every row and the others as they were observed.
 
     Parameters
     ----------

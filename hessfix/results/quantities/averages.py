@@ -23,7 +23,7 @@ _MOST_ERROR = 0.05  # in posterior sds; noise of this size adds 0.1% to the sd
 
 
 def width(response: Response) -> int:
-    """The number of values for each row."""
+    """Return the number of values for each row."""
     return 1 if response.classes is None else len(response.classes)
 
 
@@ -42,7 +42,7 @@ class Averager:
     of_log: bool = False
 
     def level(self, rows: PredictionRows, less: PredictionRows | None = None) -> Array:
-        """The mean response, less that of other rows if they are given. Shape (classes, draws)."""
+        """Return the mean response, less that of other rows if they are given, with shape (classes, draws)."""
 
         def total(block: Versions, draws: Array) -> Array:
             values, *others = (self.response.values(one, draws) for one in block)
@@ -53,7 +53,7 @@ class Averager:
         return self.mean(total, [rows] if less is None else [rows, less])
 
     def slopes(self, rows: PredictionRows, tangents: Versions) -> Array:
-        """The mean derivative along each tangent. Shape (tangents, classes, draws)."""
+        """Return the mean derivative along each tangent, with shape (tangents, classes, draws)."""
         response = self.response
 
         def total(block: Versions, draws: Array) -> Array:
@@ -83,7 +83,7 @@ class Averager:
         return np.asarray(sum(total([one.take(part) for one in versions], draws) for part in blocks))
 
     def _merged(self, versions: Versions) -> tuple[Versions, Indices]:
-        """Each distinct row that has weight, once; and an order in which neighbours are alike."""
+        """Return each distinct row that has weight, once; and an order in which neighbours are alike."""
         draw, weights = self.probe.draws[:1], versions[0].weights
         # Rows whose indices agree at a random draw are the same rows.
         indices = (index[:, 0] for one in versions for index in self.response.indices(one, draw))
@@ -96,7 +96,7 @@ class Averager:
         return _taken(versions, order[starts], np.add.reduceat(weights[order], starts)), np.arange(len(starts))
 
     def _from_a_subset(self, total: Total, versions: Versions, order: Indices) -> Array | None:
-        """Every row at a few draws, and a weighted subset at all of them. None unless a subset matches the whole."""
+        """Estimate the mean from a weighted subset of rows, or return None if none matches the whole at a few draws."""
         if len(order) <= _GROWTH * _FIRST_SUBSET:
             return None
         pilot = np.linspace(0, self.probe.count - 1, _PILOT_DRAWS).astype(int)
@@ -113,7 +113,7 @@ class Averager:
         return None
 
     def _importance(self, rows: PredictionRows, draws: Array) -> Array:
-        """Each row's share of a subset: half by its weight, and half by how much it varies from draw to draw."""
+        """Return each row's share of a subset: half by its weight, and half by how much it varies from draw to draw."""
         parts = row_blocks(len(rows), self.response, draws)
         spread = [np.ptp(self.response.values(rows.take(part), draws), axis=2).sum(axis=0) for part in parts]
         varying = rows.weights * np.concatenate(spread)
@@ -130,7 +130,7 @@ def _mean_row(rows: PredictionRows, weights: Array) -> PredictionRows:
 
 
 def _calibrated(values: Array, rough: Array, exact: Array) -> Array:
-    """`values` under the straight line that best takes `rough` to `exact`."""
+    """Return `values` mapped through the least squares line from `rough` to `exact`, row by row."""
     centre = rough.mean(axis=1, keepdims=True)
     squares, products = ((rough - centre) * (one - one.mean(axis=1, keepdims=True)) for one in (rough, exact))
     slope = np.where(squares.any(axis=1), products.sum(axis=1) / squares.sum(axis=1), 1.0)

@@ -16,7 +16,7 @@ _FEWEST_DRAWS = 100  # with fewer, the end of a 95% interval rests on one or two
 
 
 def checked(found: QuantitiesT, uses_draws: bool = True, sample: Sample | None = None) -> QuantitiesT:
-    """`found`, after any warnings about it. `sample` is that whose variables were moved."""
+    """Warn of anything doubtful in `found`, and return it. `sample` is that whose variables were moved."""
     caution(found._record, without_mean(found), uses_draws)
     if sample is not None and sample.held:
         warn(
@@ -39,7 +39,7 @@ def caution(record: Record, heavy: pd.Index, uses_draws: bool = True) -> None:
 
 
 def warn(message: str, kind: type[Warning] = HessfixWarning) -> None:
-    """At the user's line, however many of our own calls lie between."""
+    """Issue a warning that points at the user's line, however many of our own calls lie between."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("hessfix."):
         frame, level = frame.f_back, level + 1

@@ -51,7 +51,7 @@ def ratios(record: Record, kinds: dict[str, list[int]]) -> Quantities:
 
 
 def _follows_t_prior_upwards(record: Record, matrix: Array) -> Mask:
-    """The exponential of a Student t has no mean, however light its tail looks in the draws."""
+    """Return a mask of the forms whose upper tail is a t prior's, so that their exponential has no mean."""
     terms = [term for term in record.prior.terms if np.isfinite(term.df)]
     if not terms:
         return np.zeros(len(matrix), dtype=bool)

@@ -50,7 +50,10 @@ class Probe:
             self._chosen = np.arange(len(chosen))
 
     def determined(self, values: Array) -> Mask:
-        """`values` has a column for each of `draws`. A change that is not a number counts as large."""
+        """Return a mask of the determined quantities.
+
+        `values` has a column for each of `draws`; NaN is undetermined.
+        """
         if not self.is_needed:
             return np.ones(values.shape[:-1], dtype=bool)
         before = values[..., self._chosen]
@@ -60,14 +63,14 @@ class Probe:
 
 
 def _user_settles_a_ridge(record: Record) -> bool:
-    """Such a prior may be narrow, and then its centre decides the answer although its width does not."""
+    """Return whether the user's own prior fixes a redundant direction, so that its centre decides the answer."""
     prior = record.prior
     is_own = prior.distributions or prior.function or any(np.isinf(t.df) and not t.along_ridge for t in prior.terms)
     return bool(is_own and {"collinearity", "flat"} & set(record.diagnosis.kinds))
 
 
 def _moved(draws: Array, directions: Matrix, logged: list[int]) -> Array:
-    """Each draw with another's part along the open directions in place of its own, and that part twice as spread.
+    """Return the draws with their parts along the undetermined directions shuffled and spread twice as widely.
 
     Where the likelihood cuts off one side, as under separation, the part spreads from that side: its short one.
     """
@@ -86,7 +89,7 @@ def _moved(draws: Array, directions: Matrix, logged: list[int]) -> Array:
 
 
 def _projection(directions: Matrix) -> Callable[[Array], Array]:
-    """Takes rows to their parts in the span of these columns."""
+    """Return a function that projects rows onto the span of these columns."""
     basis = directions @ sparse.diags_array(1 / np.maximum(np.sqrt((directions * directions).sum(axis=0)), _TINY))
     gram = basis.T @ basis + _RIDGE * sparse.eye_array(basis.shape[1])
     solve = splu(sparse.csc_array(gram)).solve if sparse.issparse(gram) else partial(np.linalg.solve, gram)
@@ -94,19 +97,19 @@ def _projection(directions: Matrix) -> Callable[[Array], Array]:
 
 
 def _leaning(forms: Matrix, directions: Matrix) -> Matrix:
-    """Which forms change along which directions."""
+    """Return a mask, (forms, directions), of which forms change along which directions."""
     return abs(forms @ directions) - _ORTHOGONAL * (abs(forms) @ abs(directions)) > 0
 
 
 def forms_determined(forms: Matrix, directions: Matrix) -> Mask:
-    """Which rows of `forms` are orthogonal to every one of these directions."""
+    """Return which rows of `forms` are orthogonal to every one of these directions."""
     step = max(1, _BLOCK_CELLS // max(1, directions.shape[1]))
     parts = (_leaning(forms[top : top + step], directions).sum(axis=1) == 0 for top in range(0, forms.shape[0], step))
     return np.concatenate([np.zeros(0, dtype=bool), *parts])
 
 
 def contrasts_determined(record: Record, forms: Matrix) -> Mask:
-    """Which linear forms are determined. That of one parameter follows the diagnosis, as the summary does."""
+    """Return which linear forms are determined. That of one parameter follows the diagnosis, as the summary does."""
     determined = forms_determined(forms, record.undetermined)
     doubtful = np.flatnonzero(~determined & ((forms != 0).sum(axis=1) > 1))
     if len(doubtful):
@@ -116,13 +119,13 @@ def contrasts_determined(record: Record, forms: Matrix) -> Mask:
 
 
 def shares_a_direction(record: Record, forms: Matrix, others: Matrix) -> Mask:
-    """Which `forms` change along an open direction along which one of the `others` does."""
+    """Return which `forms` change along an open direction along which one of the `others` does."""
     touched = np.flatnonzero(dense(_leaning(others, record.undetermined)).any(axis=0))
     return ~forms_determined(forms, record.undetermined[:, touched])
 
 
 def signs(record: Record, response: Response, change: dict[str, Matrix]) -> Array:
-    """Which way each row's index goes with this change in the designs; NaN unless the data say how the response does.
+    """Return the sign of each row's change in the response, or NaN where the data do not determine it.
 
     A response goes the way of its index, if it has only one, wherever on its curve the prior puts the row.
     """
@@ -135,7 +138,7 @@ def signs(record: Record, response: Response, change: dict[str, Matrix]) -> Arra
 
 
 def share_a_sign(signs: Array) -> bool:
-    """Whether the sign of an average over these rows is determined, however the prior weighs them."""
+    """Return whether the sign of an average over these rows is determined, however the prior weighs them."""
     return bool(signs.min() * signs.max() >= 0)
 
 

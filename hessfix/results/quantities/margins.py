@@ -106,7 +106,7 @@ def _with(rows: PredictionRows, cells: Sequence[Cell], value: float) -> Predicti
 
 
 def _effects(averager: Averager, rows: PredictionRows, columns: list[Column], by_log: bool) -> Array:
-    """Shape (columns, classes, draws)."""
+    """Return the draws of each column's average effect, with shape (columns, classes, draws)."""
     values = np.empty((len(columns), width(averager.response), len(averager.probe.draws)))
     if slopes := [k for k, column in enumerate(columns) if not column.levels]:
         total = partial(_slopes, averager, [columns[k] for k in slopes], by_log)
@@ -136,7 +136,7 @@ def _slopes(averager: Averager, columns: list[Column], by_log: bool, block: Vers
 
 
 def _changes(regression: PredictionModel, columns: list[Column]) -> dict[str, Matrix]:
-    """For each design, a row for each effect: the way in which it moves the columns."""
+    """Return a matrix for each design, (effects, columns), of how each effect moves the columns."""
     changes = {name: sparse.lil_array((len(columns), len(x.labels))) for name, x in regression.designs.items()}
     for k, column in enumerate(columns):
         for cells, sign in ((column.cells, 1.0), (column.reference, -1.0)):

@@ -32,7 +32,7 @@ def predict(
     exog_infl: Any = None,
     exog_precision: Any = None,
 ) -> Any:
-    """The posterior mean of each prediction, which is not the prediction at the posterior mean.
+    """Return the posterior mean of each prediction, which is not the prediction at the posterior mean.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def get_prediction(
     exog_infl: Any = None,
     exog_precision: Any = None,
 ) -> Predictions:
-    """Predictions with their standard deviations and intervals, and whether the data determine each.
+    """Return predictions with their standard deviations and intervals, and whether the data determine each.
 
     The intervals are for the expected outcome, not for a new observation.
 
@@ -118,7 +118,7 @@ def get_margeff(
     *,
     which: str | None = None,
 ) -> MarginalEffects:
-    """The marginal effect of each column of the design. For that of a variable, use `avg_slopes`.
+    """Return the marginal effect of each column of the design. For that of a variable, use `avg_slopes`.
 
     Parameters
     ----------
@@ -160,7 +160,7 @@ def get_margeff(
 def first_difference(
     source: Source, before: Any, after: Any, *, which: str | None = None, offset: Any = None, exposure: Any = None
 ) -> Quantities:
-    """The change in the prediction from one scenario to another.
+    """Return the change in the prediction from one scenario to another.
 
     Parameters
     ----------
@@ -187,7 +187,7 @@ def first_difference(
 
 
 def ratios(source: Source) -> Quantities:
-    """Odds, rate, risk or hazard ratios: the exponentials of the coefficients. Report their ``median``.
+    """Return odds, rate, risk or hazard ratios: the exponentials of the coefficients. Report their ``median``.
 
     Returns
     -------
@@ -207,7 +207,7 @@ def ratios(source: Source) -> Quantities:
 
 
 def t_test(source: Source, r_matrix: Any) -> Contrasts:
-    """The posterior of linear combinations of the parameters, and whether the data determine each.
+    """Return the posterior of linear combinations of the parameters, and whether the data determine each.
 
     Parameters
     ----------
@@ -225,7 +225,7 @@ def t_test(source: Source, r_matrix: Any) -> Contrasts:
 
 
 def quantity(source: Source, function: Callable[[pd.Series], Any]) -> Quantities:
-    """The posterior of any function of the parameters.
+    """Return the posterior of any function of the parameters.
 
     Parameters
     ----------

@@ -23,14 +23,14 @@ def marks(determined: Mask) -> list[str]:
 
 
 def cause_marks(record: Record) -> list[str]:
-    """For each parameter, the mark that says why the data do not determine it; empty if they do."""
+    """Return each parameter's mark, which says why the data do not determine it, and is empty if they do."""
     causes = dict.fromkeys(record.diagnosis.unidentified, MARK)
     causes |= dict.fromkeys(record.separated, SEPARATED) | dict.fromkeys(record.collinear, COLLINEAR)
     return [causes.get(name, "") for name in record.names]
 
 
 def row_marks(record: Record, rows: Sequence[object], determined: Mask) -> list[str]:
-    """The marks of some quantities. An undetermined one that belongs to a single term takes that term's mark."""
+    """Return the marks of some quantities. An undetermined one that belongs to a single term takes that term's mark."""
     own: dict[str, set[str]] = {}
     for name, mark in zip(record.names, cause_marks(record), strict=True):
         keys = [name, name.partition(":")[2] * (record.model_name == "MNLogit")]  # whose slopes name no equation
@@ -55,7 +55,7 @@ def mark_notes(shown: list[str]) -> list[str]:
 
 
 def without_collinear(cells: dict[str, list[str]], marks: list[str]) -> dict[str, list[str]]:
-    """An interval's cells, blank in the collinear rows, where the prior alone decides whether it holds zero."""
+    """Return an interval's cells, blank in the collinear rows, where only the prior sets the ends."""
     return {
         title: [cell * (mark != COLLINEAR) for cell, mark in zip(own, marks, strict=True)]
         for title, own in cells.items()
@@ -63,5 +63,5 @@ def without_collinear(cells: dict[str, list[str]], marks: list[str]) -> dict[str
 
 
 def alert(record: Record) -> str:
-    """The warning above every table of an unreliable result; empty for a reliable one."""
+    """Return the warning above every table of an unreliable result; empty for a reliable one."""
     return " ".join(["NOT RELIABLE: do not report these numbers.", *record.problems]) if record.problems else ""

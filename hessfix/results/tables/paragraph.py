@@ -38,7 +38,7 @@ _OF_THE_OPTIMIZER = ("saddle", "not_at_maximum")  # causes that no parameter is 
 
 @quiet()
 def methods_paragraph(source: Source, *, labels: Labels = None) -> Paragraph:
-    """Text for a paper: the data, the cause, the prior, the covariance, the tests and the checks, with references.
+    """Return text for a paper on the data, the cause, the prior, the tests and the checks, with references.
 
     Parameters
     ----------
@@ -73,7 +73,7 @@ def methods_paragraph(source: Source, *, labels: Labels = None) -> Paragraph:
 
 
 def counted_names(record: Any, names: Iterable[str]) -> str:
-    """A list of these names, in which those of a large factor are only counted."""
+    """Return a list of these names, in which those of a large factor are only counted."""
     rest, counted = dict.fromkeys(names), []
     for factor in record.large_factors:
         own = [record.names[j] for j in factor.columns if record.names[j] in rest]

@@ -33,7 +33,7 @@ def ratios_title(kinds: Kinds) -> str:
 
 
 def ratio_rows(record: Any, kinds: Kinds, rows: Indices) -> tuple[Indices, str, list[str]]:
-    """Those of the `rows` that are logs of ratios, the title of their column, and notes on which is which."""
+    """Return those of the `rows` that are logs of ratios, the title of their column, and notes on which is which."""
     is_ratio = np.isin(rows, [j for some in require_ratios(record, kinds).values() for j in some])
     notes = [f"{kind.capitalize()} ratios: {listing(record.names[j] for j in some)}." for kind, some in kinds.items()]
     notes *= len(kinds) > 1
@@ -43,7 +43,7 @@ def ratio_rows(record: Any, kinds: Kinds, rows: Indices) -> tuple[Indices, str, 
 
 
 def ratio_cells(title: str, centre: Array, ends: Array, alpha: float, digits: int | None) -> dict[str, list[str]]:
-    """The exponentials of `centre` and of the two columns of `ends`. Uncertainty is in proportion to size."""
+    """Return the cells of the exponentials of `centre` and of the two columns of `ends`."""
     relative, cells = np.fmin((ends[:, 1] - ends[:, 0]) / 4, 1.0), dict[str, list[str]]()
     for name, values in zip([title, *interval_titles(alpha)], np.exp([centre, *ends.T]), strict=True):
         cells |= estimate_cells({name: values}, values * relative, digits)

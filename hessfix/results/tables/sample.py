@@ -17,20 +17,20 @@ class ModelFacts:
         self.record, self.original, self.known = record, original, known
 
     def ratio_kinds(self) -> dict[str, list[int]]:
-        """The positions of the parameters that are logs of ratios, by the kind of ratio, such as "odds"."""
+        """Return the positions of the parameters that are logs of ratios, by the kind of ratio, such as "odds"."""
         if "ratios" not in self.known:
             self.known["ratios"] = {kind: some.tolist() for kind, some in self.original.regression().ratios.items()}
         return dict(self.known["ratios"])
 
     def sample_words(self) -> list[str]:
-        """Sentences on the model, its rows and their weights."""
+        """Return sentences on the model, its rows and their weights."""
         if "sample" not in self.known:
             self.known["sample"] = describe_sample(self.record, self.original)
         return list(self.known["sample"])
 
 
 def describe_sample(record: Any, original: Original) -> list[str]:
-    """Sentences on the model, the rows dropped as missing, and the weights. They need the user's model."""
+    """Return sentences on the model, the rows dropped as missing, and the weights. They need the user's model."""
     if not record.nobs:
         return []
     try:
@@ -61,7 +61,7 @@ def describe_sample(record: Any, original: Original) -> list[str]:
 
 
 def _dropped_rows(model: Any) -> int:
-    """statsmodels lists the rows that it drops, but not always those that a formula drops for it."""
+    """Count the rows dropped as missing. statsmodels does not always list those that a formula drops."""
     data: Any = getattr(model, "data", None)
     listed, frame = len(getattr(data, "missing_row_idx", ())), getattr(data, "frame", ())
     if not hasattr(frame, "shape") or getattr(data, "orig_endog", None) is None:

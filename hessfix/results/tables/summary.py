@@ -38,7 +38,7 @@ def summary(
     digits: int | None = None,
     labels: Labels = None,
 ) -> Table:
-    """The cause, the estimates, the prior and the checks.
+    """Return a table of the cause, the estimates, the prior and the checks.
 
     Parameters
     ----------
@@ -107,13 +107,13 @@ def model_facts(record: Any) -> list[tuple[str, str]]:
 
 
 def sample_note(record: Any, labels: Labels) -> list[str]:
-    """The model, the outcome and the number of rows, for a table that has no header."""
+    """Return the model, the outcome and the number of rows, for a table that has no header."""
     outcome = f"; outcome: {Relabeling(labels).name(record.outcome_name)}" * bool(record.outcome_name)
     return [f"Model: {record.model_name}{outcome}; N = {record.nobs:,}."] if record.nobs else []
 
 
 def _coefficients(source: Source, rows: Indices, alpha: float, digits: int | None) -> tuple[Cells, Cells, list[str]]:
-    """The columns before the p-values, those after them, and their notes."""
+    """Return the columns before the p-values, those after them, and their notes."""
     (mean, sd), ends = source.marginals.moments(rows).T, source.marginals.quantiles(rows, interval_ends(alpha))
     record, after, notes = source.record, dict(zip(interval_titles(alpha), ends.T, strict=True)), []
     if not record.problems and record.is_wider_slow:
@@ -129,7 +129,7 @@ def _coefficients(source: Source, rows: Indices, alpha: float, digits: int | Non
 
 
 def _tests(source: Source, rows: Indices, marks: list[str], alpha: float) -> tuple[Cells, list[str]]:
-    """The p-values, and the notes on them and on the marks."""
+    """Return the p-values, and the notes on them and on the marks."""
     record, pvalues = source.record, estimates.pvalues(source, rows)
     names, separated = np.array(record.names, dtype=object)[rows], np.array([mark == SEPARATED for mark in marks], bool)
     tested, texts = ~np.isnan(pvalues), [MARK_NOTES[SEPARATED]]
@@ -162,7 +162,7 @@ def widening(record: Record) -> str:
 
 
 def sampler_check(record: Record) -> tuple[str, str]:
-    """The name and value of the check that applies to the sampler."""
+    """Return the name and value of the check that applies to the sampler."""
     if record.method == "mcmc":
         return "Split R-hat", f"{record.r_hat:.3f}"
     return "Pareto k", f"{record.pareto_k:.2f}"
@@ -178,7 +178,7 @@ def _checks(record: Record) -> str:
 
 @quiet()
 def summary_frame(source: Source, alpha: float = 0.05) -> pd.DataFrame:
-    """The summary's numbers, unrounded, with a row for every parameter.
+    """Return the summary's numbers, unrounded, with a row for every parameter.
 
     Parameters
     ----------
@@ -201,7 +201,7 @@ def summary_frame(source: Source, alpha: float = 0.05) -> pd.DataFrame:
 
 @quiet()
 def comparison(source: Source, *, digits: int | None = None, labels: Labels = None) -> Table:
-    """The original fit, the pseudo-variance and the posterior side by side. The options are those of `summary`."""
+    """Return a table of the original fit, the pseudo-variance and the posterior. The options are `summary`'s."""
     record, (estimate, error, _), (mean, sd) = source.record, source.fit(), source.marginals.moments(source.every).T
     cells = estimate_cells({"fit coef": estimate}, sd, digits)
     for title, errors in (("fit std err", error), ("pseudo std err", source.pseudo_errors())):

@@ -19,7 +19,7 @@ class _Printed:
         raise NotImplementedError
 
     def summary(self, *, digits: int | None = 2, labels: Labels = None) -> Table:
-        """A table to print or export, with statistics to `digits` decimals and terms named by `labels`."""
+        """Return a table to print or export, with statistics to `digits` decimals and terms named by `labels`."""
         frame = self._frame()
         cells = estimate_cells({"statistic": frame.statistic.to_numpy(float)}, np.ones(len(frame)), digits)
         for column, title in (("df_constraint", "df"), ("df_denom", "denominator df")):

@@ -16,7 +16,7 @@ _SMALLEST_P = 0.001  # that is printed as a number
 
 
 def number(value: float, scale: float = np.nan, digits: int = 4) -> str:
-    """`digits` decimals, unless that would hide an uncertainty of size `scale` or be very long. Blank for NaN."""
+    """Format to `digits` decimals, unless that hides an uncertainty of size `scale` or is long. NaN is blank."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     scale = scale if 0 < scale < math.inf else abs(value)
@@ -37,7 +37,7 @@ def check_digits(digits: int | None) -> None:
 
 
 def rounded(value: float, scale: float, digits: int | None) -> str:
-    """To the user's `digits` decimals, or to as many more as keep an uncertainty of size `scale` from printing as 0."""
+    """Format to `digits` decimals, or to as many more as keep an uncertainty of size `scale` from printing as 0."""
     if digits is None or not abs(value) < _LONGEST:
         return number(value, scale)
     needed = -math.floor(math.log10(scale)) if 0 < scale <= 10.0**-digits / 2 else digits
@@ -48,7 +48,7 @@ def rounded(value: float, scale: float, digits: int | None) -> str:
 
 
 def estimate_cells(columns: Mapping[str, Array], scales: Array, digits: int | None = None) -> dict[str, list[str]]:
-    """The columns as text. Each row has the precision that its own scale, such as a standard error, calls for."""
+    """Format the columns, each row to the precision that its scale, such as a standard error, calls for."""
     check_digits(digits)
     return {
         title: [rounded(value, scale, digits) for value, scale in zip(values, scales, strict=True)]
@@ -57,7 +57,7 @@ def estimate_cells(columns: Mapping[str, Array], scales: Array, digits: int | No
 
 
 def p_cell(p: float, ess: float = math.inf) -> str:
-    """To three decimals, or to the first that `ess` draws leave in doubt. One that they cannot resolve is a bound."""
+    """Format a p-value to the decimals that `ess` draws resolve, at most three, or else as an upper bound."""
     if math.isnan(p):
         return ""
     if p < _SMALLEST_P or p <= 2 / (ess + 1):
@@ -68,7 +68,7 @@ def p_cell(p: float, ess: float = math.inf) -> str:
 
 
 def interval_titles(alpha: float) -> tuple[str, str]:
-    """The titles of an interval's two columns, as statsmodels writes them."""
+    """Return the titles of an interval's two columns, as statsmodels writes them."""
     return f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"
 
 

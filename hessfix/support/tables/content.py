@@ -16,7 +16,7 @@ _PAPER_TITLES = {"sd": "SD", "std err": "SE", "coef": "Estimate", "p": "p", "df"
 
 
 def one_line(text: str) -> str:
-    """A name may hold line breaks or control characters, which no format can show in a cell."""
+    """Replace the line breaks and control characters in a name, which no format can show in a cell."""
     return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
@@ -37,12 +37,12 @@ class Content:
 
 
 def is_square(table: Content) -> bool:
-    """Whether the columns are named for the rows, as in a correlation table."""
+    """Return whether the columns are named for the rows, as in a correlation table."""
     return set(table.cells) <= set(table.labels)
 
 
 def paper_header(table: Content, titles: list[str]) -> list[tuple[str, int]]:
-    """Each heading as a journal would print it, with the number of columns that it spans: two for an interval."""
+    """Return each heading as a journal would print it, and how many columns it spans: two for an interval."""
     if is_square(table):
         return [(title, 1) for title in titles]
     header: list[tuple[str, int]] = []
@@ -55,7 +55,7 @@ def paper_header(table: Content, titles: list[str]) -> list[tuple[str, int]]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell holds a formatted number or a bound, and not words."""
+    """Return whether a cell holds a formatted number or a bound, and not words."""
     return bool(re.fullmatch(r"<?-?(inf|\d+\.?\d*(e[+-]\d+)?)", cell))
 
 
@@ -64,7 +64,7 @@ def facts_line(table: Content) -> str:
 
 
 def footnotes(table: Content) -> list[tuple[str, str]]:
-    """What stands under the table, each text with its heading, which may be empty."""
+    """Return what stands under the table, each text with its heading, which may be empty."""
     sections = [(heading, " ".join(texts)) for heading, texts in table.sections.items()]
     return [*(("", text) for text in [*table.folded, *table.notes]), *sections]
 
@@ -75,7 +75,7 @@ def marked_labels(table: Content) -> list[str]:
 
 
 def grid(table: Content, titles: list[str] | None = None) -> list[tuple[str, list[str]]]:
-    """Each label with its cells. In a panel of some columns, the rows that are blank throughout are left out."""
+    """Return each label with its cells. A panel of some columns leaves out the rows that are blank in it."""
     columns = [table.cells[title] for title in titles or table.cells]
     rows = [(label, cells) for label, *cells in zip(marked_labels(table), *columns, strict=True)]
     return rows if len(columns) == len(table.cells) else [row for row in rows if any(row[1])]
@@ -86,7 +86,7 @@ def column_width(table: Content, title: str) -> int:
 
 
 def panels(table: Content, room: int) -> list[list[str]]:
-    """The columns, in groups that each fit in `room` characters."""
+    """Return the columns, in groups that each fit in `room` characters."""
     groups: list[list[str]] = []
     used = room
     for title in table.cells:

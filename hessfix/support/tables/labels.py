@@ -46,9 +46,9 @@ class Relabeling:
         return match[0] if factor is None else f"{factor}: {match['level']}"
 
     def name(self, name: str) -> str:
-        """The label of a row: its own, or one made from those of its parts, as for a level or an interaction."""
+        """Return the label of a row: its own, or one made from those of its parts, as for a level or an interaction."""
         return self._labels[name] if name in self._labels else self._in_names.sub(self._replacement, name)
 
     def prose(self, text: str) -> str:
-        """A sentence with its names replaced, but not in code."""
+        """Return a sentence with its names replaced, but not in code."""
         return self._in_prose.sub(self._replacement, text)

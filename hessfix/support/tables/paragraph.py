@@ -23,13 +23,13 @@ class Paragraph(str):
 
 
 def with_references(text: str, references: Mapping[str, str]) -> Paragraph:
-    """The text, and then each of the works that it cites, as in "(Firth, 1993)", on a line of its own."""
+    """Return the text, and then each of the works that it cites, as in "(Firth, 1993)", on a line of its own."""
     cited = [entry for citation, entry in references.items() if re.search(re.escape(citation) + "[;)]", text)]
     return Paragraph("\n".join([text, "", "References", *cited]) if cited else text)
 
 
 def without_code(text: str) -> str:
-    """The text less every sentence, or clause after a semicolon, that has code in backticks."""
+    """Return the text less every sentence, or clause after a semicolon, that has code in backticks."""
     sentences = []
     for sentence in re.split(r"(?<=\.) (?=[A-Z`(])(?=[^`]*(?:`[^`]*`[^`]*)*$)", text):
         first, *others = sentence.split("; ")

@@ -17,15 +17,15 @@ class Exports:
         raise NotImplementedError
 
     def as_text(self) -> str:
-        """Plain text, 80 to 100 columns wide. Columns that do not fit continue below."""
+        """Return plain text, 80 to 100 columns wide. Columns that do not fit continue below."""
         return text.as_text(self._table())
 
     def as_html(self) -> str:
-        """An HTML fragment."""
+        """Return an HTML fragment."""
         return web.as_html(self._table())
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """LaTeX that needs no package.
+        """Return LaTeX that needs no package.
 
         Parameters
         ----------
@@ -41,11 +41,11 @@ class Exports:
         return latex.as_latex(self._table(), caption, label)
 
     def as_markdown(self) -> str:
-        """Markdown, with a pipe table."""
+        """Return Markdown, with a pipe table."""
         return web.as_markdown(self._table())
 
     def as_csv(self) -> str:
-        """The labels and numbers, with a last column ``note`` for marks, bounds, folds and an unreliable result."""
+        """Return the labels and numbers, with a column ``note`` for marks, bounds, folds and an unreliable result."""
         return web.as_csv(self._table())
 
     def to_docx(self, target: Any, *, caption: str | None = None) -> None:
@@ -77,7 +77,7 @@ class Table(Content, Exports):
         return self.as_text()
 
     def finished(self, labels: Labels = None, slim: bool = False) -> "Table":
-        """A copy for a paper.
+        """Return a copy for a paper.
 
         Parameters
         ----------

@@ -36,7 +36,7 @@ def as_text(table: Content) -> str:
 
 
 def _facts(table: Content, width: int) -> list[str]:
-    """The facts on as few lines as hold them."""
+    """Return the facts on as few lines as hold them."""
     lines: list[str] = []
     for name, value in table.facts:
         text = one_line(f"{name}: {value}")

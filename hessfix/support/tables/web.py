@@ -56,7 +56,7 @@ def as_markdown(table: Content) -> str:
 
 
 def as_csv(table: Content) -> str:
-    """One rectangle, so that any program reads it. What must not be lost goes in a last column."""
+    """Return one rectangle, so that any program reads it. What must not be lost goes in a last column."""
     blanks = [""] * len(table.folded)
     titled = [("", list(map(spreadsheet_safe, [*table.labels, *table.folded])))]
     for title, cells in table.cells.items():  # a bound on a p-value stays a number, and is noted
