@@ -14,11 +14,12 @@ from hessfix.errors import (
 
 if TYPE_CHECKING:
     from hessfix.diagnosis import Diagnosis
+    from hessfix.doors.correlation import corr_table
     from hessfix.linalg import generalized_cholesky, pseudo_variance, standardized_corr
     from hessfix.penalized import FirthResults, firth
     from hessfix.refitting import refit
     from hessfix.repair import Repair, corr_se, pdforce, pool_cov, repair_corr, repair_cov
-    from hessfix.results import RescueResults, combine, corr_table
+    from hessfix.results import RescueResults, combine
     from hessfix.studies import Study, monte_carlo, rescue_groups
     from hessfix.workflow import diagnose, rescue, rescue_curve, rescue_loglike
 
@@ -63,7 +64,8 @@ _LAZY = {
     "refitting": ["refit"],
     "penalized": ["FirthResults", "firth"],
     "repair": ["Repair", "corr_se", "pdforce", "pool_cov", "repair_corr", "repair_cov"],
-    "results": ["RescueResults", "combine", "corr_table"],
+    "doors.correlation": ["corr_table"],
+    "results": ["RescueResults", "combine"],
     "studies": ["Study", "monte_carlo", "rescue_groups"],
     "workflow": ["diagnose", "rescue", "rescue_curve", "rescue_loglike"],
 }

@@ -74,6 +74,13 @@ def _add_corr_se(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE")
     add("--df", type=float, required=True, metavar="N", help="degrees of freedom behind the matrix")
+    add(
+        "-m",
+        "--method",
+        choices=("schaeffer", "wishart"),
+        default="schaeffer",
+        help="wishart gives the usual errors; the default, schaeffer, 1.41 times those",
+    )
     add("--draws", type=int, default=10_000, metavar="N", help="matrices to simulate (default: 10000)")
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result (default: 0)")
 

@@ -107,11 +107,15 @@ def _pool(args: Namespace) -> _Outcome:
 def _corr_se(args: Namespace) -> _Outcome:
     matrix = _read(args.file, args)
     labelled = isinstance(matrix, pd.DataFrame)
-    errors = corr_se(matrix if labelled else _numbered(matrix), args.df, draws=args.draws, rng=args.seed)
+    errors = corr_se(
+        matrix if labelled else _numbered(matrix), args.df, method=args.method, draws=args.draws, rng=args.seed
+    )
     report = (
         f"Standard errors of the correlations at {args.df:g} degrees of freedom, from {args.draws} draws with seed "
-        f"{args.seed}.\nSchaeffer's method samples twice, so they are about sqrt(2) times the usual ones."
+        f"{args.seed}."
     )
+    if args.method == "schaeffer":
+        report += "\nSchaeffer's method samples twice, so they are about sqrt(2) times those of --method wishart."
     return _Outcome(errors if labelled else errors.to_numpy(), lambda: report)
 
 

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hessfix.diagnosis.findings import Diagnosis, Finding
-from hessfix.likelihood.bounds import distinct_names
 from hessfix.linalg.curvature import DOUBTFUL, EXACT, Curvature, read_curvature
 from hessfix.linalg.square import is_positional
 from hessfix.support.arrays import Array, Mask
-from hessfix.support.prose import linear_form, listing
+from hessfix.support.prose import distinct_names, linear_form, listing
 from hessfix.support.tables.cells import label_text
 
 _MAIN = 0.2  # of the largest loading, for a parameter to be written into a saddle's direction
@@ -24,8 +23,7 @@ def is_matrix(thing: Any) -> bool:
 def diagnose_hessian(hessian: Any) -> Diagnosis:
     """The flat and wrong-signed directions, and in the remarks the sign that was assumed and the valid errors."""
     found = read_curvature(hessian)
-    labels = found.square.labels
-    names = distinct_names([f"x{label}" if is_positional(labels) else label_text(label) for label in labels])
+    names = parameter_names(found)
     findings = [_vanished(name) for name in _named(names, found.vanished)]
     findings += [_ridge(names, direction, found) for direction in found.flat.T]
     findings += [_saddle(names, *one, found) for one in zip(found.saddles.T, found.depths, strict=True)]
@@ -39,13 +37,24 @@ def diagnose_hessian(hessian: Any) -> Diagnosis:
     ]
     if valid and findings:
         remarks[-1] += " The others have none, whatever a pseudo-inverse or `pseudo_variance` gives for them."
-    if found.doubtful.any():
-        remarks.append(
-            f"Those of {listing(_named(names, found.doubtful))} come from a nearly flat direction, and hold only if "
-            f"the Hessian is accurate to {np.ceil(-np.log10(found.least)) + 1:.0f} digits. One from forward "
-            "differences may not be, and the direction may then be wholly flat."
-        )
-    return Diagnosis(findings, _named(names, ~found.valid), tuple(remarks))
+    return Diagnosis(findings, _named(names, ~found.valid), (*remarks, *doubts(found)))
+
+
+def parameter_names(found: Curvature) -> list[str]:
+    """The matrix's labels as text, or x0, x1 and so on if it has none."""
+    labels = found.square.labels
+    prefix = "x" * is_positional(labels)
+    return distinct_names([prefix + label_text(label) for label in labels])
+
+
+def doubts(found: Curvature) -> list[str]:
+    """A sentence on the standard errors that the noise of a numerical Hessian could have made, if there are any."""
+    text = (
+        f"Those of {listing(_named(parameter_names(found), found.doubtful))} come from a nearly flat direction, and "
+        f"hold only if the Hessian is accurate to {np.ceil(-np.log10(found.least)) + 1:.0f} digits. One from forward "
+        "differences may not be, and the direction may then be wholly flat."
+    )
+    return [text] if found.doubtful.any() else []
 
 
 def _named(names: list[str], chosen: Mask) -> list[str]:

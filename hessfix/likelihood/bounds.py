@@ -1,6 +1,5 @@
 """Make a likelihood ready for the search: its size, its names and the user's `bounds`."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.domain import Domain
-from hessfix.support.prose import unknown_name
+from hessfix.support.prose import distinct_names, unknown_name
 
 MOST_PARAMETERS = 2000
 _FORMS = "a dict of name: (lower, upper), or one such pair for each parameter, with None for no limit"
@@ -64,16 +63,3 @@ def refuse_too_many(count: int) -> None:
             f"The model has {count:,} parameters and hessfix supports at most {MOST_PARAMETERS:,}. "
             "Absorb or pool the fixed effects."
         )
-
-
-def distinct_names(names: list[str]) -> list[str]:
-    """Number the repeats of a name, as pandas does, since a column that was included twice is a usual cause."""
-    seen: Counter[str] = Counter()
-    given, result = set(names), dict[str, None]()
-    for name in names:
-        candidate = name
-        while candidate in result or (candidate != name and candidate in given):
-            seen[name] += 1
-            candidate = f"{name}.{seen[name]}"
-        result[candidate] = None
-    return list(result)

@@ -33,7 +33,7 @@ class Square:
         return self.index if is_positional(self.columns) else self.columns
 
     def name(self, i: int) -> str:
-        label = self.labels[i]
+        label = self.labels[i : i + 1].tolist()[0]  # with Python's numbers, also within a tuple
         return repr(str(label)) if isinstance(label, str) else str(label)
 
     def cell(self, i: int, j: int) -> str:

@@ -11,6 +11,7 @@ from hessfix.repair.fixed import find_anchor
 from hessfix.repair.inputs import ROUNDING, build_problem
 from hessfix.repair.methods import METHODS, Method
 from hessfix.repair.options import checked_option
+from hessfix.repair.paragraph import in_words
 from hessfix.repair.problem import Problem, Solution
 from hessfix.repair.result import Repair, warn_unless_converged
 from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, exceeds, noise, plus_diagonal, rescaled, to_correlation
@@ -160,6 +161,7 @@ def pdforce(matrix: Any, *, rule: str = "prose") -> Any:
 def _repair(matrix: Any, name: str, correlation: bool, min_eigenvalue: Any, options: dict[str, Any]) -> Repair:
     options = {option: value for option, value in options.items() if value is not None}
     method = _choose_method(name, options)
+    settings = tuple(in_words(option, value) for option, value in options.items() if option != "max_iter")
     problem = build_problem(
         matrix,
         correlation=correlation,
@@ -176,7 +178,7 @@ def _repair(matrix: Any, name: str, correlation: bool, min_eigenvalue: Any, opti
             _check_kept_variances(problem, name)
         solution = _solve(method, _within_reach(problem), options)
     notes = (*_input_notes(problem), *solution.notes)
-    return Repair(problem.square, replace(solution, notes=notes), name, correlation)
+    return Repair(problem.square, replace(solution, notes=notes), name, correlation, settings)
 
 
 def _choose_method(name: Any, options: dict[str, Any]) -> Method:

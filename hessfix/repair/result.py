@@ -7,18 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+import hessfix
 from hessfix.errors import UnreliableWarning
+from hessfix.linalg.rank import Rank, read_rank
 from hessfix.linalg.square import Square
+from hessfix.linalg.table import matrix_table
+from hessfix.repair.paragraph import REFERENCES, statement
 from hessfix.repair.plot import heat_map
 from hessfix.repair.problem import Solution
 from hessfix.repair.spectrum import DEFAULT_FLOOR, eigenvalues, noise, rescaled, scales, to_correlation
-from hessfix.repair.summary import summarize
+from hessfix.repair.summary import Report, summarize
 from hessfix.support.arrays import Array
+from hessfix.support.tables.labels import Labels, Relabeling
+from hessfix.support.tables.paragraph import Paragraph, with_references
+from hessfix.support.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CHANGES = 20
+_MOST_DISPLAYED = 20  # variables, for a notebook to show the matrix itself
 # A smaller change, on the scale of a correlation, is rounding error.
 _LEAST_CHANGE = 1e-14
 
@@ -45,8 +53,12 @@ class Repair:
         leaves it empty.
     """
 
-    def __init__(self, square: Square, solution: Solution, method: str, correlation: bool) -> None:
-        self._square, self._solution, self._correlation = square, solution, correlation
+    _settings: tuple[str, ...] = ()  # in words; older pickles have none
+
+    def __init__(
+        self, square: Square, solution: Solution, method: str, correlation: bool, settings: tuple[str, ...] = ()
+    ) -> None:
+        self._square, self._solution, self._correlation, self._settings = square, solution, correlation, settings
         self.matrix = square.wrap(solution.matrix.copy())
         self.method = method
         self.converged = bool(solution.converged)
@@ -104,10 +116,53 @@ class Repair:
         series = pd.Series(shares / (shares.sum() or 1.0), index=self._square.labels, name="blame")
         return series.iloc[np.argsort(-series.to_numpy().round(9), kind="stable")]
 
-    def summary(self) -> str:
-        """Say what was wrong, which variables cause it and which entries moved most."""
-        missing = int(np.triu(np.isnan(self._before)).sum())
-        return summarize(self, self._correlation, missing, self._solution.notes)
+    @property
+    def rank(self) -> int | None:
+        """The input's rank, to within the rounding of its entries. None if some were missing, or it was pooled."""
+        return None if self._rank is None else self._rank.rank
+
+    @property
+    def dependences(self) -> list[list[Any]]:
+        """The variables of each linear dependence in the input, but for those that come from too few rows."""
+        return [] if self._rank is None else [self._square.labels[group].tolist() for group in self._rank.groups]
+
+    def summary(self, *, digits: int | None = None, labels: Labels = None, slim: bool = False) -> Report:
+        """Say what was wrong, which variables cause it and which entries moved most.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals of the entries.
+        labels : dict, optional
+            The words to print for some variables.
+        slim : bool
+            Whether to leave out the advice, as for a paper.
+
+        Returns
+        -------
+        str
+            It also has a table's exports, such as ``as_latex`` and ``to_docx``.
+        """
+        return summarize(self, self._square.labels, self._solution.notes, digits, labels, slim)
+
+    def methods_paragraph(self, *, labels: Labels = None) -> Paragraph:
+        """Describe the repair for a paper, with its references.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            The words to print for some variables.
+
+        Returns
+        -------
+        str
+        """
+        text = statement(self, self._settings, Relabeling(labels))
+        if self.changed:
+            before = "" if self._missing else f"{self.eigenvalues_before[0]:.3g} before and "
+            text += f" The smallest eigenvalue was {before}{self.eigenvalues_after[0]:.3g} afterwards."
+            text += f" The calculation used hessfix {hessfix.__version__}."
+        return with_references(text, REFERENCES)
 
     def plot(self, *, ax: Any = None) -> "Figure":
         """Draw a heat map of the changes. Needs matplotlib.
@@ -132,6 +187,35 @@ class Repair:
             f"<Repair of {len(self._square)} variables by {self.method!r}: "
             f"distance={self.distance:.4g}, converged={self.converged}>"
         )
+
+    def _repr_html_(self) -> str:
+        matrix = self._table(3, False, None).as_html() if len(self._square) <= _MOST_DISPLAYED else ""
+        return matrix + self.summary().as_html()
+
+    def _table(self, digits: int, lower: bool, labels: Labels) -> Table:
+        """The matrix as `corr_table` shows it."""
+        is_moved = self.changed or self.method == "pool"
+        history = statement(self, self._settings, Relabeling(labels), digits) if is_moved else ""
+        return matrix_table(self, digits, lower, labels, history)
+
+    @cached_property
+    def _rank(self) -> Rank | None:
+        if self._missing or self.method == "pool":
+            return None
+        return read_rank(self._before, scales(self._before), self._square.single)
+
+    @cached_property
+    def _missing(self) -> int:
+        return int(np.triu(np.isnan(self._before)).sum())
+
+    @cached_property
+    def _condition(self) -> float:
+        """The condition number of the result's correlations."""
+        matrix = self._solution.matrix
+        if not self._correlation and not (matrix.diagonal() > 0).all():
+            return np.inf
+        values = self.eigenvalues_after if self._correlation else np.linalg.eigvalsh(to_correlation(matrix))
+        return float(values[-1] / values[0]) if values[0] > noise(len(values)) else np.inf
 
     @cached_property
     def _before(self) -> Array:

@@ -1,4 +1,4 @@
-"""CORSEE: Schaeffer's (2010) standard errors from an inverted Wishart distribution."""
+"""Standard errors by simulation: from a Wishart distribution, or by Schaeffer's (2010) two stages (CORSEE)."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,10 +13,18 @@ from hessfix.repair.inputs import ROUNDING, as_count, check_variances, is_number
 from hessfix.support.arrays import Array
 
 _CELLS_PER_BATCH = 250_000
+_MOST_CELLS = 10**9  # of all simulated matrices together, which takes a minute or more
+_DRAWS, _MOST_DRAWS = 10_000, 10**7  # the first is allowed at any size; the second leaves an error of 0.02%
 
 
 def corr_se(
-    cov: Any, df: float, *, statistic: Callable[[Any], Any] | None = None, draws: int = 10_000, rng: Any = None
+    cov: Any,
+    df: float,
+    *,
+    method: str = "schaeffer",
+    statistic: Callable[[Any], Any] | None = None,
+    draws: int = _DRAWS,
+    rng: Any = None,
 ) -> Any:
     """Simulate rough standard errors for the correlations of a covariance matrix, or for any function of it.
 
@@ -26,11 +34,14 @@ def corr_se(
         A positive definite covariance or correlation matrix.
     df : float
         The degrees of freedom behind the estimate, at least n. The cost does not depend on it.
+    method : {"schaeffer", "wishart"}
+        ``"wishart"`` gives the usual standard error, about ``(1 - r**2) / sqrt(df)``. Schaeffer's is 1.41 times that.
     statistic : callable, optional
         Takes a covariance matrix, labelled if `cov` is, and returns a number, array, Series or DataFrame.
         By default, the correlations.
     draws : int
-        The number of simulated matrices. The result's relative error is about ``1 / sqrt(2 * draws)``.
+        The number of simulated matrices. The result's relative error is about ``1 / sqrt(2 * draws)``. At most ten
+        million, and above the default at most ``1e9 / n**2``.
     rng : int or numpy.random.Generator, optional
         For a repeatable result.
 
@@ -42,9 +53,8 @@ def corr_se(
 
     Notes
     -----
-    These are about ``sqrt(2)`` times the usual standard error ``(1 - r**2) / sqrt(df)``. The method samples twice:
-    a sum of squares from a Wishart distribution, then a covariance matrix from the inverted Wishart given that
-    sum. Each stage adds the usual sampling variance.
+    Schaeffer's method samples twice: a sum of squares from a Wishart distribution, then a covariance matrix from the
+    inverted Wishart given that sum. Each stage adds the usual sampling variance. ``"wishart"`` is the first alone.
 
     Examples
     --------
@@ -55,6 +65,8 @@ def corr_se(
     >>> round(corr_se(cov, 200, statistic=lambda v: v[1, 1] / v[0, 0], rng=0), 2)
     0.04
     """
+    if not isinstance(method, str) or method not in ("schaeffer", "wishart"):
+        raise InputError(f"`method` must be 'schaeffer' or 'wishart', not {method!r}.")
     square = as_square(cov, "cov").symmetrized(ROUNDING)
     check_variances(square)
     n = len(square)
@@ -62,9 +74,14 @@ def corr_se(
         raise InputError(f"`df` must be a number no smaller than the number of variables, {n}, not {df!r}.")
     if statistic is not None and not callable(statistic):
         raise InputError("`statistic` must be a function of the covariance matrix, such as `lambda v: v[0, 0]`.")
-    if statistic is not None and df <= n + 3:
+    if statistic is not None and method == "schaeffer" and df <= n + 3:
         raise InputError(f"With a `statistic`, `df` must exceed {n + 3}: simulated variances have no finite spread.")
     draws = as_count(draws, "draws", least=2)
+    if draws > (most := min(_MOST_DRAWS, max(_DRAWS, _MOST_CELLS // n**2))):
+        raise InputError(
+            f"`draws` can be at most {most:,} for {n:,} variables, not {draws:,}. That many already give each standard "
+            f"error to {(2 * most) ** -0.5:.2%} of itself."
+        )
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
@@ -75,7 +92,7 @@ def corr_se(
         raise InputError(
             "`cov` is not positive definite. Repair it first, with `repair_cov` or `repair_corr`."
         ) from None
-    batches = _simulate(factor, float(df), draws, generator)
+    batches = _simulate(factor, float(df), draws, generator, method)
     if statistic is not None:
         return _statistic_se(statistic, square, batches)
     result = _spread(map(_correlations, batches), _correlations(square.values[None])[0])
@@ -83,12 +100,14 @@ def corr_se(
     return square.wrap((result + result.T) / 2)
 
 
-def _simulate(factor: Array, df: float, draws: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield batches of covariance matrices ``F F'``, where ``F = factor A inv(B')`` and A, B are Bartlett factors."""
+def _simulate(factor: Array, df: float, draws: int, rng: np.random.Generator, method: str) -> Iterator[Array]:
+    """Yield batches of matrices ``F F'``. With Bartlett factors A and B, F is ``factor A`` or ``factor A inv(B')``."""
     batch = max(1, _CELLS_PER_BATCH // factor.size)
     for start in range(0, draws, batch):
-        first, second = (_bartlett(len(factor), df, min(batch, draws - start), rng) for _ in range(2))
-        transposed = np.linalg.solve(second, (factor @ first).mT)
+        count = min(batch, draws - start)
+        transposed: Any = (factor @ _bartlett(len(factor), df, count, rng)).mT
+        if method == "schaeffer":
+            transposed = np.linalg.solve(_bartlett(len(factor), df, count, rng), transposed)
         yield transposed.mT @ transposed
 
 

@@ -2,6 +2,5 @@
 
 from hessfix.results.combined import combine
 from hessfix.results.results import RescueResults
-from hessfix.results.tables.correlation import corr_table
 
-__all__ = ["RescueResults", "combine", "corr_table"]
+__all__ = ["RescueResults", "combine"]

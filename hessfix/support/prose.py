@@ -3,6 +3,7 @@
 import difflib
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 MOST_LISTED = 10
@@ -25,6 +26,19 @@ def linear_form(terms: Sequence[tuple[str, float]], digits: int = 4) -> str:
     if len(terms) > MOST_LISTED:
         text += f" + ... ({len(terms) - MOST_LISTED} more)"
     return (text[3:] if text.startswith(" + ") else "-" + text[3:]) if text else "0"
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Number the repeats of a name, as pandas does, since a column that was included twice is a usual cause."""
+    seen: Counter[str] = Counter()
+    given, result = set(names), dict[str, None]()
+    for name in names:
+        candidate = name
+        while candidate in result or (candidate != name and candidate in given):
+            seen[name] += 1
+            candidate = f"{name}.{seen[name]}"
+        result[candidate] = None
+    return list(result)
 
 
 def unknown_name(name: object, argument: str, names: Sequence[str]) -> str:

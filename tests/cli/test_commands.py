@@ -181,3 +181,15 @@ def test_a_real_process_pipes_utf8_in_any_locale_and_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.decode().splitlines()}
     assert "pandas" in imported
     assert not imported & {"statsmodels", "emcee", "matplotlib", "openpyxl"}
+
+
+def test_corr_se_from_one_stage_is_the_usual_error(run, write):
+    result = run("corr-se", write("a,b\n4,1\n1,1\n"), "--df", 400, "--method", "wishart")
+    assert table(result.out).loc["a", "b"] == pytest.approx(0.75 / 20, rel=0.03)
+    assert "sqrt(2)" not in result.err
+
+
+def test_a_singular_matrix_is_told_from_an_indefinite_one(run, write):
+    report = " ".join(run("repair", write("a,b,sum\n1,0,1\n0,2,2\n1,2,3\n")).err.split())
+    assert "rank 2 of 3. The value of sum is exactly a linear combination of a and b." in report
+    assert "Before you invert" in report
