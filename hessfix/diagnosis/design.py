@@ -27,7 +27,7 @@ class DesignReport:
     separated: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # among the model's rows
     to_drop: dict[int, list[int]] = field(default_factory=dict)  # each design's columns, as the advice names them
     is_mendable: bool = True  # whether a maximum exists without those rows and the columns that they leave redundant
-    trend: Finding | None = None  # one that is not identified, so that the user must choose which column goes
+    trend: Account | None = None  # one that is not identified, so that the user must choose which column goes
 
     def can_refit(self, likelihood: Likelihood) -> bool:
         """Whether `refit` would mend the design with no further word from the user."""
@@ -88,7 +88,7 @@ def collinearity_report(
     findings = [_too_wide(likelihood, found.design) for found in wide]
     accounts = [(k, account) for k, own in redundancies.items() for account in own.accounts()]
     findings = _merged(findings + [_collinearity(likelihood, k, account, can_refit) for k, account in accounts])
-    trend = next((_collinearity(likelihood, k, one, can_refit) for k, one in accounts if one.trend), None)
+    trend = next((account for _, account in accounts if account.trend), None)
     if findings and can_refit and trend is None and not is_separated:
         findings[-1] = replace(findings[-1], advice=wording.with_refit(findings[-1].advice, likelihood.remedies))
     spare = {one.design: one.pivots for one in dependences} | {k: own.dummies_first for k, own in redundancies.items()}

@@ -119,7 +119,7 @@ def symptom_findings(likelihood: Likelihood, others: Sequence[Finding]) -> list[
     if symptom == "did not converge" or (others and likelihood.covariance is not None):
         return []  # the search found the estimates at the maximum all the same; or the covariance has its own finding
     advice = f"{refit_call(remedies)} gives standard errors." * remedies.can_restart
-    if likelihood.covariance is not None:
+    if likelihood.covariance is not None and not run.suspect():
         advice = "A robust covariance can have negative variances. Use a simpler one, such as one way of clustering."
     advice = f"{run.suspect()} {advice or 'Use those of `rescue`.'}".lstrip()
     return [Finding("failed_fit", [], f"The likelihood has a maximum, but the fit {symptom}.", advice)]

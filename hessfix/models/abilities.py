@@ -3,10 +3,9 @@
 `rescue` takes the classes that have an adapter (see `registry`). The other entry points take those listed below.
 """
 
+import inspect
 from enum import Flag, auto
 from typing import Any
-
-import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.base import Likelihood
@@ -42,6 +41,18 @@ _ABILITIES = {
     }.items()
     for name in names.split()
 }
+_SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "HAC", "hac-panel", "hac-groupsum", "cluster")
+# The values of `cov_type` that each model's own `fit` honours. Most of them silently ignore any other.
+_COVARIANCES = {
+    **dict.fromkeys(("MixedLM", "RLM", "QuantReg", "_ConditionalModel", "HurdleCountModel"), ("nonrobust",)),
+    **dict.fromkeys(("GLM", "BetaModel"), ("nonrobust", "eim", *_SANDWICHES)),
+    **dict.fromkeys(("DiscreteModel", "GenericLikelihoodModel"), ("nonrobust", *_SANDWICHES)),
+    "RegressionModel": ("nonrobust", *_SANDWICHES, "cluster-crv3", "cluster-jk", "fixed scale", "fixed_scale"),
+    "GEE": ("robust", "naive", "bias_reduced"),
+    "PHReg": ("nonrobust", "cluster"),
+    "MLEModel": ("opg", "oim", "approx", "robust", "robust_oim", "robust_approx", "none"),
+    "MarkovSwitching": ("approx", "opg", "robust", "none"),
+}
 _FIRTH_LINKS = {"Binomial": ("logit", "probit", "cloglog", "loglog", "cauchy"), "Poisson": ("log",)}
 _OWN_LINKS = {"Probit": "probit", "Poisson": "log", "PHReg": "log"}  # the others have the logit
 _NEAR_FIRTH = "Use `hessfix.rescue`, whose default answer is near Firth's estimate."
@@ -53,13 +64,31 @@ def _classes(model: Any) -> list[str]:
 
 def abilities_of(model: Any) -> Ability:
     """What the model's class allows, whatever its fit."""
-    return next((_ABILITIES[name] for name in _classes(model) if name in _ABILITIES), Ability(0))
+    abilities = next((_ABILITIES[name] for name in _classes(model) if name in _ABILITIES), Ability(0))
+    return abilities & ~Ability.REBUILD if abilities and _has_own_arguments(type(model)) else abilities
+
+
+def _has_own_arguments(cls: type) -> bool:
+    """Whether a subclass takes arguments that statsmodels' class does not, which building it again would lose."""
+    parent = next(filter(is_from_statsmodels, cls.__mro__))
+    if cls is parent:
+        return False
+    own, known = inspect.signature(cls).parameters, inspect.signature(parent).parameters
+    return any(name not in known and one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD) for name, one in own.items())
+
+
+def why_no_covariance(model: Any, cov_type: str) -> str:
+    """A clause that says why the model's own `fit` cannot give this covariance; empty if it can."""
+    takes = next((_COVARIANCES[name] for name in _classes(model) if name in _COVARIANCES), ("nonrobust",))
+    if cov_type.lower() in map(str.lower, takes):
+        return ""
+    return f"statsmodels' {type(model).__name__} honours only {listing(map(repr, takes))}"
 
 
 def why_no_refit(model: Any, result: Any) -> str:
     """A clause that says why `refit` refuses this fit; empty if it does not. `result` is unwrapped, or None."""
-    settings = read_fit_settings(result)
-    if settings.is_penalized or (result is not None and getattr(model, "fe_pen", None) is not None):
+    settings, penalties = read_fit_settings(result), (getattr(model, "fe_pen", None), getattr(result, "cov_pen", None))
+    if settings.is_penalized or (result is not None and any(penalty is not None for penalty in penalties)):
         return "it takes fits with no penalty"
     if settings.is_constrained or getattr(model, "constraint", None) is not None:
         return "it takes fits with no constraint"
@@ -71,13 +100,14 @@ def why_no_refit(model: Any, result: Any) -> str:
 
 
 def _coefficients(model: Any) -> int:
-    shape = np.shape(getattr(model, "exog", None))
+    shape: tuple[int, ...] = getattr(getattr(model, "exog", None), "shape", ())
     return shape[1] * (model.J - 1 if "MNLogit" in _classes(model) else 1) if len(shape) == 2 else 0
 
 
-def read_remedies(model: Any, result: Any) -> Remedies:
+def read_remedies(model: Any, result: Any, cov_type: str | None = None) -> Remedies:
     """The calls that advice may offer for a fit that `rescue` takes. `result` is unwrapped, or None."""
     abilities, can_refit = abilities_of(model), not why_no_refit(model, result)
+    can_refit = can_refit and not (cov_type and why_no_covariance(model, cov_type))
     return Remedies(
         "model" if result is None else "fit",
         can_restart=can_refit,

@@ -80,6 +80,7 @@ def likelihood_from_fit(
     if settings.is_robust and not likelihood.has_row_scores:
         raise no_row_scores(model, settings.cov_type)
     likelihood.covariance = read_covariance(model, settings)
+    likelihood.remedies = read_remedies(model, result, cov_type)
     return at_scale(likelihood, fit, first_scale(likelihood))
 
 
@@ -92,6 +93,7 @@ def at_scale(likelihood: Likelihood, fit: Any, scale: float, discounts: Array | 
     scaled.estimate, scaled.starts = likelihood.estimate, likelihood.starts
     _describe(scaled, *split_fit(fit))
     scaled.names, scaled.notes, scaled.remarks = likelihood.names, likelihood.notes, likelihood.remarks
+    scaled.remedies = likelihood.remedies
     scaled.covariance, scaled.dispersion = (
         likelihood.covariance,
         replace(dispersion, scale=scale, discount=float(np.max(discounts))),

@@ -3,6 +3,8 @@
 import copy
 from typing import Any
 
+_COMPILED = ("_representations", "_statespaces", "_kalman_filters", "_kalman_smoothers", "_simulators")
+
 
 def private_copy(model: Any) -> Any:
     """A copy that can be fitted or changed without touching the original."""
@@ -15,6 +17,9 @@ def private_copy(model: Any) -> Any:
             memo[id(spec)] = spec
             memo[id(data)] = twin = object.__new__(type(data))
             vars(twin).update(copy.deepcopy(vars(data), memo))
+        for name in _COMPILED:  # copies of these would no longer share their matrices with the model
+            if (held := getattr(getattr(model, "ssm", None), name, None)) is not None:
+                memo[id(held)] = {}
         return copy.deepcopy(model, memo)
     except Exception:  # some models hold closures or handles
         return copy.copy(model)

@@ -1,5 +1,6 @@
 """Read how a GLM's outcome scatters, and whether its fit is a quasi-likelihood."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -17,6 +18,7 @@ Rule = Literal["family", "given", "Pearson", "deviance"]
 Kernel = Callable[[RegressionData], Likelihood]
 
 ROBUST_ERRORS = "pass cov_type='HC0' to `rescue`, or cov_type='cluster' if the rows come in groups"
+_STATISTICS: dict[Rule, str] = {"Pearson": "x2", "deviance": "dev"}
 _SAME_STATISTIC = 1e-6  # relative; a fit's scale is one of two statistics, up to rounding
 _MOST_EVENTS = 1e9  # in all; with more, rounding in the log-likelihood would reach the sampler
 _ADVICE = {
@@ -73,9 +75,14 @@ def scale_rule(model: Any, result: Any) -> Rule:
         return "given"
     if result.scale == 1 or (not np.isfinite(result.scale) and not isinstance(model.scaletype, str)):
         return "family"
-    mean = model.family.fitted(model.exog @ result.params + model._offset_exposure)
-    deviance = model.family.deviance(model.endog, mean, model.var_weights, model.freq_weights)
-    return "deviance" if np.isclose(deviance, result.scale * model.df_resid, _SAME_STATISTIC, 0) else "Pearson"
+    private, gaps = copy.copy(model), dict[Rule, float]()
+    # A collinear fit takes its scale from its last step, which need not be the estimate that it reports.
+    params = getattr(result, "fit_history", {}).get("params", [result.params])[-1]
+    mean = model.family.fitted(model.exog @ params + model._offset_exposure)
+    for rule, private.scaletype in _STATISTICS.items():
+        gaps[rule] = abs(private.estimate_scale(mean) / result.scale - 1)
+    nearest = min(gaps, key=gaps.__getitem__)
+    return nearest if gaps[nearest] < _SAME_STATISTIC else "deviance" if model.scaletype == "dev" else "Pearson"
 
 
 def quasi_likelihood(

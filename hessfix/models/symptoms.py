@@ -12,12 +12,14 @@ from hessfix.likelihood.observations import OptimizerRun
 from hessfix.models.arguments import used_argument
 from hessfix.models.observations import kept_rows, lineage_of, row_index
 from hessfix.models.settings import read_fit_settings
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 
 _NEWTON_TYPE = {"newton", "irls"}
 _STILL_MOVING = 1e-2  # standard errors in the last step, of a fit that records its steps but no verdict
 _EXTREME_OFFSET = 30.0  # on a log or logit scale; beyond it statsmodels clips the fitted values
+_CLIPPED_OFFSET = 55.0  # below the usual one; from about 70, a GLM's clipping gives such a row a huge weight
+_DIFFUSE = 1e6  # statsmodels' default variance for a state of which nothing is known
 _ROUNDING = 1e-8  # of a fitted probability
 _SPANS_A_CONSTANT = 1e-6  # the largest error in a column of ones that the design reproduces
 
@@ -31,7 +33,9 @@ def read_optimizer_run(model: Any, result: Any) -> OptimizerRun:
     converged = _converged(result)
     method = str(settings.get("optimizer") or getattr(result, "method", "")).lower()
     if method in _NEWTON_TYPE:
-        used_all = returned.get("warnflag", 0) == 1 or bool((getattr(result, "fit_history", 0) or {}).get("iteration"))
+        used_all = returned.get("warnflag", 0) == 1 or bool(
+            (getattr(result, "fit_history", None) or {}).get("iteration")
+        )
     else:
         used_all = returned.get("warnflag") in ((1, 2) if method in ("nm", "powell") else (1,))
     start = settings.get("start_params")
@@ -78,7 +82,7 @@ def symptom(result: Any) -> str:
 
 
 def _leaves_range(result: Any) -> bool:
-    model = getattr(result, "model", None)
+    model: Any = getattr(result, "model", None)
     if not range_of_link(model) or np.shape(result.params) != model.exog.shape[1:]:
         return False
     offset = model._offset_exposure
@@ -106,19 +110,41 @@ def error_symptom(result: Any) -> str:
 
 def suspect_setting(model: Any, result: Any) -> str:
     """Sentences on a setting of the model that is known to make fits fail, and on what to use; empty if it has none."""
-    return _extreme_offset(model) or _bounded_link(model) or _working_correlation(model, result)
+    return (
+        _extreme_offset(model)
+        or _bounded_link(model)
+        or _working_correlation(model, result)
+        or _narrow_start(model)
+        or _idle_rows(model, result)
+    )
 
 
 def _is_power(model: Any) -> bool:
     return hasattr(getattr(getattr(model, "family", None), "link", None), "power")
 
 
+def _offset(model: Any) -> tuple[Array, list[str], Mask]:
+    """The offset plus the log exposure, the names of those two that were given, and the rows where it is extreme."""
+    given = {name: own for name in ("offset", "exposure") if (own := used_argument(model, name)) is not None}
+    offset = np.ravel(sum(map(np.asarray, given.values())))
+    return offset, list(given), np.abs(offset - np.median(offset)) > _EXTREME_OFFSET
+
+
+def harmful_rows(model: Any, is_clustered: bool) -> tuple[Indices, str]:
+    """Rows that add nothing to the likelihood but spoil statsmodels' arithmetic, and a clause that describes them."""
+    if hasattr(model, "surv"):  # their score residuals are NaN
+        idle = np.setdiff1d(np.arange(len(model.endog)), np.concatenate(model.surv.stratum_rows))
+        return idle[: len(idle) * is_clustered], "that no risk set holds"
+    offset = _offset(model)[0]
+    is_low = (offset < np.median(offset) - _CLIPPED_OFFSET) & ("GLM" in lineage_of(model) and not _is_power(model))
+    return np.flatnonzero(is_low & (model.endog == 0) if is_low.any() else is_low), "whose offset allows only a 0"
+
+
 def _extreme_offset(model: Any) -> str:
     if _is_power(model) or not lineage_of(model):
         return ""  # the offset is not on a log or logit scale
-    given = {name: own for name in ("offset", "exposure") if (own := used_argument(model, name)) is not None}
-    offset, name = np.ravel(sum(map(np.asarray, given.values()))), " and ".join(f"`{name}`" for name in given)
-    is_far = np.abs(offset - np.median(offset)) > _EXTREME_OFFSET
+    offset, given, is_far = _offset(model)
+    name = " and ".join(f"`{name}`" for name in given)
     if not is_far.any() and np.abs(offset).max() <= _EXTREME_OFFSET:
         return ""
     if "offset" in given and (offset.min() >= 0 or not is_far.any()):
@@ -158,6 +184,28 @@ def lacks_constant(model: Any) -> bool:
         return False
     exog = model.exog / np.maximum(np.abs(model.exog).max(axis=0), np.finfo(float).tiny)
     return bool(np.abs(exog @ np.linalg.lstsq(exog, np.ones(len(exog)))[0] - 1).max() > _SPANS_A_CONSTANT)
+
+
+def narrow_starts(model: Any) -> tuple[list[Any], float]:
+    """The starts of a state space model that should be diffuse but are narrower than a step, and its variance."""
+    starts = list(filter(None, [getattr(getattr(model, "ssm", None), "initialization", None)]))
+    for start in starts:
+        starts.extend(start.blocks.values())
+    starts = [start for start in starts if start.initialization_type == "approximate_diffuse"]
+    variance = float(np.nanmax(np.nanvar(np.diff(model.endog, axis=0), axis=0))) if starts else 0.0
+    return [start for start in starts if _DIFFUSE == start.approximate_diffuse_variance < variance], variance
+
+
+def _narrow_start(model: Any) -> str:
+    return (
+        "The likely reason is the series' large units, in which statsmodels' starting variance of a million holds the "
+        "states near 0. Divide the series, and any `exog`, by its standard deviation."
+    ) * bool(narrow_starts(model)[0])
+
+
+def _idle_rows(model: Any, result: Any) -> str:
+    count = len(harmful_rows(model, read_fit_settings(result).is_robust)[0]) if hasattr(model, "surv") else 0
+    return f"statsmodels' clustered errors are NaN if a row is in no risk set, as {count:,} here are." * bool(count)
 
 
 def _working_correlation(model: Any, result: Any) -> str:

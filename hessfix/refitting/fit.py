@@ -1,7 +1,8 @@
 """Have statsmodels fit a mended model as the original was fitted, from the maximum and whatever the units."""
 
+import copy
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,24 +12,33 @@ from hessfix.diagnosis.maximum import WORTHWHILE_GAIN
 from hessfix.likelihood import Likelihood
 from hessfix.models import split_fit
 from hessfix.models.observations import lineage_of
-from hessfix.models.settings import read_fit_settings
-from hessfix.models.symptoms import read_optimizer_run
+from hessfix.models.symptoms import standard_errors, symptom
+from hessfix.refitting.options import Recipe
 from hessfix.refitting.rebuild import Reduction, design_arguments, rebuild
+from hessfix.refitting.series import mend_errors
 from hessfix.support.arrays import Array
 
-_COV_KWDS = ("groups", "time", "use_correction", "maxlags", "weights_func", "scale", "scaling_factor")
 _SAFE_SIZES = 1e-3, 1e3  # of a column; beyond them statsmodels' numerical Hessians lose their digits
 _SAFE_OFF_CENTRE = 1e3  # a column's mean in its standard deviations, beyond which it is nearly the intercept
 _AGREES = 1e-3  # of a standard error: the gap between two fits below which the one in the user's units is kept
 _COVARIANCES = ("normalized_cov_params", "cov_params_default", "cov_robust", "cov_naive", "cov_robust_bc")
-_UNITLESS = ("scale", "df_model", "df_resid", "rank", "mle_retvals", "converged", "weights")
-_FAILURES = (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError, NotImplementedError)
+_UNITLESS = ("scale", "df_model", "df_resid", "rank", "mle_retvals", "converged", "weights", "sparsity", "bandwidth")
+_FAILURES = (ValueError, TypeError, ArithmeticError, LookupError, AttributeError, NotImplementedError)
+_PLAUSIBLE = 3.0  # times; the expected information, or a Hessian without its cross terms, differs by less
+_MORE_ITERATIONS = 1000
+_ERRORS_MENDED = "Computed the standard errors in standardized parameters, since statsmodels' own lose their digits."
+_SETTLED = 1e-6  # standard errors in a GEE's last step
+
+
+class NotMended(Exception):
+    """Completes "statsmodels' fit ...", with the way in which its best attempt failed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
     likelihood: Likelihood
     params: Array
+    widths: Array  # standard errors, by the curvature of the likelihood
 
     @property
     def is_the_estimate(self) -> bool:
@@ -38,82 +48,105 @@ class Maximum:
         best, reached = self.likelihood.loglike(np.array([self.params, params]))
         return bool(reached > best - WORTHWHILE_GAIN)
 
-
-def fit_options(model: Any, result: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The arguments of `fit` that made `result`, which is unwrapped or None, but for those of the optimizer."""
-    lineage, options, settings = lineage_of(model), dict[str, Any](), read_fit_settings(result, cov_type, cov_kwds)
-    if "MixedLM" in lineage:
-        options = {"reml": getattr(result, "reml", True), "free": getattr(result, "freepat", None)}
-    elif "QuantReg" in lineage:
-        options = {"q": getattr(result, "q", 0.5)}
-    elif "RLM" in lineage and result is not None:
-        options = {name: result.fit_options[name] for name in ("cov", "scale_est", "conv")}
-    elif "GLM" in lineage and hasattr(result, "scale"):
-        options = {"scale": float(result.scale) if isinstance(result.scale, np.ndarray) else model.scaletype}
-    if lineage & {"GLM", "DiscreteModel", "WLS", "GLS"} and "GEE" not in lineage and hasattr(result, "use_t"):
-        options["use_t"] = result.use_t
-    if settings.cov_type != "nonrobust":
-        kept = dict(cov_kwds or {name: value for name, value in settings.cov_kwds.items() if name in _COV_KWDS})
-        if not cov_kwds and settings.cov_type.lower() == "cluster" and "adjust_df" in settings.cov_kwds:
-            kept["df_correction"] = settings.cov_kwds["adjust_df"]
-        options |= {"cov_type": settings.cov_type} | ({"cov_kwds": kept} if kept else {})
-    return options
+    def bears_out(self, result: Any, recipe: Recipe, units: Array | None) -> bool:
+        """Whether the model-based covariance, on which any robust one rests, is about the inverse curvature."""
+        lineage, dispersion = lineage_of(result.model), self.likelihood.dispersion
+        has_own_scale = lineage & {"RegressionModel", "MixedLM"} or ("GLM" in lineage and dispersion is None)
+        if has_own_scale or "groups" in recipe.options or (covariance := result.normalized_cov_params) is None:
+            return True
+        covariance = covariance if units is None else units @ covariance @ units.T
+        ratios = np.sqrt(np.diag(covariance) * (dispersion.scale if dispersion else 1.0)) / self.widths
+        return bool(((ratios > 1 / _PLAUSIBLE) & (ratios < _PLAUSIBLE)).all())
 
 
-def fit_at(model: Any, options: Mapping[str, Any], maximum: Maximum | None, units: Array | None = None) -> Any:
-    """A usable result at the maximum, or None. The model's parameters times `units` are those of the maximum."""
-    start: Any = (
-        None if maximum is None else maximum.params if units is None else np.linalg.solve(units, maximum.params)
-    )
-    fallback = None
-    for fit in _attempts(model, options, start):
-        params = np.ravel(fit.params, "F").astype(float)
-        params = params if units is None else units @ params
-        if _has_errors(fit) and (maximum is None or maximum.is_reached_by(params)):
-            if read_optimizer_run(*split_fit(fit)).converged is not False:
-                return fit
-            fallback = fallback or fit
-    return fallback
-
-
-def _attempts(model: Any, options: Mapping[str, Any], start: Array | None) -> Iterator[Any]:
-    """The default method from the start; then Newton's method from there; then the default from its own start."""
-    accepted, options = inspect.signature(model.fit).parameters, dict(options)
-    if "disp" in accepted or "PHReg" in lineage_of(model):
-        options["disp"] = 0
-    if "PHReg" in lineage_of(model) and options.pop("cov_type", None):
-        options["groups"] = options.pop("cov_kwds")["groups"]
-    ways: list[dict[str, Any]] = [{}]
-    if start is not None and not lineage_of(model) & {"WLS", "GLS"}:
-        given = {"start_params": _start_params(model, start)}
-        second = (
-            {"method": "newton", "max_start_irls": 0, "disp": 0} if "GLM" in lineage_of(model) else {"method": "newton"}
-        )
-        ways = [given, given | second, {}]
-    for way in ways:
-        try:
-            yield model.fit(**(options | way))
-        except _FAILURES:
+def fit_at(model: Any, recipe: Recipe, maximum: Maximum | None, units: Array | None = None) -> Any:
+    """A sound result at the maximum. The model's parameters times `units` are those of the maximum."""
+    start: Any = maximum and (maximum.params if units is None else np.linalg.solve(units, maximum.params))
+    failure, fallback = "", None
+    for fit in _attempts(model, recipe, start):
+        if isinstance(fit, Exception):
+            failure = failure or f'raises "{type(fit).__name__}: {str(fit).partition(".")[0].strip()}"'
             continue
+        result, params = split_fit(fit)[1], np.ravel(fit.params, "F").astype(float)
+        if maximum and not maximum.is_reached_by(params if units is None else units @ params):
+            failure = failure or "does not stay at the maximum"
+            continue
+        is_mended = maximum and hasattr(result, "_rank") and mend_errors(fit._results, maximum.widths)
+        failure = symptom(split_fit(fit)[1])
+        if maximum and failure in ("", "did not converge") and not maximum.bears_out(result, recipe, units):
+            failure = "has standard errors that the curvature of the likelihood does not bear out"
+        if not failure:
+            recipe.notes += [_ERRORS_MENDED] * bool(is_mended)
+            return fit
+        if maximum and failure == "did not converge":  # it started at the maximum, and found no way up
+            fallback = fallback or fit
+    if fallback is not None:
+        recipe.notes.append("statsmodels reports that it did not converge, but its estimates are at the maximum.")
+        return fallback
+    raise NotMended(failure)
 
 
-def _start_params(model: Any, start: Array) -> Any:
-    if "MixedLM" not in lineage_of(model):
-        return start.copy()
-    from statsmodels.regression.mixed_linear_model import MixedLMParams
+def _attempts(model: Any, recipe: Recipe, start: Array | None) -> Iterator[Any]:
+    """The result of each way to fit the model, or what it raised."""
+    lineage, options = lineage_of(model), dict(recipe.options)
+    if "disp" in inspect.signature(model.fit).parameters or "PHReg" in lineage:
+        options["disp"] = 0
+    if recipe.first_index is not None:
+        options["start_params"] = np.linalg.lstsq(model.exog, recipe.first_index)[0]
+    if "free" in options:
+        options |= {name: _with_fixed_effects(options[name], model.k_fe) for name in ("free", "start_params")}
+    for way in _ways(model, options, start):
+        if recipe.first_correlation is not None:
+            model.cov_struct.dep_params = copy.deepcopy(recipe.first_correlation)
+        try:
+            # statsmodels writes to some of its arguments.
+            fit = model.fit(**{name: copy.copy(value) for name, value in (options | way).items()})
+            if "GEE" in lineage and not fit.converged and _has_settled(fit):  # its criterion depends on the units
+                fit = model.fit(
+                    **(options | way | {"start_params": np.array(fit.params), "ctol": 100 * fit.score_norm})
+                )
+            if recipe.use_t is not None:
+                result = getattr(fit, "_results", fit)
+                result.use_t = recipe.use_t
+                getattr(result, "cov_kwds", {}).update({"use_t": recipe.use_t} if "cov_type" in options else {})
+        except _FAILURES as error:
+            fit = error
+        yield fit
 
-    return MixedLMParams.from_packed(start.copy(), model.k_fe, model.k_re, use_sqrt=False, has_fe=True)
+
+def _ways(model: Any, options: dict[str, Any], start: Array | None) -> list[dict[str, Any]]:
+    """The fit's own method from the start, then others that give the same kind of covariance."""
+    lineage = lineage_of(model)
+    if lineage & {"WLS", "GLS"}:
+        return [{}]
+    if start is None or lineage & {"QuantReg", "RLM"}:
+        more = "max_iter" if "QuantReg" in lineage else "maxiter"
+        return [{}, {more: _MORE_ITERATIONS * (10 if "QuantReg" in lineage else 1)}]
+    given: dict[str, Any] = {"start_params": start}
+    if "GEE" in lineage:
+        return [given]
+    others: list[dict[str, Any]] = [{"method": "newton"}, {"method": "bfgs", "gtol": np.inf}]  # the last takes no step
+    if "MixedLM" in lineage:
+        from statsmodels.regression.mixed_linear_model import MixedLMParams
+
+        given["start_params"] = MixedLMParams.from_packed(start, model.k_fe, model.k_re, use_sqrt=False, has_fe=True)
+    elif "GLM" in lineage and not {"method", "cov_type"} & set(options):  # IRLS gives the expected information
+        others = [other | {"cov_type": "eim"} for other in others]
+    elif "ARIMA" in lineage:
+        others = [{"method_kwargs": other} for other in others]
+    return [given, *(given | other for other in others), {}]
 
 
-def _errors(fit: Any) -> Array:
-    try:
-        return np.ravel(fit.bse, "F").astype(float)
-    except _FAILURES:  # each model's way of having no covariance
-        return np.full(np.size(fit.params), np.nan)
+def _with_fixed_effects(params: Any, count: int) -> Any:
+    """A mixed model's parameters for this many fixed effects, which statsmodels always solves for."""
+    params = copy.deepcopy(params)
+    params.fe_params, params.k_fe, params.k_tot = np.ones(count), count, params.k_tot - params.k_fe + count
+    return params
 
 
-def _has_errors(fit: Any) -> bool:
-    return bool(np.isfinite(np.ravel(fit.params)).all() and np.isfinite(_errors(fit)).all())
+def _has_settled(fit: Any) -> bool:
+    steps = np.diff(fit.fit_history["params"][-2:], axis=0)
+    return len(steps) == 1 and bool((np.abs(steps) < _SETTLED * standard_errors(fit._results)).all())
 
 
 def awkward_columns(likelihood: Likelihood) -> list[str]:
@@ -128,7 +161,7 @@ def awkward_columns(likelihood: Likelihood) -> list[str]:
 
 
 def fit_standardized(
-    reduction: Reduction, model: Any, likelihood: Likelihood, options: Mapping[str, Any], maximum: Maximum | None
+    reduction: Reduction, model: Any, likelihood: Likelihood, recipe: Recipe, maximum: Maximum | None
 ) -> tuple[Any, bool]:
     """Fit in standardized columns, and give `model` a result with those numbers. Also, whether that mattered."""
     units, designs, transforms = np.eye(likelihood.size), {}, dict[str, Array]()
@@ -143,18 +176,19 @@ def fit_standardized(
                 transform,
             )
         units[np.ix_(predictor.columns, predictor.columns)] = transforms[name]
-    standardized = fit_at(rebuild(reduction, designs), options, maximum, units)
-    if standardized is None:
-        return None, False
+    standardized = fit_at(rebuild(reduction, designs), recipe, maximum, units)
     params = units @ np.ravel(standardized.params, "F")
     errors = np.sqrt(np.diag(units @ np.asarray(standardized.cov_params()) @ units.T))
-    for fit in _attempts(model, options, params):
-        gaps = np.r_[np.ravel(fit.params, "F") - params, _errors(fit) - errors] / np.tile(errors, 2)
-        if (np.abs(gaps) < _AGREES).all() and _degrees(fit) == _degrees(standardized):
+    for fit in _attempts(model, recipe, params):
+        if isinstance(fit, Exception):
+            continue
+        result = split_fit(fit)[1]
+        gaps = np.r_[np.ravel(fit.params, "F") - params, standard_errors(result) - errors] / np.tile(errors, 2)
+        if (np.abs(gaps) < _AGREES).all() and _degrees(fit) == _degrees(standardized) and not symptom(result):
             return fit, False
         _overwrite(getattr(fit, "_results", fit), split_fit(standardized)[1], units)
         return fit, True
-    return None, False
+    raise NotMended("raises in the units of these columns; rescale them")
 
 
 def _degrees(fit: Any) -> Any:

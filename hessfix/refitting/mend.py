@@ -1,35 +1,47 @@
 """`refit`: drop what must go, find the maximum, and have statsmodels fit there."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 
 from hessfix.diagnosis import Diagnosis
 from hessfix.diagnosis.refused import diagnose_design
-from hessfix.diagnosis.wording import counted
+from hessfix.diagnosis.wording import trend_advice
 from hessfix.errors import HessfixError, HessfixWarning, InputError, UnsupportedModelError
 from hessfix.likelihood import Likelihood, prepare
 from hessfix.models import likelihood_from_fit, split_fit
-from hessfix.models.abilities import read_remedies
+from hessfix.models.abilities import firth_link, read_remedies, require_firth, why_no_refit
 from hessfix.models.copying import private_copy
 from hessfix.models.design_only import design_only
 from hessfix.models.observations import lineage_of
-from hessfix.models.terms import predictor_terms
+from hessfix.models.refusals import refuse_unusable_model
+from hessfix.models.symptoms import harmful_rows, suspect_setting, symptom
 from hessfix.pipeline import investigate
-from hessfix.refitting.fit import Maximum, awkward_columns, fit_at, fit_options, fit_standardized
+from hessfix.refitting.covariance import add_covariance, for_kept_rows
+from hessfix.refitting.fit import Maximum, NotMended, awkward_columns, fit_at, fit_standardized
 from hessfix.refitting.new_data import finish
-from hessfix.refitting.rebuild import Reduction, design_arguments, kept_cov_kwds, rebuild, without_exog
+from hessfix.refitting.options import Recipe, read_recipe
+from hessfix.refitting.rebuild import Reduction
+from hessfix.refitting.reduce import (
+    NoOrdinaryFit,
+    TrendNotIdentified,
+    dropped_columns,
+    dropped_rows,
+    reduced,
+    without_named,
+)
+from hessfix.refitting.series import widen_start, without_exog
 from hessfix.support.progress import Progress
-from hessfix.support.prose import MOST_LISTED, listing
+from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 from hessfix.workflow import diagnose
 
-_MOST_ROUNDS = 8  # of dropping rows and then columns; one of each is usual, and a second equation can add as many
-_HAVE_FIRTH = {"Logit", "Probit", "Poisson", "GLM", "MNLogit", "PHReg"}
 _STILL_THERE = {"near_collinearity", "near_separation", "weights", "flat"}
+_SMALL_STEP = 1e-3  # of a width, over which the search's coordinates are linear in the parameters
 
 
 def refit(
@@ -42,7 +54,8 @@ def refit(
     """Mend a failed fit without changing its question, and return the ordinary statsmodels result.
 
     It drops redundant columns, and perfectly predicted rows with their terms. It then fits from the maximum, in
-    standardized columns if need be. The family, weights, offset, covariance, names and units are kept.
+    standardized columns if need be. The options of the model and of its fit are kept, as are names and units. A
+    healthy fit comes back as it is.
 
     Parameters
     ----------
@@ -62,9 +75,10 @@ def refit(
     Raises
     ------
     InputError
-        If no ordinary fit exists, as under complete separation. Its ``diagnosis`` says why.
+        If no ordinary fit exists, as under complete separation; if statsmodels cannot give a sound one; or if a
+        trend is not identified, so that `drop` must choose a second reference. Its ``diagnosis`` says why.
     UnsupportedModelError
-        If the fit is penalized or constrained, or its class cannot be fitted again.
+        If the fit is penalized, constrained or too large, or its class cannot be fitted again or ignores `cov_type`.
 
     Warns
     -----
@@ -80,154 +94,153 @@ def refit(
     'Dropped the column x2, which is redundant.'
     """
     with quiet():
+        model, result = split_fit(fit)
+        _require_refit(model, result)
+        recipe = read_recipe(model, result)
+        add_covariance(recipe, model, result, cov_type, cov_kwds)
+        drop = [drop] if isinstance(drop, str) else list(drop)
         try:
-            options = fit_options(*split_fit(fit), cov_type, cov_kwds)
-            refitted = _refit(fit, [drop] if isinstance(drop, str) else list(drop), options)
-        except _NoOrdinaryFit as reason:
-            raise _refusal(fit, str(reason), cov_type, cov_kwds) from None
+            refitted = _refit(fit, drop, recipe, bool(cov_type or cov_kwds))
+        except NoOrdinaryFit as reason:
+            raise _refusal(fit, f"No ordinary fit exists: {reason}.", cov_type, cov_kwds) from None
+        except TrendNotIdentified as trend:
+            message, term, references = trend.args
+            error = InputError(f"{message} {trend_advice(term, references, None)} Pass drop={[*drop, *references]!r}.")
+            error.diagnosis = diagnose(fit)
+            raise error from None
+        except NotMended as reason:
+            text = f"`refit` could not mend this fit: statsmodels' own fit {reason}. {suspect_setting(model, result)}"
+            raise _refusal(fit, text.strip(), cov_type, cov_kwds) from None
     if refitted.refit_notes:
         warnings.warn(" ".join(refitted.refit_notes), HessfixWarning, stacklevel=2)
     return refitted
 
 
-class _NoOrdinaryFit(Exception):
-    """Says why."""
+def _require_refit(model: Any, result: Any) -> None:
+    if not lineage_of(model) or getattr(model, "endog", None) is None:
+        refuse_unusable_model(model)
+    if reason := why_no_refit(model, result):
+        raise UnsupportedModelError(
+            f"`refit` cannot mend this {type(model).__name__} fit: {reason}. Follow `hessfix.diagnose` by hand."
+        )
 
 
-def _refusal(fit: Any, reason: str, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> HessfixError:
+def _refusal(fit: Any, text: str, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> HessfixError:
+    """With the calls that would work instead, and the diagnosis, but for its advice to use `refit`."""
     model, result = split_fit(fit)
     diagnosis, subject = diagnose(fit, cov_type=cov_type, cov_kwds=cov_kwds), read_remedies(model, result).subject
-    has_firth = "separation" in diagnosis.kinds and bool(lineage_of(model) & _HAVE_FIRTH)
-    calls = f"`hessfix.rescue({subject})`" + f" or `hessfix.firth({subject})`" * has_firth
-    instead = f" {calls} can still give estimates." * (not diagnosis.design_only)
-    error = InputError(f"No ordinary fit exists: {reason}.{instead}" + f"\n\n{diagnosis}" * (not diagnosis.ok))
+    asked = f", cov_type={cov_type!r}" * bool(cov_type) + ", cov_kwds=cov_kwds" * bool(cov_kwds)
+    calls = [f"`hessfix.rescue({subject}{asked})`"] * (not diagnosis.design_only)
+    if "separation" in diagnosis.kinds and not asked:
+        with suppress(HessfixError):
+            firth_link(model, result)
+            require_firth(model, likelihood_from_fit(fit))
+            calls.append(f"`hessfix.firth({subject})`")
+    text += f" {' or '.join(calls)} can still give estimates." * bool(calls)
+    is_news = (
+        not diagnosis.ok and f"refit({subject}{asked})" not in str(diagnosis) and "failed_fit" not in diagnosis.kinds
+    )
+    error = InputError(text + f"\n\n{diagnosis}" * is_news)
     error.diagnosis = diagnosis
     return error
 
 
-def _refit(fit: Any, drop: list[str], options: dict[str, Any]) -> Any:
+def _refit(fit: Any, drop: list[str], recipe: Recipe, has_new_covariance: bool) -> Any:
     model, result = split_fit(fit)
-    remedies, notes = read_remedies(model, result), list[str]()
-    reduction, design = None, design_only(fit) if remedies.can_drop else None
-    if design is not None:
-        reduction, mended, design = _reduced(_without(Reduction.whole(model, design), design, drop, notes), notes)
-        if "cov_kwds" in options:
-            options["cov_kwds"] = kept_cov_kwds(reduction, options["cov_kwds"])
-    elif remedies.can_restart and not remedies.can_drop and not drop:
-        mended = _private(fit, notes)
+    notes, can_drop = list[str](), read_remedies(model, result).can_drop
+    reduction, design = None, design_only(fit) if can_drop else None
+    if design is not None and design.predictors:
+        reduction = without_named(Reduction.whole(model, design), design, drop, notes)
+        rows, which = harmful_rows(model, recipe.options.get("cov_type") == "cluster")
+        notes += [dropped_rows(reduction, rows, "row", which)] if len(rows) else []
+        reduction, mended, design = reduced(reduction.without_rows(rows), notes)
+    elif can_drop:
+        likelihood_from_fit(fit)  # raises, and says what is wrong with the data
+        raise UnsupportedModelError(f"`refit` cannot read the columns of this {type(model).__name__}.")
     else:
-        error = UnsupportedModelError(
-            f"`refit` cannot {'drop columns of' if remedies.can_restart else 'mend'} this {type(model).__name__} fit. "
-            "It takes plain regressions, with no penalty or constraint; follow `hessfix.diagnose` by hand."
-        )
-        error.diagnosis = diagnose(fit)
-        raise error
-    if "reml" in options:
-        mended.reml = options["reml"]
-    maximum, diagnosis = _maximum(mended if notes else fit, options)
-    refitted = _fitted(reduction, mended, design, options, maximum, notes)
-    if maximum and (result is None or (maximum.likelihood.estimate is not None and not maximum.is_the_estimate)):
-        notes.append("Started from the maximum that hessfix found.")
+        mended, design = _private(fit, drop, notes), None
+    if "reml" in recipe.options:
+        mended.reml = recipe.options["reml"]
+    looks_sound = result is not None and not notes and not symptom(result)
+    notes += [] if looks_sound else widen_start(mended)
+    maximum, diagnosis = _maximum(mended if notes else fit, recipe)
+    is_sound = looks_sound and not {"not_at_maximum", "saddle"} & set(diagnosis.kinds)
+    if looks_sound and not is_sound and (widened := widen_start(mended)):
+        notes, (maximum, diagnosis) = widened, _maximum(mended, recipe)
+    # A mixed model solves for its fixed effects, so their units do it no harm.
+    awkward = awkward_columns(design) if design and "reml" not in recipe.options else []
+    if is_sound and not has_new_covariance and not awkward:
+        refitted, reduction = _as_it_is(fit), None
+    else:
+        refitted = _fitted(reduction, mended, design if awkward else None, recipe, maximum, notes)
+        if maximum and (result is None or (maximum.likelihood.estimate is not None and not maximum.is_the_estimate)):
+            notes.append("Started from the maximum that hessfix found.")
+        notes += recipe.notes
     notes += [f"Not mended: {found.message}" for found in diagnosis.findings if found.kind in _STILL_THERE]
     finish(refitted, reduction, notes)
     return refitted
 
 
-def _private(fit: Any, notes: list[str]) -> Any:
-    """A copy of a model that cannot be built from its parts; for a state space model, without redundant `exog`."""
+def _as_it_is(fit: Any) -> Any:
+    twin = copy.copy(fit)
+    if hasattr(fit, "_results"):
+        twin._results = copy.copy(fit._results)
+    return twin
+
+
+def _private(fit: Any, drop: list[str], notes: list[str]) -> Any:
+    """A copy of a model that cannot be built from its parts; for a state space model, without some of its `exog`."""
     model, design = split_fit(fit)[0], design_only(fit)
-    examined = diagnose_design(design) if design and hasattr(model, "clone") else None
-    if examined and (redundant := examined[1].redundant) and (reduced := without_exog(model, redundant)):
-        notes.append(_dropped_columns(redundant))
-        return reduced
+    examined = diagnose_design(design) if design and hasattr(model, "clone") and not drop else None
+    spare = list(map(str, drop)) or (examined[1].redundant if examined else [])
+    if spare and hasattr(model, "clone") and model.exog is not None and (smaller := without_exog(model, spare)):
+        notes.append(f"Dropped {listing(drop)}, as asked." if drop else dropped_columns(spare))
+        return smaller
+    if drop:
+        raise UnsupportedModelError(
+            f"`refit` cannot drop {listing(drop)} from this {type(model).__name__}. Build it without."
+        )
     return private_copy(model)
 
 
 def _fitted(
     reduction: Reduction | None,
     model: Any,
-    design: Likelihood | None,
-    options: Mapping[str, Any],
+    awkward: Likelihood | None,
+    recipe: Recipe,
     maximum: Maximum | None,
     notes: list[str],
 ) -> Any:
-    refitted = None
-    # A mixed model solves for its fixed effects, so their units do it no harm.
-    if reduction and design and "reml" not in options and (awkward := awkward_columns(design)):
-        refitted, mattered = fit_standardized(reduction, model, design, options, maximum)
-        notes += [f"Fitted with {listing(awkward)} standardized; the results are in the original units."] * mattered
-    if (refitted := refitted or fit_at(model, options, maximum)) is None:
-        raise _NoOrdinaryFit("statsmodels gives no finite standard errors for it, even at the maximum")
-    return refitted
+    """`awkward` is the design, if its units may do harm."""
+    if reduction is None:
+        return fit_at(model, recipe, maximum)
+    own = copy.copy(recipe)
+    own.options = for_kept_rows(recipe.options, reduction)
+    if awkward is None:
+        return fit_at(model, own, maximum)
+    fit, mattered = fit_standardized(reduction, model, awkward, own, maximum)
+    note = f"Fitted with {listing(awkward_columns(awkward))} standardized; the results are in the original units."
+    notes += [note] * mattered
+    return fit
 
 
-def _without(reduction: Reduction, design: Likelihood, drop: list[str], notes: list[str]) -> Reduction:
-    """Leave out the columns and terms that the user named."""
-    columns: dict[str, list[int]] = {}
-    known = dict[str, None]()
-    for k, argument in enumerate(design_arguments(reduction.model, design)):
-        labels = design.predictors[k].labels[: len(reduction.labels[argument])]
-        named = [(label, [j]) for j, label in enumerate(labels)]
-        named += [(name, term.columns.tolist()) for term in design.terms_of(k) for name in (term.name, term.plain_name)]
-        known |= dict.fromkeys(name for name, _ in named)
-        columns.setdefault(argument, []).extend(j for name, own in named if name in map(str, drop) for j in own)
-    if unknown := [name for name in drop if str(name) not in known]:
-        raise InputError(f"`drop` names {unknown[0]!r}, which is no column or term. The choices are {listing(known)}.")
-    reduction = reduction.without_columns(columns)
-    if not all(map(len, reduction.columns.values())):
-        raise InputError("`drop` leaves an equation with no column. Keep at least one, such as the intercept.")
-    notes += [f"Dropped {listing(drop)}, as asked."] * bool(drop)
-    return reduction
-
-
-def _reduced(reduction: Reduction, notes: list[str]) -> tuple[Reduction, Any, Likelihood]:
-    """Drop separated rows and redundant columns until none is left. Gives the model, and its design."""
-    for _ in range(_MOST_ROUNDS):
-        model = rebuild(reduction)
-        if (design := design_only(model)) is not None:
-            design.formula_terms = predictor_terms(reduction.model, design.predictors)
-        if design is None or (examined := diagnose_design(design)) is None:
-            likelihood_from_fit(model)  # raises, and says why
-            break
-        diagnosis, report = examined
-        if not report.is_mendable:
-            break
-        if rows := len(diagnosis.separated_rows):
-            labels = f" (labelled {listing(diagnosis.separated_rows)})" * (rows <= MOST_LISTED)
-            notes.append(f"Dropped {counted(rows, 'perfectly predicted row')} of {len(reduction.rows):,}{labels}.")
-            reduction = reduction.without_rows(report.separated)
-        elif report.to_drop:
-            arguments = design_arguments(model, design)
-            columns = {arguments[k]: own for k, own in report.to_drop.items()}
-            names = [reduction.kept_labels(argument)[j] for argument, own in columns.items() for j in own]
-            notes.append(_dropped_columns(names, then=len(reduction.rows) < len(reduction.model.endog)))
-            gone = {design.names[design.predictors[k].columns[j]] for k, own in report.to_drop.items() for j in own}
-            if heirs := [name for name in diagnosis.unidentified if name not in gone]:
-                notes.append(f"That changes the meaning of {listing(heirs)}.")
-            reduction = reduction.without_columns(columns)
-        else:
-            if getattr(model, "J", 0) < getattr(reduction.model, "J", 0):
-                notes.append(f"Only the classes {listing(model._ynames_map.values())} are left; the first is the base.")
-            return reduction, model, design
-    raise _NoOrdinaryFit("dropping rows and columns cannot mend it")
-
-
-def _dropped_columns(names: Sequence[str], then: bool = False) -> str:
-    plural, verb = ("s", "are") if len(names) > 1 else ("", "is")
-    return f"Dropped the column{plural} {listing(names)}, which {verb} {'then ' * then}redundant."
-
-
-def _maximum(fit: Any, options: Mapping[str, Any]) -> tuple[Maximum | None, Diagnosis]:
+def _maximum(fit: Any, recipe: Recipe) -> tuple[Maximum | None, Diagnosis]:
     """None for a model that has no likelihood here, which is left to its own fit."""
     try:
-        likelihood = likelihood_from_fit(fit)
+        likelihood = likelihood_from_fit(fit, "nonrobust")
     except HessfixError:
         return None, Diagnosis([], [])
-    if options.get("free") is not None:  # an unfitted model knows nothing of the parameters that are fixed
+    if "free" in recipe.options:  # a likelihood knows nothing of the parameters that are fixed
         return None, Diagnosis([], [])
     with closing(Progress("auto")) as progress:
         examination = investigate(likelihood, prepare(likelihood, None), progress)
-    if not examination.has_maximum or examination.unfinished:
-        raise _NoOrdinaryFit("no single, finite maximum was found inside the parameters' range")
-    params = examination.surface.space.to_params(examination.peaks[0].point)
-    return Maximum(examination.likelihood, np.asarray(params)), examination.diagnosis
+    if examination.unfinished:
+        raise NotMended("is too slow for the search to reach its maximum")
+    if not examination.has_maximum:
+        raise NoOrdinaryFit("no single, finite maximum was found inside the parameters' range")
+    peak, to_params = examination.peaks[0], examination.surface.space.to_params
+    params = np.asarray(to_params(peak.point))
+    steps = _SMALL_STEP * peak.basis / np.sqrt(np.abs(peak.curvatures))
+    moves = np.array([to_params(peak.point + step) - params for step in steps.T])
+    widths = np.linalg.norm(moves, axis=0) / _SMALL_STEP
+    return Maximum(examination.likelihood, params, widths), examination.diagnosis

@@ -3,6 +3,8 @@
 Pickles of such results name this module.
 """
 
+import copy
+import html
 import inspect
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +20,8 @@ from hessfix.refitting.rebuild import Reduction
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.frames import to_pandas
 from hessfix.support.prose import paragraph
+from hessfix.support.spreadsheet import csv_line
+from hessfix.support.tables import latex
 
 _ZERO = 1e-6  # of the largest term in a sum; what is left is rounding error
 
@@ -65,8 +69,9 @@ def finish(fit: Any, reduction: Reduction | None, notes: list[str]) -> None:
     """Attach the notes, and whatever prediction needs."""
     result = getattr(fit, "_results", fit)
     result.refit_notes = notes
-    if notes:
-        result.summary = partial(_summary, result)
+    for method in ("summary", "summary2") if notes else ():
+        if hasattr(result, method):
+            setattr(result, method, partial(_summary_by, result, method))
     if reduction is None:
         return
     has_formula = _attach_formula(result.model, reduction)
@@ -80,13 +85,34 @@ def finish(fit: Any, reduction: Reduction | None, notes: list[str]) -> None:
 
 
 def _summary(result: Any, *args: Any, **kwargs: Any) -> Any:
-    summary = type(result).summary(result, *args, **kwargs)
-    lines = "\n".join(paragraph(note, 78, rest="  ") for note in ["Mended by hessfix.refit:", *result.refit_notes])
-    if hasattr(summary, "add_text"):
-        summary.extra_txt.extend(lines.splitlines())
-    else:
-        summary.extra_txt = "\n\n".join(filter(None, [summary.extra_txt, lines]))
+    """Results that were pickled by the first release name this."""
+    return _summary_by(result, "summary", *args, **kwargs)
+
+
+def _summary_by(result: Any, method: str, *args: Any, **kwargs: Any) -> Any:
+    plain, notes = (
+        getattr(type(result), method)(result, *args, **kwargs),
+        ["Mended by hessfix.refit:", *result.refit_notes],
+    )
+    wrapped = [line for note in notes for line in paragraph(note, 78, rest="  ").splitlines()]
+    summary = copy.copy(plain)
+    summary.extra_txt = _with_lines(plain.extra_txt, wrapped)
+    # statsmodels writes a summary's text into every format as it stands, and the notes hold the user's names.
+    escaped = {"as_html": map(html.escape, wrapped), "as_latex": map(latex.escape, wrapped)}
+    for form, lines in (escaped | {"as_csv": (csv_line([note]) for note in notes)}).items():
+        if hasattr(summary, form):
+            setattr(summary, form, partial(_written, summary, form, _with_lines(plain.extra_txt, list(lines))))
     return summary
+
+
+def _with_lines(text: str | list[str] | None, lines: list[str]) -> str | list[str]:
+    return text + lines if isinstance(text, list) else "\n\n".join(filter(None, [text, "\n".join(lines)]))
+
+
+def _written(summary: Any, form: str, text: str | list[str], *args: Any, **kwargs: Any) -> Any:
+    private = copy.copy(summary)
+    private.extra_txt = text
+    return getattr(type(summary), form)(private, *args, **kwargs)
 
 
 def _from_new_rows(result: Any, name: str, new_rows: NewRows, *args: Any, **kwargs: Any) -> Any:

@@ -1,7 +1,7 @@
 """Build a statsmodels regression again, from some of its rows and columns."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from hessfix.errors import UnsupportedModelError
 from hessfix.likelihood import Likelihood
-from hessfix.models.covariance import read_clusters
 from hessfix.models.observations import kept_rows, lineage_of, other_labels, row_index
 from hessfix.support.arrays import Array, Indices
 
@@ -123,6 +122,8 @@ def _arguments(model: Any, rows: Indices) -> dict[str, Any]:
     if "PHReg" in lineage:
         del given["groups"]  # they are an argument of its fit
     arguments = {name: _of_rows(value, rows) for name, value in given.items() if value is not None}
+    if "TruncatedLFGeneric" in lineage and "exposure" in arguments:  # statsmodels would take its log twice
+        arguments["offset"] = arguments.get("offset", 0.0) + arguments.pop("exposure")
     if "exposure" in arguments:
         arguments["exposure"] = np.exp(arguments["exposure"])  # statsmodels keeps the log
     arguments |= {name: copy.deepcopy(held[name]) for name in _SETTINGS if name in held}
@@ -130,6 +131,11 @@ def _arguments(model: Any, rows: Indices) -> dict[str, Any]:
         arguments["family"].n = 1  # it holds the trials of the last model that had any
     if "OrderedModel" in lineage:
         arguments["hasconst"] = False  # else it refuses the columns that are about to be found redundant
+    if (
+        "RegressionModel" in lineage
+        and type(model.data)(model.data.orig_endog, model.data.orig_exog).k_constant != model.k_constant
+    ):
+        arguments["hasconst"] = bool(model.k_constant)
     if "GLS" in lineage:
         arguments["sigma"] = model.sigma  # no row of a linear model is ever dropped
     if hasattr(model, "model2"):
@@ -155,24 +161,3 @@ def _name_parameters(rebuilt: Any, reduction: Reduction) -> None:
         rebuilt.data.param_names = names + list(model.data.param_names[model.k_fe :])
         for name in ("exog_re_names", "exog_re_names_full"):
             setattr(rebuilt.data, name, copy.copy(getattr(model.data, name, None)))
-
-
-def kept_cov_kwds(reduction: Reduction, cov_kwds: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a robust covariance, for the rows that are kept."""
-    kept = dict(cov_kwds)
-    if "groups" in kept:
-        ways = [pd.factorize(way[reduction.rows])[0] for way in read_clusters(reduction.model, kept["groups"])]
-        kept["groups"] = ways[0] if len(ways) == 1 else np.column_stack(ways)
-    if "time" in kept:
-        kept["time"] = np.asarray(kept["time"])[reduction.rows]
-    return kept
-
-
-def without_exog(model: Any, redundant: Sequence[str]) -> Any:
-    """A state space model without these columns of its `exog`; None unless they all are such columns."""
-    exog = pd.DataFrame(model.exog, row_index(model), model.exog_names)
-    own = getattr(model, "_input_exog_names", model.exog_names) or []  # ARIMA adds its trend to the user's columns
-    if not set(redundant) <= set(map(str, own)):
-        return None
-    kept = [name for name in own if str(name) not in redundant]
-    return model.clone(model.data.orig_endog, exog=exog[kept] if kept else None)

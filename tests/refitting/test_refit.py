@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -196,3 +197,80 @@ def test_bad_requests(survey):
         hessfix.refit(survey)
     with pytest.raises(hessfix.InputError, match="NaN"):
         hessfix.refit(sm.OLS(survey.y.where(survey.b > 0), survey.x))
+    with pytest.raises(hessfix.UnsupportedModelError, match="2,001 parameters, and it takes at most 2,000"):
+        hessfix.refit(sm.Logit(survey.b, np.ones((len(survey), 2001))))
+
+
+def test_a_trend_is_the_users_choice():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame([(i, t, t - 2 - i % 4) for i in range(24) for t in range(8)], columns=["unit", "year", "lead"])
+    data["y"] = 0.5 * data.year + 1.0 * (data.lead >= 0) + 0.01 * rng.normal(size=len(data))
+    model = smf.ols("y ~ C(lead, Treatment(-1)) + C(unit) + C(year)", data)
+    with pytest.raises(hessfix.InputError, match=r"trend in lead is not identified.*drop="):
+        hessfix.refit(model)
+    effects = hessfix.refit(model, drop="C(lead, Treatment(-1))[T.-2]").params.filter(like="lead")
+    assert_allclose(effects, ["T.-" not in name for name in effects.index], atol=0.05)
+
+
+def test_rows_that_the_offset_rules_out_go_if_statsmodels_cannot_bear_them(survey):
+    offset = np.where(survey.rare, -700.0, 0.0)
+    refitted = hessfix.refit(smf.glm("c0 ~ x", survey, family=POISSON, offset=offset))
+    assert_same_fit(refitted, smf.glm("c0 ~ x", survey[survey.rare == 0], family=POISSON).fit())
+
+
+def test_a_row_in_no_risk_set_does_not_spoil_clustered_errors(survey):
+    data = survey.assign(b=survey.b * (survey.time > 0.05))
+    fit = smf.phreg("time ~ x", data, status="b").fit(groups=data.unit)
+    assert np.isnan(fit.bse).all() and "no risk set" in " ".join(str(hessfix.diagnose(fit)).split())
+    kept = data[data.time >= data.time[data.b == 1].min()]
+    assert_same_fit(hessfix.refit(fit), smf.phreg("time ~ x", kept, status="b").fit(groups=kept.unit))
+
+
+def test_errors_that_the_likelihood_does_not_bear_out_are_refused(survey, monkeypatch):
+    hessian = sm.Logit.hessian
+    for factor, outcome in ((4, nullcontext()), (16, pytest.raises(hessfix.InputError, match="does not bear out"))):
+        monkeypatch.setattr(sm.Logit, "hessian", lambda model, params, factor=factor: factor * hessian(model, params))
+        with outcome:
+            hessfix.refit(smf.logit("b ~ x + twice", survey))
+
+
+def test_a_truncated_model_takes_its_exposure_once(survey):
+    refitted = hessfix.refit(TruncatedLFPoisson.from_formula("c ~ x", survey, exposure=2 + survey.share))
+    assert_same_fit(refitted, TruncatedLFPoisson.from_formula("c ~ x", survey, offset=np.log(2 + survey.share)).fit())
+
+
+SERIES = {
+    "level": (lambda y, x: sm.tsa.UnobservedComponents(y.cumsum() / 4 + y, "llevel", exog=x), [2, 2, 1]),
+    "integrated": (lambda y, x: sm.tsa.SARIMAX(y.cumsum(), x, order=(1, 1, 0)), [1, 0, 2]),
+    "arima": (lambda y, x: sm.tsa.ARIMA(y, x, order=(1, 0, 0)), [1, 1, 0, 2]),
+}
+
+
+@pytest.mark.parametrize("cov_type", ["opg", "oim", "approx", "robust_approx"])
+@pytest.mark.parametrize("name", SERIES)
+def test_a_series_in_large_units_has_the_errors_of_the_rescaled_one(survey, name, cov_type):
+    (build, powers), y, x = SERIES[name], survey.y.to_numpy()[:120], survey.x.to_numpy()[:120]
+    refitted = hessfix.refit(build(1e5 * y, x).fit(cov_type=cov_type))
+    assert_same_fit(refitted, build(y, x).fit(cov_type=cov_type), 1e-5 ** np.array(powers))
+    assert hessfix.diagnose(refitted).ok
+
+
+def test_a_gee_comes_back_converged_or_not_at_all(survey):
+    def gee(data, formula="y ~ x"):
+        return smf.gee(formula, "unit", data, cov_struct=sm.cov_struct.Exchangeable())
+
+    for failed, unit in ((gee(survey).fit(maxiter=2), 1), (gee(survey.assign(y=survey.y * 1e12)).fit(), 1e-12)):
+        refitted = hessfix.refit(failed)
+        assert refitted.converged and not failed.converged
+        assert_same_fit(refitted, gee(survey).fit(), unit)
+    constant = survey.assign(y=survey.y - survey.groupby("unit").y.transform("mean"), unit=survey.unit.clip(upper=30))
+    with pytest.raises(hessfix.InputError, match=r"could not mend.*Independence"):
+        hessfix.refit(gee(constant, "y ~ 1"))
+
+
+def test_the_notes_stay_text_in_every_format(survey):
+    exog = pd.DataFrame({"const": 1.0, "x": survey.x, "<b>a_b,=1</b>": survey.twice})
+    refitted = pickle.loads(pickle.dumps(hessfix.refit(sm.OLS(survey.y, exog))))
+    for summary in (refitted.summary(), refitted.summary2()):
+        assert "<b>a_b,=1" in str(summary) and "&lt;b&gt;a_b" in summary._repr_html_() and r"a\_b" in summary.as_latex()
+    assert '"Dropped the column <b>a_b,=1</b>, which is redundant."' in refitted.summary().as_csv()
