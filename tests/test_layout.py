@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parent.parent / "hessfix"
 MOST_FILES = 24
 
 _MODELS = {"models", "models.prediction", "likelihood"}
-_POSTERIOR = {"posterior", "linalg", "diagnosis", "search", "likelihood"}
+_POSTERIOR = {"posterior", "design", "linalg", "diagnosis", "search", "likelihood"}
 _INFERENCE = {"inference", "sampling", *_POSTERIOR}
 _RESULTS = {"results", "options", *_INFERENCE, *_MODELS}
 MAY_IMPORT = {

@@ -197,7 +197,10 @@ def _describe_levels(examination: PanelExamination) -> None:
     separated, leverages = np.zeros(count, dtype=bool), np.zeros(count)
     separated[effects.source[~held]] = True
     leverages[effects.source] = panel.trials / np.bincount(panel.codes, panel.trials)[panel.codes]
-    likelihood.absorbed = AbsorbedLevels(len(np.unique(panel.codes[held])), separated, leverages)
+    index = np.zeros(count)
+    index[effects.source] = examination.maximum[1]
+    levels = len(np.unique(panel.codes[held]))
+    likelihood.absorbed = AbsorbedLevels(levels, separated, leverages, (effects.coding.factor.codes,), index)
     if (covariance := likelihood.covariance) is not None and covariance.whitened is not None:
         whitened = np.zeros((count, effects.width))
         whitened[effects.source] = dense(panel.centred(panel.trials).design) * np.sqrt(panel.trials)[:, None]
@@ -205,7 +208,5 @@ def _describe_levels(examination: PanelExamination) -> None:
     if (dispersion := effects.pooled.dispersion) is not None:
         own = dispersion.terms
         assert isinstance(own, RowTerms)
-        index = np.zeros(count)
-        index[effects.source] = examination.maximum[1]
         fitted = replace(own, rows=replace(own.rows, offset=index[own.rows.used]))  # asked for only at the maximum
         likelihood.dispersion = replace(dispersion, terms=lambda _, name: fitted(np.zeros(effects.width + 1), name))

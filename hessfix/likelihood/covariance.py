@@ -9,6 +9,18 @@ from scipy import sparse
 
 from hessfix.support.arrays import Array, Indices, Mask
 
+JACKKNIVES = ("cluster-crv3", "cluster-jk")  # centred on the estimate, and on the mean of those that leave one out
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingModel:
+    """A least squares fit or a GLM, as CR2 and the jackknife need it. Arrays have an entry for each model row."""
+
+    # Maps some rows and their linear indices to Fisher's weights, and the working residuals times the weights' roots.
+    at: Callable[[Indices, Array], tuple[Array, Array]]
+    sampling_weights: bool = False  # whether the errors are taken to have equal variances, whatever their weights
+    exog: Array | None = None  # the design, if it is not the predictor's
+
 
 @dataclass(frozen=True, eq=False)
 class RobustCovariance:
@@ -24,6 +36,8 @@ class RobustCovariance:
     frequencies: Array | None = None
     factor: float = 1.0
     use_t: bool = False  # whether intervals follow a t, with one degree of freedom fewer than there are clusters
+    working: WorkingModel | None = None  # if there is one way of clustering, and the model has one
+    labels: Any = None  # the user's name for each cluster of the first way
 
     def subset(self, keep: Mask) -> "RobustCovariance":
         """For some of the rows."""
@@ -40,7 +54,8 @@ class RobustCovariance:
 
     def __str__(self) -> str:
         if self.clusters:
-            return " and ".join(f"{count:,}" for count in self.counts) + " clusters"
+            kind = f"{self.cov_type}, " * (self.cov_type != "cluster")
+            return kind + " and ".join(f"{count:,}" for count in self.counts) + " clusters"
         lags = 0 if self.lag_weights is None else len(self.lag_weights) - 1
         return f"HAC, {lags} lag{'s' * (lags != 1)}" if self.cov_type == "HAC" else self.cov_type
 
@@ -52,6 +67,8 @@ class AbsorbedLevels:
     count: int  # of those that have a finite estimate
     separated: Mask  # the model's rows that are predicted perfectly, by a level or otherwise
     leverages: Array  # of each of the model's rows in a least squares fit of the levels alone
+    factors: tuple[Indices, ...]  # each one's level, from 0, in each of the model's rows; any, in a separated row
+    index: Array  # each model row's whole linear index at the maximum, with any offset
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """Read a robust covariance from a fit, or from `cov_type` and `cov_kwds` as statsmodels spells them."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod import families
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.likelihood.covariance import RobustCovariance
+from hessfix.likelihood.covariance import JACKKNIVES, RobustCovariance, WorkingModel
 from hessfix.models.arguments import used_argument
 from hessfix.models.observations import kept_rows
 from hessfix.models.settings import FitSettings
@@ -17,7 +19,7 @@ from hessfix.support.prose import listing
 
 _OPTIONS = {
     **dict.fromkeys(("HC0", "HC1", "HC2", "HC3"), ()),
-    "cluster": ("groups", "use_correction", "df_correction"),
+    **dict.fromkeys(("cluster", "CR2", *JACKKNIVES), ("groups", "use_correction", "df_correction")),
     "HAC": ("maxlags", "kernel", "weights_func", "use_correction"),
 }
 _ALWAYS = ("scaling_factor", "use_t", "adjust_df", "description")  # so that a fit's own `cov_kwds` can be passed
@@ -63,17 +65,66 @@ def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | Non
         raise InputError(f"`scaling_factor` must be a positive number; not {factor!r}.")
     whitened = getattr(model, "wexog", None)  # statsmodels corrects HC0 only for least squares
     frequencies = used_argument(model, "freq_weights")
+    ways = _labelled_clusters(model, options["groups"]) if "groups" in _OPTIONS[name] else []
+    working = _working_model(model) if len(ways) == 1 else None
+    if working is None and name in ("CR2", *JACKKNIVES):
+        raise _no_working_model(model, name, len(ways))
+    by_default = name in ("cluster", *JACKKNIVES) or (name == "HC1" and whitened is not None)
     return RobustCovariance(
         name,
         len(model.endog),
-        clusters=read_clusters(model, options["groups"]) if name == "cluster" else (),
+        clusters=tuple(codes for codes, _ in ways),
         lag_weights=_lag_weights(options, len(model.endog)) if name == "HAC" else None,
-        corrected=bool(options.get("use_correction", name == "cluster" or (name == "HC1" and whitened is not None))),
+        corrected=bool(options.get("use_correction", by_default)),
         leverage_power=0 if whitened is None else {"HC2": 1, "HC3": 2}.get(name, 0),
         whitened=whitened,
         frequencies=None if frequencies is None else np.asarray(frequencies, dtype=float),
         factor=1.0 if factor is None else float(factor),
         use_t=bool(options.get("use_t") and options.get("adjust_df", options.get("df_correction") is not False)),
+        working=working,
+        labels=ways[0][1] if ways else None,
+    )
+
+
+def _working_model(model: Any) -> WorkingModel | None:
+    """None unless the model is least squares or a GLM under another name."""
+    lineage, endog = {cls.__name__ for cls in type(model).__mro__}, np.asarray(model.endog, dtype=float)
+    weights: Any = 1.0
+    if "WLS" in lineage:
+        family, weights = families.Gaussian(), np.asarray(model.weights, dtype=float)
+    elif "GLS" in lineage:
+        return WorkingModel(partial(_scoring_step, families.Gaussian(), model.wendog, 1.0), exog=model.wexog)
+    elif "GLM" in lineage:
+        family, weights = model.family, np.asarray(model.freq_weights * model.var_weights * model.n_trials, dtype=float)
+    elif lineage & {"Logit", "Probit"}:
+        family = families.Binomial(families.links.Probit() if "Probit" in lineage else None)
+    elif "Poisson" in lineage:
+        family = families.Poisson()
+    elif getattr(model, "loglike_method", None) == "geometric":
+        family = families.NegativeBinomial(alpha=1.0)
+    else:
+        return None
+    are_unequal = "WLS" in lineage and bool(np.ptp(weights[weights > 0]))  # clubSandwich reads them in the same way
+    return WorkingModel(partial(_scoring_step, family, endog, weights), are_unequal)
+
+
+def _scoring_step(family: Any, endog: Array, weights: Any, rows: Indices, index: Array) -> tuple[Array, Array]:
+    mean, slope = family.link.inverse(index), family.link.inverse_deriv(index)
+    root = np.sqrt(np.broadcast_to(weights, endog.shape)[rows] / family.variance(mean))
+    return (root * slope) ** 2, root * np.sign(slope) * (endog[rows] - mean)
+
+
+def _no_working_model(model: Any, cov_type: str, ways: int) -> UnsupportedModelError:
+    instead = "cov_type='cluster' with 'use_t': True in `cov_kwds`"
+    if ways > 1:
+        return UnsupportedModelError(
+            f"cov_type={cov_type!r} takes one way of clustering. Give the one with fewer clusters, or use {instead}."
+        )
+    if type(model).__name__.startswith("NegativeBinomial"):
+        instead += ", or a GLM with `family=NegativeBinomial(alpha=...)` at the estimated alpha"
+    return UnsupportedModelError(
+        f"cov_type={cov_type!r} is for least squares, GLM, Logit, Probit and Poisson, and not for this "
+        f"{type(model).__name__}. Use {instead}."
     )
 
 
@@ -102,18 +153,25 @@ def _lag_weights(options: Mapping[str, Any], rows: int) -> Array:
 
 def read_clusters(model: Any, groups: Any) -> tuple[Indices, ...]:
     """Each row's cluster, numbered from 0, in each way of clustering."""
+    return tuple(codes for codes, _ in _labelled_clusters(model, groups))
+
+
+def _labelled_clusters(model: Any, groups: Any) -> list[tuple[Indices, Any]]:
     ways = _ways(groups)
     if not 1 <= len(ways) <= 2:
         raise InputError(f"`groups` has {len(ways)} columns. Give one, or two for two-way clustering.")
-    clusters = tuple(pd.factorize(_for_model_rows(model, way))[0] for way in ways)
-    for codes in clusters:
+    clusters = [pd.factorize(_for_model_rows(model, way)) for way in ways]
+    for codes, _ in clusters:
         if codes.min() < 0:
             raise InputError(
                 f"`groups` is missing in {(codes < 0).sum():,} row(s), first at position {codes.argmin()}. "
                 "Drop those rows or give them a cluster."
             )
         if not codes.any():
-            raise InputError("`groups` has only one cluster, which leaves no variance between clusters. Check it.")
+            raise InputError(
+                "`groups` has only one cluster, which leaves no variance between clusters. Check it, or use "
+                "cov_type='HC3' if the rows are independent."
+            )
     return clusters
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from hessfix.inference.likelihood_ratio.separated import collinear_parameters, separated_parameters
 from hessfix.inference.likelihood_ratio.statistics import DesignEffects
 from hessfix.inference.outcome import Inference
+from hessfix.likelihood import Likelihood
 from hessfix.options import Options
 from hessfix.posterior.build import Posterior
 from hessfix.posterior.signs import fixed_signs
+from hessfix.results.evidence import setting_of
 from hessfix.results.large_factors import large_factors
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
@@ -46,7 +48,10 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         large_factors=large_factors(likelihood),
         covariance=inference.covariance,
         design_effects=None if likelihood.covariance is None else effects.factors,
-        robust_df=effects.df,
+        robust_df=float(effects.df),
+        freedom=inference.freedom,
+        residual_df=_residual_df(examination.likelihood),
+        limits=setting_of(examination)["bounds"],
         separated=tuple(compress(likelihood.names, separated_parameters(examination))),
         collinear=tuple(compress(likelihood.names, collinear_parameters(examination))),
     )
@@ -54,6 +59,12 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         posterior, inference.sample, inference.modes, int(options.rng.integers(1 << 62)), inference.adjust
     )
     return RescueResults(replace(record, is_wider_slow=deferred.is_wider_slow()), original, deferred)
+
+
+def _residual_df(likelihood: Likelihood) -> float:
+    """Infinite if no scale was integrated out, or if a prior has taken the place of a t with no variance."""
+    df = getattr(likelihood, "count", np.inf) / likelihood.variance_inflation
+    return float(df) if likelihood.variance_inflation > 1 and df > 2.5 else np.inf
 
 
 def _labelling(posterior: Posterior, inference: Inference) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from hessfix.errors import InputError
 from hessfix.inference.likelihood_ratio.pooled import pooled_ratio
@@ -21,8 +22,9 @@ from hessfix.support.quiet import quiet
 def combine(results: Iterable[RescueResults]) -> "CombinedResults":
     """Pool the rescues of one model, fitted to several imputed data sets.
 
-    The draws are mixed with equal weights, which holds where Rubin's rules do not: when some imputations are
-    separated, or a posterior is skewed. Make 20 imputations or more.
+    Standard errors, intervals and tests follow Rubin's rules, with Barnard and Rubin's degrees of freedom. The rules
+    are applied to each side of an interval, so that a skewed posterior, such as a separated term's, keeps its skew.
+    The ``draws`` are the equal mixture of the imputations' own, which with few of them is narrower.
 
     Parameters
     ----------
@@ -60,13 +62,27 @@ def combine(results: Iterable[RescueResults]) -> "CombinedResults":
     return CombinedResults(parts)
 
 
+def _rubin(estimates: Array, errors: Array) -> Array:
+    """Two rows, the pooled estimates and their standard errors, from a row for each imputation."""
+    variance = np.mean(errors**2, axis=0) + (1 + 1 / len(errors)) * estimates.var(axis=0, ddof=1)
+    return np.array([estimates.mean(axis=0), np.sqrt(variance)])
+
+
+def _as_chi_square(part: Source, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
+    """The rules for pooling take chi-square statistics, so one that follows an F is replaced by its equal in p."""
+    if part.record.freedom is None:
+        return part.tests(sets)
+    return [one._replace(statistic=min(stats.chi2.isf(one.pvalue, one.df), one.statistic)) for one in part.tests(sets)]
+
+
 class PooledSource(Source):
     """The source of the equal mixture of several imputations' posteriors."""
 
-    def __init__(self, parts: Sequence[Source]) -> None:
+    def __init__(self, parts: Sequence[Source], by_rubin: bool) -> None:
         moments = np.array([part.marginals.moments(part.every) for part in parts])
-        self.parts, self.shares = parts, between_share(moments[..., 0], moments[..., 1])
-        super().__init__(pooled_record([part.record for part in parts], self.shares), parts[0].original, {})
+        scales = np.sqrt([[1 if part.marginals.student else 1 - 2 / part.record.residual_df] for part in parts])
+        self.parts, self.shares = parts, between_share(moments[..., 0], moments[..., 1] * scales, by_rubin)
+        super().__init__(pooled_record([part.record for part in parts], self.shares, by_rubin), parts[0].original, {})
 
     def _compute(self, name: str) -> Array:
         found = [part.computed(name) for part in self.parts]
@@ -75,21 +91,21 @@ class PooledSource(Source):
             return np.column_stack([rows[:, 0] / len(found), rows[:, 1:]])
         if name == "wider":
             means, sds = np.array(found).transpose(1, 0, 2)
-            return np.array([means.mean(axis=0), np.sqrt(np.mean(sds**2, axis=0) + means.var(axis=0))])
+            mixed = np.array([means.mean(axis=0), np.sqrt(np.mean(sds**2, axis=0) + means.var(axis=0))])
+            return _rubin(means, sds) if self.record.parts else mixed
         return np.asarray(np.mean(found, axis=0) + np.cov([part.fit()[2] for part in self.parts], rowvar=False, ddof=0))
 
     def fit(self) -> Array:
         """The fits' estimates and standard errors, pooled by Rubin's rules, for comparison."""
         estimates, errors, centres = np.array([part.fit() for part in self.parts]).transpose(1, 0, 2)
-        variance = np.mean(errors**2, axis=0) + (1 + 1 / len(errors)) * estimates.var(axis=0, ddof=1)
-        return np.array([estimates.mean(axis=0), np.sqrt(variance), centres.mean(axis=0)])
+        return np.vstack([_rubin(estimates, errors), centres.mean(axis=0)])
 
     def ratio_kinds(self) -> dict[str, list[int]]:
         return self.parts[0].ratio_kinds()
 
     def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
         with quiet():
-            return [pooled_ratio(own) for own in zip(*(part.tests(sets) for part in self.parts), strict=True)]
+            return [pooled_ratio(own) for own in zip(*(_as_chi_square(part, sets) for part in self.parts), strict=True)]
 
     def why_untested(self) -> str:
         return "one of the imputations has none"
@@ -112,10 +128,10 @@ class CombinedResults(RescueResults):
 
     _source: PooledSource
 
-    def __init__(self, parts: Sequence[RescueResults]) -> None:
+    def __init__(self, parts: Sequence[RescueResults], by_rubin: bool = True) -> None:
         self._parts = list(parts)
         with quiet():
-            self._hold(PooledSource([part._source for part in parts]))
+            self._hold(PooledSource([part._source for part in parts], by_rubin))
 
     @property
     def imputations(self) -> list[RescueResults]:
@@ -129,8 +145,9 @@ class CombinedResults(RescueResults):
 
     def __getstate__(self) -> dict[str, Any]:
         estimates.pvalues(self._source, self._record.unfolded)  # so that each imputation stores its part of these tests
-        return {"format": storage.FORMAT, "imputations": self._parts}
+        return {"format": storage.FORMAT, "imputations": self._parts, "by_rubin": bool(self._record.parts)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         storage.refuse_newer(state)
-        CombinedResults.__init__(self, state["imputations"])
+        # Earlier releases reported the plain mixture, and what they stored keeps its numbers.
+        CombinedResults.__init__(self, state["imputations"], state.get("by_rubin", False))

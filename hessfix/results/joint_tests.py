@@ -23,6 +23,10 @@ from hessfix.support.quiet import quiet
 # Effective draws for each constraint. With fewer, the noise in their covariance inflates the statistic by over 4%.
 _DRAWS_PER_CONSTRAINT = 25
 _DEPENDENT = 1e-10  # of the largest eigenvalue of the constraints' correlations: rounding
+_FEW_CLUSTERS = (
+    "the clusters are too few to estimate the covariance of so many, or some coefficient is fitted to one cluster "
+    "alone. Test fewer at once."
+)
 _COLUMNS = ["statistic", "pvalue", "df_constraint"]
 
 
@@ -58,6 +62,8 @@ def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
 def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
     """Wald's chi-square test of linear hypotheses, from the posterior mean and covariance.
 
+    Where intervals follow a t it is an F test: under CR2 the approximate Hotelling test, and over imputations D1.
+
     Parameters
     ----------
     r_matrix : str, list of str, array_like or tuple
@@ -73,7 +79,7 @@ def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
     Raises
     ------
     InputError
-        If the data do not determine a hypothesis, or the draws are too few for so many.
+        If the data do not determine a hypothesis, or the draws or the clusters are too few for so many.
     """
     from statsmodels.stats.contrast import ContrastResults
 
@@ -85,13 +91,18 @@ def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
                 "For a separated term use `lr_test_terms()`; a collinear one has no test on its own."
             )
         columns = np.flatnonzero(matrix.any(axis=0))
-        statistic, pvalue, df = _wald(source, columns, matrix[:, columns], null)
+        statistic, pvalue, df, spare = _wald(source, columns, matrix[:, columns], null)
     if not df:
         raise InputError("`r_matrix` involves no parameter. Check that no terms cancel.")
+    if np.isnan(spare):
+        raise InputError(f"There is no joint test of these {df:,.0f} constraints: {_FEW_CLUSTERS}")
     if np.isnan(statistic) and not source.record.problems:
         raise InputError(f"{df:,.0f} constraints need more draws. Rescue with `ess={df * _DRAWS_PER_CONSTRAINT:.0f}`.")
     _warn_if_unreliable(source)
-    test = ContrastResults(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
+    if source.marginals.student is None:
+        test = ContrastResults(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
+    else:
+        test = ContrastResults(F=statistic, df_num=int(df), df_denom=spare)
     test.pvalue = pvalue
     return test
 
@@ -109,50 +120,58 @@ def wald_test_terms(source: Source, terms: Any = None, *, scalar: bool = True) -
     Returns
     -------
     statsmodels.stats.contrast.WaldTestResults
-        Its ``table`` has the columns of `lr_test_terms`.
+        Its ``table`` has the columns of `lr_test_terms`, and ``df_denom`` if the statistic is an F ratio.
 
     Warns
     -----
     HessfixWarning
-        If a term is separated, or has too many columns for the draws. Its row is then NaN.
+        If a term is separated, or has too many columns for the draws or the clusters. Its row is then NaN.
     """
     from statsmodels.stats.contrast import WaldTestResults
 
     chosen = _terms(source, terms)
     with quiet():
-        table = pd.DataFrame([_wald_of_term(source, columns) for columns in chosen.values()], list(chosen), _COLUMNS)
+        rows = [_wald_of_term(source, columns) for columns in chosen.values()]
+    table = pd.DataFrame(rows, list(chosen), [*_COLUMNS, "df_denom"])
     _warn_if_unreliable(source)
     if not source.record.problems:
         reason = "the data do not determine it, or it has too many columns for the draws. Use `lr_test_terms()`."
-        _warn_of_blanks(table, "Wald", reason)
-    return WaldTestResults(None, "chi2", None, table=table)
+        _warn_of_blanks(table[table.df_denom.notna()], "Wald", reason)
+        _warn_of_blanks(table[table.df_denom.isna()], "Wald", _FEW_CLUSTERS)
+    if source.marginals.student is None:
+        return WaldTestResults(None, "chi2", None, table=table[_COLUMNS])
+    return WaldTestResults(None, "F", None, table=table)
 
 
-def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float]:
-    """The statistic, p-value and df for the combinations of a term's coefficients that collinearity leaves."""
+def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float, float]:
+    """As `_wald`, for the combinations of a term's coefficients that collinearity leaves."""
     df = source.constraints(columns)
     sd = source.marginals.moments(columns)[:, 1]
     loose = dense(source.record.undetermined[columns]) / sd[:, None]
     loose = loose[:, loose.any(axis=0)]
     forms = linalg.null_space((loose / np.linalg.norm(loose, axis=0)).T, np.sqrt(_DEPENDENT)).T / sd
-    return _wald(source, columns, forms, np.zeros(len(forms))) if len(forms) == df > 0 else (np.nan, np.nan, df)
+    return _wald(source, columns, forms, np.zeros(len(forms))) if len(forms) == df > 0 else (np.nan, np.nan, df, np.inf)
 
 
-def _wald(source: Source, columns: Indices, forms: Array, null: Array) -> tuple[float, float, float]:
+def _wald(source: Source, columns: Indices, forms: Array, null: Array) -> tuple[float, float, float, float]:
+    """The statistic, the p-value, the number of constraints, and an F's other df, which too few clusters make NaN."""
     weights, ess = source.record.weights, source.record.ess
     values = source.marginals.values(columns) @ forms.T - null
     mean = weights @ values
     sd = np.sqrt(weights @ (values - mean) ** 2)
     if not (varies := forms.any(axis=1) & (sd > 0)).any():
-        return np.nan, np.nan, float(forms.any(axis=1).sum())
+        return np.nan, np.nan, float(forms.any(axis=1).sum()), np.inf
     scores = (values - mean)[:, varies] / sd[varies] * np.sqrt(weights)[:, None]
     variances, axes = np.linalg.eigh(scores.T @ scores)
     kept = variances > _DEPENDENT * variances[-1]
     df = float(kept.sum())
     if source.record.problems or ess < df * _DRAWS_PER_CONSTRAINT:
-        return np.nan, np.nan, df
+        return np.nan, np.nan, df, np.inf
+    if (student := source.marginals.student) is not None:
+        ratio, spare = student.f_test(values[:, varies] / sd[varies] @ axes[:, kept])
+        return ratio, float(resolved(stats.f.sf(ratio, df, min(spare, 1e9)), ess)), df, spare
     statistic = float(np.sum((mean[varies] / sd[varies] @ axes[:, kept]) ** 2 / variances[kept]))
-    return statistic, float(resolved(stats.chi2.sf(statistic, df), ess)), df
+    return statistic, float(resolved(stats.chi2.sf(statistic, df), ess)), df, np.inf
 
 
 def _terms(source: Source, wanted: Any) -> dict[str, Indices]:

@@ -12,8 +12,11 @@ from hessfix.results.record import Record
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
-_TOO_NARROW = 1.05  # Rubin's standard error over the pooled one; a 95% interval then covers under 94%
+_FEW_DEGREES = 20  # of freedom from the imputations; with fewer, the t lengthens a 95% interval by over 6%
 _USUAL_COUNT = 20  # of imputations; a share that is estimated from a few says too little to advise fewer
+_MIXED = (
+    "These intervals are those of the plain mixture, and may be too short. `combine(result.imputations)` mends that."
+)
 
 
 def refuse_mismatch(records: Sequence[Record]) -> None:
@@ -47,13 +50,13 @@ def interleaved(draws: Sequence[Array]) -> Array:
     return np.stack([part[:count] for part in draws], axis=1).reshape(count * len(draws), -1)
 
 
-def between_share(means: Array, sds: Array) -> Array:
-    """The share of the pooled variance that lies between the imputations, which are the rows."""
-    between = means.var(axis=0)
+def between_share(means: Array, sds: Array, by_rubin: bool) -> Array:
+    """The share of Rubin's total variance that lies between the imputations, which are the rows; mice's lambda."""
+    between = (1 + 1 / len(means)) * means.var(axis=0, ddof=1) if by_rubin else means.var(axis=0)
     return np.asarray(between / (between + np.mean(sds**2, axis=0)))
 
 
-def pooled_record(records: Sequence[Record], shares: Array) -> Record:
+def pooled_record(records: Sequence[Record], shares: Array, by_rubin: bool) -> Record:
     """The equal mixture of the posteriors. Whatever is undetermined, or fails a check, in one of them is so here."""
     first, count = records[0], len(records)
 
@@ -80,7 +83,7 @@ def pooled_record(records: Sequence[Record], shares: Array) -> Record:
         method=(chains or records)[0].method,
         sampler=f"{(chains or records)[0].sampler} for {'an' if 0 < len(chains) < count else 'each'} imputation",
         problems=_problems(records),
-        notes=[*_notes(records, shares), *first.notes],
+        notes=[*(_notes(records, shares) if by_rubin else [_MIXED]), *first.notes],
         fixed_sign=union(lambda one: one.fixed_sign),
         large_factors=tuple(
             factor
@@ -93,6 +96,9 @@ def pooled_record(records: Sequence[Record], shares: Array) -> Record:
         collinear=tuple(collinear),
         is_wider_slow=any(one.is_wider_slow for one in records),
         imputations=count,
+        parts=tuple((len(one.points), one.freedom) for one in records if by_rubin),
+        freedom=None,
+        residual_df=float(np.mean([one.residual_df for one in records])),
     )
 
 
@@ -138,13 +144,12 @@ def _notes(records: Sequence[Record], shares: Array) -> list[str]:
     shown = first.unfolded if len(first.unfolded) else np.arange(len(shares))
     j = int(shown[np.argmax(np.nan_to_num(shares[shown]))])
     notes = [
-        f"The draws of {count} imputations are pooled. Up to {shares[j]:.0%} of a variance lies between them, for "
+        f"{count} imputations are pooled by Rubin's rules. Up to {shares[j]:.0%} of a variance lies between them, for "
         f"{first.names[j]}; `between_share` has the others."
     ]
-    # Rubin's rules count that share (count + 1) / (count - 1) times, for the imputations that were not made.
-    if (ratio := np.sqrt(1 + 2 * shares[j] / (count - 1))) > _TOO_NARROW:
-        enough = max(1 + 2 * shares[j] / (_TOO_NARROW**2 - 1), _USUAL_COUNT)
-        notes.append(f"With so few, its sd should be about {ratio - 1:.0%} larger: make {np.ceil(enough):.0f} or more.")
+    if count - 1 < _FEW_DEGREES * shares[j] ** 2:
+        enough = np.ceil(max(100 * shares[j], _USUAL_COUNT))  # about one for each percent
+        notes.append(f"With {enough:.0f} imputations its interval would tend to be shorter, and would vary less.")
     if any(sentences(record.prior) != sentences(first.prior) for record in records):
         notes.append("Their priors differ, and the fullest is shown; the others are in `imputations`.")
     return notes

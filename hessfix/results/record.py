@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.diagnosis import Diagnosis
+from hessfix.inference.sandwich.freedom import Freedom
 from hessfix.posterior.prior import Prior
 from hessfix.results.compact import pack_draws, unpack_draws
 from hessfix.support.arrays import Array, Indices
@@ -57,6 +58,10 @@ class Record:
     collinear: tuple[str, ...] = ()  # those that are lost to collinearity
     is_wider_slow: bool = False  # whether `sensitivity` takes a second long run, which a summary does not wait for
     imputations: int = 0  # how many results were combined
+    parts: tuple[tuple[int, Freedom | None], ...] = ()  # each one's number of `points`, and its `freedom`
+    freedom: Freedom | None = None  # the t that intervals follow under the robust covariance, though the draws do not
+    residual_df: float = np.inf  # of the t that the draws follow because a scale was integrated out
+    limits: dict[str, tuple[float, float]] | None = None  # the ranges of the parameters that have one
 
     @property
     def unfolded(self) -> Indices:

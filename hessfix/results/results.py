@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from hessfix.diagnosis import Diagnosis
@@ -26,7 +25,6 @@ from hessfix.results.tables import paragraph
 from hessfix.results.tables import summary as tables
 from hessfix.results.tables.correlation import corr_table
 from hessfix.results.work import Work
-from hessfix.support.quiet import quiet
 from hessfix.support.tables.table import Table
 
 _STORED_STATISTICS = ("llf", "aic", "bic", "df_model", "df_resid")
@@ -116,15 +114,17 @@ class RescueResults(Estimates):
 
     @property
     def bse(self) -> pd.Series:
-        """The posterior standard deviations."""
+        """The posterior standard deviations. Where intervals follow a t, its scales: the standard errors."""
         return self._series(self._source.marginals.moments(self._source.every)[:, 1])
+
+    @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom of the t that each interval follows; infinite if it comes from the draws alone."""
+        return self._series(self._source.marginals.df(self._source.every))
 
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance matrix."""
-        points, weights = self._record.points, self._record.weights
-        with quiet():
-            scaled = (points - weights @ points) * np.sqrt(weights)[:, None]
-            return self._square(scaled.T @ scaled)
+        return self._square(self._source.marginals.covariance())
 
     def standardized_corr(self) -> pd.DataFrame:
         """The posterior correlations, with the standard deviations on the diagonal."""

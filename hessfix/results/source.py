@@ -88,8 +88,12 @@ class Source(ABC):
         return self._evidence
 
     def _likelihood_ratios(self, purpose: str) -> LikelihoodRatios:
-        record = self.record
-        effects = None if record.design_effects is None else DesignEffects(record.design_effects, record.robust_df)
+        record, effects = self.record, None
+        if record.design_effects is not None:
+            df, tested = np.full(len(record.names), record.robust_df, float), np.flatnonzero(record.design_effects > 0)
+            if record.freedom is not None:
+                df[tested] = self.marginals.df(tested)
+            effects = DesignEffects(record.design_effects, df)
         return LikelihoodRatios(self.evidence(purpose).suprema, effects)
 
     def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:

@@ -125,7 +125,8 @@ def test_a_sandwich_is_that_of_the_whole_model_without_its_separated_rows(panel,
     model, options = build(data.drop(result.diagnosis.separated_rows))
     reference = model.fit(**options)
     assert result.reliable
-    assert_allclose(result.bse[["x", "w"]], reference.bse[["x", "w"]], rtol=0.03)
+    nested = np.sqrt(reference.df_resid / (reference.nobs - 3)) if cov_type == "cluster" else 1
+    assert_allclose(result.bse[["x", "w"]], reference.bse[["x", "w"]] * nested, rtol=0.03)
     assert ("nested in clusters" in " ".join(str(result.diagnosis).split())) == (cov_type == "cluster")
 
 

@@ -29,15 +29,15 @@ def parts():
     return [hessfix.rescue(smf.logit("y ~ x + rare", imputed(k)), rng=k) for k in range(4)]
 
 
-def test_moments_follow_the_law_of_total_variance(parts):
+def test_moments_follow_rubins_rules(parts):
     pooled, means = hessfix.combine(parts), pd.DataFrame([part.params for part in parts])
-    between, within = means.var(ddof=0), np.mean([part.bse**2 for part in parts], axis=0)
+    between, within = 1.25 * means.var(), np.mean([part.bse**2 for part in parts], axis=0)
     assert isinstance(pooled, hessfix.RescueResults)
     assert_allclose(pooled.params, means.mean())
     assert_allclose(pooled.bse**2, between + within)
     assert_allclose(pooled.between_share, between / (between + within))
     assert_allclose(pooled.sensitivity["shift"], np.mean([part.sensitivity["shift"] for part in parts], axis=0))
-    assert_allclose(pooled.draws.std(), pooled.bse, rtol=0.08)
+    assert_allclose(pooled.draws.std(), np.sqrt(within + means.var(ddof=0)), rtol=0.08)
     assert pooled.modes.index.to_numpy().sum() == pytest.approx(1)
 
 
@@ -55,6 +55,37 @@ def test_a_term_that_is_separated_in_some_imputations_is_marked_and_tested(parts
     assert "posterior sd" in str(pooled.comparison())
     with pytest.raises(AttributeError, match="`imputations`"):
         _ = pooled.aic
+
+
+@pytest.mark.parametrize(("rows", "count", "shift"), [(25, 5, 0.2), (200, 3, 0.1), (200, 5, 0.0)])
+def test_least_squares_gets_the_interval_of_barnard_and_rubin(rows, count, shift):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=rows), "e": rng.normal(size=rows)})
+    models = [smf.ols("y ~ x", data.assign(y=data.e + (0.2 + shift * k) * data.x)) for k in range(count)]
+    means, errors = np.array([(fit.params.x, fit.bse.x) for fit in (model.fit() for model in models)]).T
+    between = (1 + 1 / count) * means.var(ddof=1)
+    total = np.mean(errors**2) + between
+    df = 1 / ((between / total) ** 2 / (count - 1) + (rows + 1) / (rows - 1) / (rows - 2) / (1 - between / total))
+    pooled = pickle.loads(pickle.dumps(hessfix.combine(hessfix.rescue(one, rng=0, ess=8000) for one in models)))
+    for found in (pooled.conf_int().loc["x"], pooled.t_test("x").conf_int(), pooled.avg_slopes().conf_int()):
+        assert np.ptp(found) / 2 == pytest.approx(np.sqrt(total) * stats.t.isf(0.025, df), rel=0.05)
+    assert pooled.df["x"] == pytest.approx(df, rel=0.05)
+    assert stats.t.isf(pooled.pvalues["x"] / 2, df) == pytest.approx(abs(means.mean()) / np.sqrt(total), rel=0.05)
+
+
+def test_a_separated_term_keeps_its_skew(parts):
+    pooled = hessfix.combine(parts[1:])
+    (low, high), median = pooled.conf_int().loc["rare"], pooled.draws["rare"].median()
+    assert median - low > 1.3 * (high - median)
+    assert_allclose([low, high], pooled.draws["rare"].quantile([0.025, 0.975]), atol=0.15 * pooled.bse["rare"])
+
+
+def test_identical_imputations_under_cr2_claim_no_more_than_one_does():
+    options = {"cov_type": "CR2", "cov_kwds": {"groups": np.arange(120) % 6}, "rng": 0}
+    one = hessfix.rescue(smf.logit("y ~ x + rare", imputed(1)), **options)
+    pooled = hessfix.combine([one] * 3)
+    assert 0.6 * one.df["x"] < pooled.df["x"] <= one.df["x"]
+    assert pooled.pvalues["rare"] == pytest.approx(one.pvalues["rare"])
 
 
 def test_pooled_tests_are_the_imputations_own_where_they_agree_and_null_where_their_signs_cancel():

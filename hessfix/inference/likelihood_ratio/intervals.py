@@ -18,9 +18,9 @@ Search = Generator[float, float, float]
 
 def profile_intervals(ratios: LikelihoodRatios, columns: Indices, alpha: float, guesses: Array, scales: Array) -> Array:
     """Return the two ends for each parameter, starting from `guesses` of that shape. One that is not found is NaN."""
-    cutoff = float(ratios.distribution().isf(alpha))
+    cutoffs = np.broadcast_to(ratios.distribution(columns).isf(alpha), len(columns))
     searches = [
-        _search(ratios, int(columns[k]), 2 * end - 1, cutoff, guesses.item(k, end), scales.item(k))
+        _search(ratios, int(columns[k]), 2 * end - 1, cutoffs.item(k), guesses.item(k, end), scales.item(k))
         for k, end in np.ndindex(len(columns), 2)
     ]
 

@@ -24,4 +24,4 @@ def design_effects(sandwich: Sandwich, stretch: Stretch) -> DesignEffects:
     separated = support(moved)
     factors[separated] = np.fmax(factors, (moved * effects).max(axis=1, initial=1.0))[separated]
     factors[support(reduced.held) | (separated & (sandwich.dispersion > _MOST_DISPERSION))] = np.nan
-    return DesignEffects(factors, stretch.df)
+    return DesignEffects(factors, np.inf if sandwich.freedom is None else sandwich.freedom.usual)

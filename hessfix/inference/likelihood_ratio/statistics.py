@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import stats
 
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 Hold = Mapping[int, float]  # the positions of some parameters, and the values at which they are held
 
@@ -52,7 +52,7 @@ class DesignEffects(NamedTuple):
     """What a robust covariance makes of the tests of single parameters. It allows no test of several."""
 
     factors: Array  # by which each parameter's statistic is divided; NaN if its test is withheld
-    df: float  # of the t that the covariance follows, or infinite
+    df: Array | float  # of the t that the covariance follows, for each parameter or for all; or infinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +78,11 @@ class LikelihoodRatios:
         falls[allowed] = self.suprema.top - self.suprema.held([holds[k] for k in allowed])
         return np.where(falls > -_MOST_EXCESS, 2 * np.maximum(falls, 0) / divisors, np.nan)
 
-    def distribution(self, df: Array | float = 1) -> Any:
-        """That of a statistic under its hold."""
-        return stats.chi2(df) if self.effects is None or np.isinf(self.effects.df) else stats.f(df, self.effects.df)
+    def distribution(self, columns: Sequence[int] | Indices, df: Array | float = 1) -> Any:
+        """That of the statistics whose holds start with these parameters."""
+        if self.effects is None or np.isinf(self.effects.df).all():
+            return stats.chi2(df)
+        return stats.f(df, np.broadcast_to(self.effects.df, self.effects.factors.shape)[list(columns)])
 
     def tests(self, sets: Sequence[Sequence[int]]) -> list[Ratio]:
         """For each set of parameters, the test that they are all zero."""
@@ -88,6 +90,5 @@ class LikelihoodRatios:
         found = np.full(len(sets), np.nan)
         found[dfs > 0] = self.statistics([dict.fromkeys(sets[k], 0.0) for k in np.flatnonzero(dfs > 0).tolist()])
         signs = [np.sign(self.suprema.maximum[columns[0]]) * (len(columns) == 1) for columns in sets]
-        return [
-            Ratio(*map(float, row)) for row in zip(found, self.distribution(dfs).sf(found), dfs, signs, strict=True)
-        ]
+        pvalues = self.distribution([columns[0] for columns in sets], dfs).sf(found)
+        return [Ratio(*map(float, row)) for row in zip(found, pvalues, dfs, signs, strict=True)]

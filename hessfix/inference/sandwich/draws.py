@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
 
 from hessfix.sampling.target import Sample
 from hessfix.support.arrays import Array, Mask
@@ -39,28 +38,25 @@ class Stretch:
     coordinates: Array
     factors: Array
     determined: int
-    df: float = np.inf  # of a t, if the determined directions are to follow one
+    shift: Array | float = 0.0  # of the mean
 
-    def apply(self, params: Array, weights: Array, rng: np.random.Generator) -> Array:
-        """The mapped draws. Their mean stays, except in directions that become much narrower."""
-        mean, own = weights @ params, slice(self.determined)
+    def apply(self, params: Array, weights: Array) -> Array:
+        """The mapped draws. Their mean stays, but for the `shift` and in directions that become much narrower."""
+        mean = weights @ params
         before = (params - mean) @ self.coordinates.T
         after = before * self.factors
-        if np.isfinite(self.df):
-            shares = (rng.permutation(len(params)) + 0.5) / len(params)
-            after[:, own] *= np.sqrt(self.df / stats.chi2.ppf(shares, self.df))[:, None]
-            after -= weights @ after
         after -= self.coordinates @ (mean - self.maximum) * np.maximum(1 - self.factors / _MUCH_NARROWER, 0)
-        return np.asarray(params + (after - before) @ self.directions.T)
+        return np.asarray(params + (after - before) @ self.directions.T + self.shift)
 
     def undetermined_only(self) -> "Stretch":
         """For draws whose determined directions already have the robust covariance."""
-        return replace(self, factors=np.where(np.arange(len(self.factors)) < self.determined, 1.0, self.factors))
+        factors = np.where(np.arange(len(self.factors)) < self.determined, 1.0, self.factors)
+        return replace(self, factors=factors, shift=0.0)
 
 
-def stretched(sample: Sample, stretch: Stretch, is_valid: Callable[[Array], Mask], seed: int) -> Sample:
+def stretched(sample: Sample, stretch: Stretch, is_valid: Callable[[Array], Mask]) -> Sample:
     """The mapped sample, without the draws that have left the parameters' range."""
-    params = stretch.apply(sample.params, sample.weights, np.random.default_rng(seed))
+    params = stretch.apply(sample.params, sample.weights)
     valid = is_valid(params)
     kept = float(sample.weights[valid].sum())
     if kept < _LEAST_KEPT:

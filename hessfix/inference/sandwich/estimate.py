@@ -6,15 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from hessfix.diagnosis.examine import Examination
+from hessfix.errors import UnsupportedModelError
 from hessfix.inference.sandwich import formulas
+from hessfix.inference.sandwich.corrected import WorkingFit, effective_clusters, working_fit
 from hessfix.inference.sandwich.draws import Stretch, separated_widening
+from hessfix.inference.sandwich.freedom import Freedom
+from hessfix.inference.sandwich.levels import NestedEffects, nested_effects
 from hessfix.inference.sandwich.reduced import ReducedModel, index_moves, reduce_model
 from hessfix.likelihood import Likelihood
-from hessfix.likelihood.covariance import RobustCovariance
+from hessfix.likelihood.covariance import JACKKNIVES, RobustCovariance, totals
 from hessfix.support.arrays import Array
 
 _ABSORBED = 1e-4  # of the length of the level's direction; less than this is left if the clusters have dummies
-_FEWEST_DEGREES = 3  # of freedom, for a t that has a variance
+_MOST_ADDED_CELLS = 30_000_000  # rows times levels; the corrections hold several such matrices, of 240 MB each
+_PLENTY = 200  # effective clusters; a 95% t interval is then within 0.6% of the normal one
+_ROUGH_ENOUGH = 40  # effective clusters; leverage does not bring so many down to few
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +36,59 @@ class Sandwich:
         return self.asked.subset(self.reduced.rows)
 
     @cached_property
+    def effects(self) -> NestedEffects:
+        return nested_effects(self.likelihood, self.reduced, self.asked.clusters)
+
+    @cached_property
+    def working(self) -> WorkingFit | None:
+        return working_fit(self.likelihood, self.reduced, self.asked)
+
+    @property
+    def can_correct(self) -> bool:
+        """Whether CR2 and the jackknife can be computed."""
+        return self.working is not None and self.working.added_cells <= _MOST_ADDED_CELLS
+
+    @property
+    def _corrected(self) -> WorkingFit:
+        if self.working is None or not self.can_correct:
+            raise UnsupportedModelError(
+                f"cov_type={self.asked.cov_type!r} cannot be computed for this model, as when two factors of very "
+                "many levels both cross the clusters. Use cov_type='cluster' with 'use_t': True in `cov_kwds`."
+            )
+        return self.working
+
+    def degrees_of_freedom(self, contrasts: Array) -> Array:
+        """The effective ones of each column's clustered variance: Satterthwaite's, if they are few and can be had."""
+        if self.working is None:
+            # The scores themselves would count the noise in the residuals as a difference between the clusters.
+            squares = np.full((self.asked.rows, contrasts.shape[1]), float(not self.likelihood.designs))
+            for predictor in self.likelihood.designs:
+                moves = predictor.exog @ (self.reduced.basis[predictor.columns] @ contrasts)
+                squares += totals(moves**2, predictor.source, self.asked.rows)
+            influence = np.sqrt(squares[self.reduced.rows])
+            return np.min([effective_clusters(influence, codes) for codes in self.used.clusters], axis=0) - 1
+        found = self.working.rough_freedom(contrasts) - 1
+        for k in np.flatnonzero((found < _ROUGH_ENOUGH) & self.can_correct):
+            found[k] = self.working.bias_reduced[1].degrees_of_freedom(contrasts[:, [k]])
+        return found
+
+    @cached_property
+    def freedom(self) -> Freedom | None:
+        """The t that intervals follow, if the covariance asks for one."""
+        if not self.asked.clusters or not (self.asked.use_t or self.asked.cov_type == "CR2"):
+            return None
+        usual = max(min((self.used if self.rank else self.asked).counts) - 1, 1)
+        if self.asked.cov_type != "CR2" or not self.rank:
+            return Freedom(usual)
+        fewest = self._corrected.rough_freedom(self.reduced.basis[self.reduced.kept].T).min()
+        if fewest > _PLENTY:  # the moments would be as large as the data, and change nothing
+            return Freedom(usual if usual < fewest else float(fewest))
+        coordinates = self.reduced.coordinates[: self.rank]
+        return Freedom(usual, self._corrected.bias_reduced[1], tuple(self.likelihood.names), coordinates)
+
+    @cached_property
     def blind(self) -> formulas.BlindSpots:
-        return formulas.blind_spots(self.reduced.scores, self.used.clusters)
+        return formulas.blind_spots(self.reduced.scores, self.used.clusters, self.effects.directions)
 
     @cached_property
     def blind_span(self) -> Array:
@@ -77,31 +134,54 @@ class Sandwich:
         """The map that gives draws from the posterior these variances."""
         reduced, rank = self.reduced, self.rank
         variances, axes = np.linalg.eigh(self._variance())
-        counts = self.used.counts if self.used.use_t else []
         return Stretch(
             reduced.maximum,
             np.hstack([reduced.basis @ axes, reduced.separated, reduced.held]),
             np.vstack([axes.T @ reduced.coordinates[:rank], reduced.coordinates[rank:]]),
             np.concatenate([np.sqrt(variances), self._widening()]),
             rank,
-            max(min(counts) - 1, _FEWEST_DEGREES) if counts else np.inf,
+            self._level_shift(),
         )
 
-    def _variance(self) -> Array:
-        """Along the reduced model's basis."""
-        reduced, blind, used = self.reduced, self.blind, self.used
+    @cached_property
+    def _level_root(self) -> Array:
+        """A root of the nested levels' covariance: that of their rows taken singly, or the model's if that is more."""
+        own = self.reduced.scores @ self.blind.levels
+        scatter, axes = np.linalg.eigh(own.T @ own)
+        return np.asarray(self.blind.levels @ axes * np.sqrt(np.maximum(scatter, 1)))
+
+    def _level_shift(self) -> Array | float:
+        """Under a curved link a wider level predicts more. This takes that back, and under a log link exactly."""
+        if not self.blind.levels.size or (fit := self.working) is None:
+            return 0.0
+        moves = fit.design.dense @ self.blind.levels
+        added = np.sum((fit.design.dense @ self._level_root) ** 2 - moves**2, axis=1)
+        pull = np.linalg.solve(moves.T * fit.weights @ moves, moves.T @ (fit.weights * fit.tilts * added))
+        return np.asarray(-self.reduced.basis @ self.blind.levels @ pull / 2)
+
+    def _meat(self) -> Array:
+        reduced, used = self.reduced, self.used
+        if self.rank and used.cov_type in ("CR2", *JACKKNIVES):
+            is_jackknife = used.cov_type in JACKKNIVES
+            scores = self._corrected.jackknife() if is_jackknife else self._corrected.bias_reduced[0]
+            scores = scores - scores.mean(axis=0) * (used.cov_type == "cluster-jk")
+            return np.asarray(used.factor * (1 - (is_jackknife and used.corrected) / len(scores)) * scores.T @ scores)
         leverages = None
         if used.leverage_power and used.whitened is not None:
             leverages = np.sum(np.linalg.qr(used.whitened @ reduced.basis)[0] ** 2, axis=1)
             if self.likelihood.absorbed is not None:
                 leverages += self.likelihood.absorbed.leverages[reduced.rows]
-        meat = formulas.meat(reduced.scores, used, self.whole_rank, leverages)
+        return formulas.meat(reduced.scores, used, self.whole_rank - self.effects.free, leverages)
+
+    def _variance(self) -> Array:
+        """Along the reduced model's basis."""
+        reduced, blind, used = self.reduced, self.blind, self.used
         sizes = np.abs(reduced.scores @ blind.nested)
         nested = np.maximum(np.sum(sizes**2, axis=0), 1) * formulas.design_effects(sizes, used, self.correlation)
         # An exact row scatters as the others do; but a small amount beside large ones is not uncertain without limit.
         exact = np.clip(self.moves(blind.exact).max(axis=0) ** -2.0, 1, self.dispersion)
-        unseen = np.hstack([blind.nested * np.sqrt(nested), blind.exact * np.sqrt(exact)])
-        return formulas.full_rank(meat, self.blind_span, reduced.basis[reduced.kept]) + unseen @ unseen.T
+        unseen = np.hstack([blind.nested * np.sqrt(nested), blind.exact * np.sqrt(exact), self._level_root])
+        return formulas.full_rank(self._meat(), self.blind_span, reduced.basis[reduced.kept]) + unseen @ unseen.T
 
     def _widening(self) -> Array:
         """The factor on the standard deviation along each separated direction, and then each held one."""
@@ -112,6 +192,7 @@ class Sandwich:
         effects = formulas.design_effects(rows, self.asked, self.correlation)
         discount = 1.0 if self.likelihood.dispersion is None else self.likelihood.dispersion.discount
         separated = separated_widening(max(self.dispersion / discount, 1.0), effects)
+        separated[np.flatnonzero(self.effects.separated)] = 1.0  # a longer tail would add to the predicted total
         at_edge = np.append(np.zeros(reduced.separated.shape[1], dtype=bool), reduced.at_edge)
         return np.where(at_edge, np.sqrt(self.dispersion * effects), separated)
 

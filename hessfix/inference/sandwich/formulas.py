@@ -26,11 +26,12 @@ class BlindSpots:
 
     exact: Array  # every row that they move is fitted exactly
     nested: Array  # each moves the rows of one cluster alone
+    levels: Array  # those of fixed effects that are nested in clusters; orthonormal, and orthogonal to `nested`
 
     @property
     def span(self) -> Array:
         """An orthonormal basis of them all."""
-        both = np.hstack([self.exact, self.nested])
+        both = np.hstack([self.exact, self.nested, self.levels])
         return np.asarray(linalg.orth(both, np.sqrt(_NO_SHARE))) if both.size else both
 
 
@@ -89,16 +90,18 @@ def design_effects(sizes: Array, covariance: RobustCovariance, correlation: floa
     return np.asarray(1 + correlation * np.maximum(_between_rows(sizes, covariance), 0) / np.where(own > 0, own, 1))
 
 
-def blind_spots(scores: Array, clusters: tuple[Indices, ...]) -> BlindSpots:
-    """Those of rows with leverage 1, and of dummies that are nested in clusters."""
+def blind_spots(scores: Array, clusters: tuple[Indices, ...], levels: Array) -> BlindSpots:
+    """Those of rows with leverage 1, of the nested `levels`, and of other columns that are nested in clusters."""
     variances, axes = np.linalg.eigh(scores.T @ scores)
     exact = variances < _NO_VARIANCE * variances.max(initial=1.0)
     nested = [np.zeros((len(axes), 0))]
     if clusters:
         root = axes[:, ~exact] / np.sqrt(variances[~exact])
+        if levels.size and root.size:
+            root = root @ linalg.null_space(levels.T @ root, _NO_SHARE)
         nested += [root @ own for codes in clusters for own in _within_one_cluster(scores @ root, codes)]
     directions = np.hstack(nested)
-    return BlindSpots(axes[:, exact], directions / np.linalg.norm(directions, axis=0))
+    return BlindSpots(axes[:, exact], directions / np.linalg.norm(directions, axis=0), levels)
 
 
 def _within_one_cluster(orthonormal: Array, codes: Indices) -> Iterator[Array]:

@@ -79,9 +79,16 @@ def index_moves(likelihood: Likelihood, directions: Array, count: int) -> Array:
     moves = np.zeros((count, directions.shape[1]))
     for predictor in likelihood.designs:
         exog = predictor.user_columns if likelihood.absorbed is None else predictor.exog  # the levels follow
-        own = np.abs(exog @ directions[predictor.columns])
+        own = exog @ directions[predictor.columns]
+        own = np.abs(own if predictor.raw is None or likelihood.absorbed is not None else _from_median(own))
         moves = np.maximum(moves, totals(own, predictor.source, count) / predictor.outcome_scale)
     return np.where(moves > _UNMOVED * moves.max(axis=0), moves, 0.0)
+
+
+def _from_median(moves: Array) -> Array:
+    """Where the model has no level, moving most rows is the same as moving the others the opposite way."""
+    low, high = (np.quantile(moves, 0.5, axis=0, method=side) for side in ("lower", "higher"))
+    return np.asarray(moves - np.where(np.abs(moves[0] - low) <= np.abs(moves[0] - high), low, high))
 
 
 def _without_linear_form(examination: Examination) -> Mask:

@@ -73,9 +73,10 @@ def sample_robustly(
         if not restarts:
             return _without_sandwich(revised, inference)
         return sample_robustly(replace(revised, likelihood=sandwich.likelihood), given, method, goal, rng, restarts - 1)
-    adjust = partial(stretched, stretch=stretch, is_valid=is_valid, seed=int(rng.integers(1 << 62)))
+    adjust = partial(stretched, stretch=stretch, is_valid=is_valid)
     notes = [*inference.notes, *_notes(sandwich, stretch)]
-    return posterior, replace(inference, adjust=adjust, notes=notes, covariance=str(sandwich.asked), effects=effects)
+    inference = replace(inference, adjust=adjust, notes=notes, covariance=str(sandwich.asked))
+    return posterior, replace(inference, effects=effects, freedom=sandwich.freedom)
 
 
 def _without_sandwich(posterior: Posterior, inference: Inference) -> tuple[Posterior, Inference]:
@@ -101,7 +102,13 @@ def _notes(sandwich: Sandwich, stretch: Stretch) -> list[str]:
     text = f"The draws carry the robust covariance ({asked})"
     if not sandwich.reduced.rows.all() and sandwich.rank:
         text += ", taken without the separated rows" + f", which leaves {used}" * (used.counts != asked.counts)
-    notes = [text + (f", as a t with {stretch.df:g} degrees of freedom." if np.isfinite(stretch.df) else ".")]
+    notes = [text + "."]
+    if asked.cov_type == "CR2":
+        notes.append("Intervals and tests follow a t with Satterthwaite's degrees of freedom, which the draws do not.")
+    elif sandwich.freedom is not None:
+        notes.append(f"Intervals and tests follow a t with {sandwich.freedom.usual:g} degrees of freedom.")
+    if sandwich.effects.free and asked.corrected and asked.cov_type == "cluster":
+        notes.append("Effects nested in the clusters are left out of the small-sample factor, unlike statsmodels'.")
     if asked.cov_type in ("HC1", "HC2", "HC3") and asked.whitened is None:
         notes.append(f"As in statsmodels, {asked.cov_type} is the same as HC0 for any model but least squares.")
     widening = stretch.factors[stretch.determined :]

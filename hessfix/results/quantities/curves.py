@@ -11,7 +11,7 @@ from hessfix.models.prediction import Response, Sample
 from hessfix.models.prediction.comparisons import groups_of, levels_of
 from hessfix.results.quantities.averages import Averager
 from hessfix.results.quantities.estimable import Probe
-from hessfix.results.quantities.predictions import by_class, crossed, judged
+from hessfix.results.quantities.predictions import by_class, crossed, judged, range_of
 from hessfix.results.quantities.quantities import Predictions, labelled
 from hessfix.results.quantities.values import require_room
 from hessfix.results.record import Record
@@ -36,7 +36,8 @@ def average_predictions(record: Record, sample: Sample, response: Response, vari
     where = "the sample" if names is None else f"each group of {listing(names.names)}"
     note = f"Averaged over {where}" + f", with {listing(settings)} set in every row" * bool(settings) + "."
     parts = judged(probe, np.array(values), response.has_mean)
-    return labelled(Predictions(record, "Average Predictions", by_class(index, response), *parts, False, (note,)))
+    index = by_class(index, response)
+    return labelled(Predictions(record, "Average Predictions", index, *parts, False, (note,), range_of(response)))
 
 
 def read_settings(sample: Sample, variables: Any) -> dict[Any, list[Any]]:

@@ -39,7 +39,7 @@ def custom(record: Record, function: Callable[[pd.Series], Any]) -> Quantities:
         determined = probe.determined(np.column_stack([values, *moved]))
     except Exception:  # a move left the function's domain, so the direction matters
         determined = np.zeros(size, dtype=bool)
-    return Quantities(record, "Quantities", index, held(values), determined, testable=False)
+    return Quantities(record, "Quantities", index, held(values), determined, testable=False, within="unknown")
 
 
 def _flat(answer: Any, size: int | None) -> Array:

@@ -14,6 +14,7 @@ from hessfix.results.quantities.estimable import Probe, difference, share_a_sign
 from hessfix.results.quantities.quantities import Predictions, Quantities
 from hessfix.results.quantities.values import Blocks, held
 from hessfix.results.record import Record
+from hessfix.results.student import Range
 from hessfix.support.arrays import Array, Mask
 
 
@@ -29,6 +30,11 @@ def crossed(outer: pd.Index, inner: pd.Index | None) -> pd.Index:
     parts = outer.repeat(len(inner)), inner.take(np.tile(np.arange(len(inner)), len(outer)))
     levels = [part.get_level_values(k) for part in parts for k in range(part.nlevels)]
     return pd.MultiIndex.from_arrays(levels, names=[*outer.names, *inner.names])
+
+
+def range_of(response: Response) -> Range:
+    """Where a prediction lies."""
+    return "unit" if response.bounded else "real" if response.linear else "positive"
 
 
 def judged(probe: Probe, values: Array, light: bool) -> tuple[Blocks, Mask]:
@@ -75,7 +81,7 @@ def predictions(
     record: Record, regression: PredictionModel, response: Response, rows: PredictionRows, average: bool
 ) -> Predictions:
     parts = _parts(record, regression, response, (rows, None), "average" if average else None)
-    return Predictions(record, "Predictions", *parts, testable=False)
+    return Predictions(record, "Predictions", *parts, testable=False, within=range_of(response))
 
 
 def mean_predictions(

@@ -7,8 +7,19 @@ import pandas as pd
 
 from hessfix.errors import InputError
 from hessfix.results.base import interval_ends
-from hessfix.results.quantities.values import MOST_CELLS, Blocks, Description, Linear, NotStored, Values, held, resolved
+from hessfix.results.quantities.values import (
+    MOST_CELLS,
+    Blocks,
+    Description,
+    Linear,
+    NotStored,
+    StudentLaw,
+    Values,
+    held,
+    resolved,
+)
 from hessfix.results.record import Record
+from hessfix.results.student import Range, student_of
 from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.quiet import quiet
@@ -18,6 +29,9 @@ from hessfix.support.tables.table import Table
 _MOST_SHOWN = 60  # rows in a repr, as in pandas'
 _USUAL_ALPHAS = (0.01, 0.05, 0.1)  # the intervals that are pickled where the draws are too many
 _SIGN_NOTE = "A row with (u) and a p-value: the data determine the sign of the effect, but the prior moves its size."
+
+DF_NOTE = "The interval and p follow a t with df degrees of freedom, and sd is its scale: the standard error."
+_MOST_DF_SHOWN = 999
 
 QuantitiesT = TypeVar("QuantitiesT", bound="Quantities")
 
@@ -33,12 +47,15 @@ class Quantities:
         Whether the data determine the quantity. Where they do not, a wider prior would move it.
     pvalues : Series
         Twice the posterior probability of the less likely side of the null value. NaN where there is no test.
+    df : Series
+        The degrees of freedom of the t that each interval follows, under CR2 or over imputations; else infinite.
     draws : DataFrame
         The quantities at each of the result's ``draws``.
     """
 
     _labels: list[str] | None = None  # of the table's rows, where the index alone would not say enough
     _by_ratio: dict[int, float] | None = None  # likelihood-ratio p-values, which take the place of the draws' own
+    _range: Range = "real"
 
     def __init__(
         self,
@@ -49,9 +66,10 @@ class Quantities:
         determined: Mask,
         testable: Mask | bool | None = None,
         notes: tuple[str, ...] = (),
+        within: Range = "real",
     ) -> None:
         self._record, self._title, self._index, self._values, self._notes = record, title, index, values, notes
-        self._determined = determined
+        self._determined, self._range = determined, within
         testable = determined if testable is None else testable
         self._testable = np.full(len(index), not record.problems) & testable
         self._described: dict[float, Description] = {}
@@ -61,7 +79,9 @@ class Quantities:
         low, high = interval_ends(alpha)
         if alpha not in self._described:
             with quiet():
-                self._described[alpha] = self._values.describe(np.array([low, 0.5, high]))
+                student = student_of(self._record, isinstance(self._values, Linear))
+                law = None if student is None else StudentLaw(student, self._determined, self._range)
+                self._described[alpha] = self._values.describe(np.array([low, 0.5, high]), law)
         return self._described[alpha]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -105,6 +125,10 @@ class Quantities:
         return self._series(self._determined)
 
     @property
+    def df(self) -> pd.Series:
+        return self._series(np.full(len(self._index), np.inf) if self._usual.df is None else self._usual.df)
+
+    @property
     def pvalues(self) -> pd.Series:
         found = np.where(self._testable, resolved(self._usual.pvalue, self._ess), np.nan)
         for k, pvalue in (self._by_ratio or {}).items():
@@ -123,10 +147,14 @@ class Quantities:
         return pd.DataFrame(self._describe(alpha).quantiles[:, [0, 2]], index=self._index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns ``mean``, ``sd``, ``median``, ``ci_lower``, ``ci_upper``, ``pvalue`` and ``determined``."""
+        """The columns ``mean``, ``sd``, ``median``, ``ci_lower``, ``ci_upper``, ``pvalue`` and ``determined``.
+
+        Intervals that follow a t also have their ``df``.
+        """
         low, median, high = self._describe(alpha).quantiles.T
         columns = {"mean": self._usual.mean, "sd": self._usual.sd, "median": median, "ci_lower": low, "ci_upper": high}
         columns |= {"pvalue": self.pvalues.to_numpy(), "determined": self._determined}
+        columns |= {} if self._usual.df is None else {"df": self._usual.df}
         return pd.DataFrame(columns, index=self._index, copy=True)
 
     def summary(self, alpha: float = 0.05) -> Table:
@@ -140,11 +168,13 @@ class Quantities:
         columns |= dict(zip(interval_titles(alpha), (low, high), strict=True))
         cells = estimate_cells(columns, np.fmin((high - low) / 4, np.abs(median) + median - low))
         by_ratio = self._by_ratio or {}
+        cells |= {} if found.df is None else {"df": df_cells(found.df[:count])}
         if tested:
             cells["p"] = [
                 p_cell(p, np.inf if k in by_ratio else self._ess) for k, p in enumerate(self.pvalues.iloc[:count])
             ]
-        notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * tested
+        notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * (tested and found.df is None)
+        notes += [DF_NOTE] * (found.df is not None)
         notes += ["For a separated term, p is that of the likelihood-ratio test."] * bool(by_ratio)
         notes += [_SIGN_NOTE] * bool((self._testable & ~self._determined)[:count].any())
         notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any())
@@ -158,6 +188,11 @@ class Quantities:
 
     def _repr_html_(self) -> str:
         return self._table(0.05, _MOST_SHOWN).as_html()
+
+
+def df_cells(values: Array) -> list[str]:
+    """Degrees of freedom as a table shows them."""
+    return ["" if np.isnan(df) else f">{_MOST_DF_SHOWN}" if df > _MOST_DF_SHOWN else f"{df:.1f}" for df in values]
 
 
 def labelled(quantities: QuantitiesT, skip: int = 0) -> QuantitiesT:
@@ -184,7 +219,8 @@ class Predictions(Quantities):
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` as for a GLM; ``median``; ``determined``."""
         names = {"mean": "mean", "sd": "mean_se", "ci_lower": "mean_ci_lower", "ci_upper": "mean_ci_upper"}
-        return super().summary_frame(alpha)[[*names, "median", "determined"]].rename(columns=names)
+        frame = super().summary_frame(alpha)
+        return frame[[*names, "median", "determined", *frame.columns.intersection(["df"])]].rename(columns=names)
 
 
 class MarginalEffects(Quantities):

@@ -1,12 +1,13 @@
 """The draws of some quantities, and their means, standard deviations and quantiles."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from hessfix.errors import InputError
+from hessfix.results import student
 from hessfix.results.record import Record
 from hessfix.sampling.warp import weighted_quantiles
 from hessfix.support.arrays import Array, Mask
@@ -27,10 +28,34 @@ class Description:
     heavy: Mask
     quantiles: Array  # (quantities, probabilities)
     pvalue: Array
+    df: Array | None = None  # of the t that the quantiles and the p-value follow, if they follow one
+
+
+@dataclass(frozen=True, eq=False)
+class StudentLaw:
+    """Gives a description the t intervals of few clusters or few imputations."""
+
+    law: student.Student
+    determined: Mask
+    known: student.Range
+
+    def revise(self, found: Description, values: Array, probabilities: Array, null: Array | float = 0.0) -> Description:
+        """`values` has shape (draws, quantities)."""
+        scaled, back = student.unbounded(values, self.known)
+        table = self.law.table(scaled, self.determined)
+        quantiles, pvalue = back(student.quantiles(table, probabilities)), two_sided(*student.tails(table, null).T)
+        varies = np.ptp(scaled, axis=0) > 0  # and has no NaN
+        return replace(
+            found,
+            sd=np.where(found.heavy, np.nan, self.law.errors(values)),
+            quantiles=np.where(varies[:, None], quantiles, found.quantiles),
+            pvalue=np.where(varies, pvalue, found.pvalue),
+            df=np.where(varies, table[:, 0], np.nan),
+        )
 
 
 class Values(Protocol):
-    def describe(self, probabilities: Array) -> Description: ...
+    def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description: ...
 
     def draws(self) -> Array:
         """Shape (quantities, draws), for the equally weighted draws."""
@@ -65,9 +90,15 @@ class Blocks:
     make: Callable[[], Iterator[Array]]
     always_has_mean: bool = False
 
-    def describe(self, probabilities: Array) -> Description:
-        parts = zip(*(self._describe(block, probabilities) for block in self.make()), strict=True)
-        return Description(*map(np.concatenate, parts))
+    def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description:
+        parts, done = [], 0
+        for block in self.make():
+            found = Description(*self._describe(block, probabilities))
+            if law is not None:
+                own = replace(law, determined=law.determined[done : (done := done + len(block))])
+                found = own.revise(found, block.T, probabilities)
+            parts.append([column for column in vars(found).values() if column is not None])
+        return Description(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _describe(self, block: Array, probabilities: Array) -> tuple[np.ndarray, ...]:
         count, mean = block.shape[1], block.mean(axis=1)
@@ -108,7 +139,7 @@ class NotStored:
 
     alphas: list[float]
 
-    def describe(self, probabilities: Array) -> Description:
+    def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description:
         raise self._error()
 
     def draws(self) -> Array:
@@ -130,18 +161,20 @@ class Linear:
     null: Array
     exponential_of: Mask | None = None  # to report the exponentials; true where one is known to have no mean
 
-    def describe(self, probabilities: Array) -> Description:
+    def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description:
         weights, values = self.record.weights, self.record.points @ self.matrix.T
-        quantiles = weighted_quantiles(values, weights, probabilities)
-        pvalue = two_sided(weights @ (values <= self.null), weights @ (values >= self.null))
-        heavy = np.zeros(len(self.matrix), dtype=bool)
+        is_ratio, heavy = self.exponential_of is not None, np.zeros(len(self.matrix), dtype=bool)
         if self.exponential_of is not None:
             heavy = self.exponential_of | has_heavy_tail(self.draws())
-            values, quantiles = np.exp(values), np.exp(quantiles)
-        mean = weights @ values
-        sd = np.sqrt(weights @ (values - mean) ** 2)
+        shown = np.exp(values) if is_ratio else values
+        mean = weights @ shown
+        sd = np.sqrt(weights @ (shown - mean) ** 2) if law is None else law.law.errors(shown)
         heavy |= ~np.isfinite(sd)
-        return Description(np.where(heavy, np.nan, mean), np.where(heavy, np.nan, sd), heavy, quantiles, pvalue)
+        pvalue = two_sided(weights @ (values <= self.null), weights @ (values >= self.null))
+        found = Description(mean, sd, heavy, weighted_quantiles(values, weights, probabilities), pvalue)
+        found = found if law is None else law.revise(found, values, probabilities, self.null)
+        quantiles = np.exp(found.quantiles) if is_ratio else found.quantiles
+        return replace(found, mean=np.where(heavy, np.nan, mean), sd=np.where(heavy, np.nan, sd), quantiles=quantiles)
 
     def draws(self) -> Array:
         values = self.matrix @ self.record.draws.T

@@ -120,18 +120,32 @@ def test_one_treated_cluster_has_the_variance_of_a_cluster(panel):
 
 
 @pytest.mark.parametrize(
-    ("formula", "firms", "words"),
+    ("formula", "firms", "words", "names"),
     [
-        ("y ~ z + C(firm)", 40, "nested in clusters"),
-        ("y ~ z + d + x", 4, "only 4 clusters for 4 parameters"),
-        ("y ~ z", 8, "only 8 clusters, so"),
-        ("y ~ z + I(1 * (firm < 3))", 40, "fewer than 5 clusters"),
+        ("y ~ z + d + x", 4, "only 4 clusters for 4 parameters", {"x", "z", "d"}),
+        ("y ~ z", 8, "only 8 clusters", {"z"}),
+        ("y ~ z + I(1 * (firm < 3))", 40, "only 2.3 effective degrees", {"I(1 * (firm < 3))"}),
     ],
 )
-def test_findings_about_clusters(panel, formula, firms, words):
+def test_findings_name_the_terms_with_few_degrees_of_freedom_and_the_cure(panel, formula, firms, words, names):
     data = panel[panel.firm < firms]
     (finding,) = hessfix.diagnose(smf.ols(formula, data), **by_firm(data)).findings
-    assert finding.kind == "robust_covariance" and words in finding.message and "z" not in finding.parameters
+    assert finding.kind == "robust_covariance" and words in finding.message and set(finding.parameters) == names
+    assert "cov_type='CR2'" in finding.advice
+    assert hessfix.diagnose(smf.ols(formula, data), **by_firm(data) | {"cov_type": "CR2"}).ok
+
+
+@pytest.mark.parametrize(("firms", "is_few"), [(12, True), (14, False)])
+def test_equal_clusters_are_few_below_thirteen(panel, firms, is_few):
+    data = panel[panel.firm < firms]
+    assert hessfix.diagnose(smf.ols("y ~ I(y.index % 2)", data), **by_firm(data)).ok != is_few
+
+
+def test_a_treatment_in_one_cluster_is_named_before_the_fixed_effects(panel):
+    data = panel.assign(treated=1.0 * (panel.firm == 7) * panel.d)
+    first, second = hessfix.diagnose(smf.ols("y ~ C(firm) + z + treated", data), **by_firm(data)).findings
+    assert first.parameters == ["treated"] and "(7)" in first.message
+    assert "nested in clusters" in second.message and all("firm" in name for name in second.parameters)
 
 
 def test_rows_with_leverage_one_are_named_and_get_a_variance(panel):

@@ -165,7 +165,9 @@ def test_few_clusters_keep_each_slopes_variance_and_no_direction_collapses(seed,
     model = sm.OLS(rng.normal(size=90) + rng.normal(size=clusters)[groups], exog)
     fit = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
     ours = robust_covariance(fit)
-    np.testing.assert_allclose(np.sqrt(ours.diagonal()[:slopes]), fit.bse[:slopes], rtol=1e-4)
+    np.testing.assert_allclose(
+        np.sqrt(ours.diagonal()[:slopes]), fit.bse[:slopes] * np.sqrt(fit.df_resid / (89 - slopes)), rtol=1e-4
+    )
     assert np.linalg.eigvalsh(ours / np.sqrt(np.outer(ours.diagonal(), ours.diagonal()))).min() > 1e-7
     if has_dummies:  # no less than the variance of a cluster's own mean
         assert (ours.diagonal()[slopes:] > 0.999 * model.fit().scale / np.bincount(groups)).all()
