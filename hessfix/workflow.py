@@ -12,6 +12,7 @@ from hessfix.doors.run import diagnose_function, rescue_function
 from hessfix.errors import InputError, UnreliableWarning
 from hessfix.likelihood import likelihood_from_function
 from hessfix.models.covariance import check_covariance
+from hessfix.models.snapshot import snapshot
 from hessfix.options import read_options
 from hessfix.pipeline import diagnose_fit, rescue_fit
 from hessfix.results import RescueResults
@@ -103,7 +104,8 @@ def rescue(
         if (reading := read_fitted(fit, cov_type, cov_kwds)) is not None:
             result = rescue_function(*reading, bounds, prior, options, fit)
         else:
-            result = rescue_fit(fit, cov_type, cov_kwds, bounds, prior, options)
+            result = rescue_fit(snapshot(fit), cov_type, cov_kwds, bounds, prior, options)
+            result._original.given = fit
     return _warn_if_unreliable(result)
 
 

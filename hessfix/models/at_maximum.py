@@ -26,8 +26,13 @@ def lineage(model: Any) -> set[str]:
     return {cls.__name__ for cls in type(model).__mro__}
 
 
-def results_at(model: Any, result: Any, params: Array, df_model: float, df_resid: float | None) -> Any:
-    """A results object without a covariance, on a copy of the model. None where only a fit can make one."""
+def results_at(
+    model: Any, params: Array, df_model: float, df_resid: float | None, scale: float | str | None = None
+) -> Any:
+    """A results object without a covariance, on a copy of the model. None where only a fit can make one.
+
+    `scale` is as in a GLM's ``fit``.
+    """
     from statsmodels.base.model import LikelihoodModelResults
     from statsmodels.discrete import discrete_model
     from statsmodels.othermod.betareg import BetaResults
@@ -40,7 +45,7 @@ def results_at(model: Any, result: Any, params: Array, df_model: float, df_resid
     private = copy.copy(model)
     private.df_model, private.df_resid = df_model, df_resid
     if "GLM" in classes:
-        return _glm_results(private, result, params)
+        return _glm_results(private, params, scale)
     if "RegressionModel" in classes:
         return RegressionResults(private, params)
     if "BetaModel" in classes:
@@ -53,11 +58,32 @@ def results_at(model: Any, result: Any, params: Array, df_model: float, df_resid
     return None
 
 
-def _glm_results(model: Any, result: Any, params: Array) -> Any:
+def weighted_rows(model: Any) -> Any:
+    """A regression without its rows of no weight, which statsmodels counts in some statistics and not in others."""
+    classes = lineage(model)
+    if not classes & {"GLM", "WLS"}:
+        return model
+    is_used = np.asarray(model.iweights * model.n_trials if "GLM" in classes else model.weights) > 0
+    if is_used.all():
+        return model
+    private = copy.copy(model)
+    for name, held in vars(model).items():
+        if isinstance(held, np.ndarray) and held.shape[:1] == is_used.shape:
+            vars(private)[name] = held[is_used]
+    private.nobs = int(is_used.sum())
+    if "GLM" in classes:
+        private.wnobs = private.freq_weights.sum()
+    return private
+
+
+def own_scale(model: Any, result: Any) -> float | str | None:
+    return {"given": given_scale(result), "Pearson": "X2", "deviance": "dev"}.get(scale_rule(model, result))
+
+
+def _glm_results(model: Any, params: Array, scale: float | str | None) -> Any:
     from statsmodels.genmod.generalized_linear_model import GLMResults
 
-    rule = scale_rule(model, result)
-    model.scaletype = {"given": given_scale(result), "Pearson": "X2", "deviance": "dev"}.get(rule)
+    model.scaletype = scale
     model.family = copy.copy(model.family)
     mean = model.predict(params)
     mean[np.abs(mean) < _ABOVE_ZERO] = _ABOVE_ZERO

@@ -46,7 +46,9 @@ class RowTerms:
         if statistic == "Pearson":
             own = (rows.endog - mean) ** 2 / self.family.variance(mean)
         else:
-            own = self.family.resid_dev(rows.endog, mean) ** 2
+            family = copy.copy(self.family)
+            family.n = 1  # a binomial family holds the numbers of trials, and so do the weights
+            own = family.resid_dev(rows.endog, mean) ** 2
         terms[rows.used] = own if rows.weights is None else own * rows.weights
         return terms
 

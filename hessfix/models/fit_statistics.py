@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from hessfix.likelihood.base import Likelihood
-from hessfix.models.at_maximum import lineage, results_at
+from hessfix.models.at_maximum import lineage, own_scale, results_at, weighted_rows
 from hessfix.models.guard import agrees_near
 from hessfix.support.arrays import Array, Mask
 
@@ -49,8 +49,12 @@ class FitStatistics:
         """One of `STATISTICS`."""
         if name in _OWN:
             return getattr(self, name)
+        if name == "scale" and self._is("GLM") and np.isclose(self._quasi_scale or np.nan, self._scale):
+            return self._quasi_scale  # as for amounts, whose fit has a scale of 1
         try:
-            value = getattr(self._results, name, None) if np.isfinite(self.supremum.value) else None
+            value: Any = getattr(self._results, name, None) if np.isfinite(self.supremum.value) else None
+            if np.ndim(value) == 1 and self._weighted is not self.model:
+                value = getattr(self._results_of(self.model), name)
         except (ValueError, NotImplementedError):  # statsmodels lists residuals that it cannot compute for every model
             return None
         return self._by_row(name, value) if isinstance(value, np.ndarray) and value.ndim else value
@@ -72,10 +76,31 @@ class FitStatistics:
 
     @cached_property
     def _results(self) -> Any:
-        if self.model is None:
-            return None
+        return None if self.model is None else self._results_of(self._weighted)
+
+    @cached_property
+    def _weighted(self) -> Any:
+        return weighted_rows(self.model)
+
+    def _results_of(self, model: Any) -> Any:
         counts = (np.nan, np.nan) if self._is("TimeSeriesModel") else (self.df_model, self.df_resid)
-        return results_at(self.model, self.result, self.supremum.params, *counts)
+        scale = own_scale(self.model, self.result) if self._is("GLM") else None
+        scale = self._quasi_scale or scale if isinstance(scale, str) else scale
+        return results_at(model, self.supremum.params, *counts, scale)
+
+    @cached_property
+    def _quasi_scale(self) -> float | None:
+        """As the analysis estimates it: with the numbers of trials, and without separated rows or their terms."""
+        dispersion = self.likelihood.dispersion
+        if dispersion is None or dispersion.rule not in ("Pearson", "deviance"):
+            return None
+        rows = ~self.supremum.separated_rows() & (dispersion.frequencies > 0)
+        rank = self._parameters
+        if self.supremum.separated_rows().any():
+            exog = self.model.exog[rows]
+            rank = float(np.linalg.matrix_rank(exog / np.maximum(np.abs(exog).max(axis=0), np.finfo(float).tiny)))
+        total = dispersion.terms(self.supremum.params, dispersion.rule)[rows].sum()
+        return float(total / (dispersion.frequencies[rows].sum() - rank))
 
     @cached_property
     def _ranks(self) -> list[float]:
@@ -93,7 +118,7 @@ class FitStatistics:
     def _rows(self) -> float | None:
         if self._is("TimeSeriesModel"):
             return float(getattr(self.result or self._results, "nobs_effective", self.model.nobs))
-        return getattr(self.model, "wnobs", None) or self.likelihood.nobs
+        return getattr(self._weighted, "wnobs", None) or self.likelihood.nobs
 
     @cached_property
     def df_model(self) -> float:
@@ -119,7 +144,7 @@ class FitStatistics:
     def llf(self) -> float:
         likelihood, value = self.likelihood, self.supremum.value
         if np.isfinite(value) and self._is("GLM", "RegressionModel"):  # whose scale is estimated, not integrated out
-            return float(self._results.llf if self._is("GLM") else self.model.loglike(self.supremum.params))
+            return float(self._results.llf if self._is("GLM") else self._weighted.loglike(self.supremum.params))
         reference, start = likelihood.reference, likelihood.starts[0]
         # MixedLM's reference is never the REML criterion. Where another is inaccurate, the kernel's constant stands.
         if reference is not None and not self._is("MixedLM") and agrees_near(likelihood, reference, start):
@@ -130,7 +155,7 @@ class FitStatistics:
     def llnull(self) -> float | None:
         designs = self.likelihood.predictors
         if self._is("RegressionModel"):
-            return float(self.llf + self.model.nobs / 2 * np.log1p(-self._results.rsquared))
+            return float(self.llf + self._weighted.nobs / 2 * np.log1p(-self._results.rsquared))
         if not designs or self._is("MixedLM", "TimeSeriesModel"):
             return None
         if self._is("GLM") or any(design.intercept is None and design.raw is None for design in designs):

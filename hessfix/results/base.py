@@ -21,6 +21,7 @@ class Original:
 
     def __init__(self, fit: Any = None, stored: bytes | None = None) -> None:
         self._fit, self._stored = fit, stored
+        self.given: Any = None  # the user's own object, if the fit is a snapshot of it
 
     def get(self) -> Any:
         if self._stored is not None:
@@ -67,7 +68,7 @@ class Result:
     @property
     def original(self) -> Any:
         """The fit or model that was passed; None for a log-likelihood function, or if it could not be stored."""
-        return self._original.get()
+        return self._original.get() if self._original.given is None else self._original.given
 
     @property
     def model(self) -> ModelView:

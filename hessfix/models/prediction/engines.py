@@ -1,5 +1,8 @@
 """Some terms of a formula evaluated on a table, under patsy or formulaic."""
 
+import copy
+import inspect
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,6 +16,7 @@ from hessfix.errors import InputError
 from hessfix.support.arrays import Array
 
 Reader = Callable[[pd.DataFrame], Array]  # a row for each of the table's, which is NaN if a value is missing
+_NAMES = "hessfix_names"
 
 
 def reader(spec: Any, labels: Sequence[str]) -> Reader:
@@ -23,7 +27,34 @@ def reader(spec: Any, labels: Sequence[str]) -> Reader:
         terms = [term for term, part in spec.term_slices.items() if wanted.intersection(spec.column_names[part])]
         return partial(_read, _with_patsy, _with_fast_factors(spec.subset(terms)), list(labels))
     terms = [term for term, _, columns in spec.structure if wanted.intersection(columns)]
-    return partial(_read, _with_formulaic, spec.subset(terms), list(labels))
+    return partial(_read, partial(_with_formulaic, names=getattr(spec, _NAMES, {})), spec.subset(terms), list(labels))
+
+
+def with_callers_names(spec: Any, data: Any) -> Any:
+    """A formulaic design with the functions and values that it took from outside the frame, which it does not keep.
+
+    They are sought among the callers, and are taken only if they give the columns of the fit.
+    """
+    if not hasattr(spec, "structure") or hasattr(spec, _NAMES) or not isinstance(data.frame, pd.DataFrame):
+        return spec
+    from formulaic.transforms import TRANSFORMS
+
+    known, names, frame = {*map(str, data.frame), *TRANSFORMS}, dict[str, Any](), inspect.currentframe()
+    words = [(set(re.findall(r"(?<![\w.'\"])[^\W\d]\w*", str(term))) - known, own) for term, _, own in spec.structure]
+    wanted = set[str]().union(*(found for found, _ in words))
+    while wanted and (frame := frame and frame.f_back):
+        if not frame.f_globals.get("__name__", "").startswith("hessfix."):
+            scope = frame.f_globals | dict(frame.f_locals)
+            names = {name: scope[name] for name in wanted & scope.keys()} | names
+    if not names:
+        return spec
+    named, labels = copy.copy(spec), [label for found, own in words if found & names.keys() for label in own]
+    object.__setattr__(named, _NAMES, names)
+    with suppress(InputError, KeyError, ValueError, IndexError):
+        values = np.delete(reader(named, labels)(data.frame), getattr(data, "missing_row_idx", []), axis=0)
+        if np.allclose(values, data.orig_exog[labels], 1e-9, 0):
+            return named
+    return spec
 
 
 def _read(build: Callable[..., pd.DataFrame], spec: Any, labels: list[str], table: pd.DataFrame) -> Array:
@@ -76,10 +107,12 @@ def _with_patsy(spec: Any, data: pd.DataFrame) -> pd.DataFrame:
     return build_design_matrices([spec], plain, return_type="dataframe")[0]
 
 
-def _with_formulaic(spec: Any, data: pd.DataFrame) -> pd.DataFrame:
+def _with_formulaic(spec: Any, data: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
     from formulaic.errors import DataMismatchWarning
 
+    # formulaic takes pandas' own strings for numbers.
+    data = data.astype({name: object for name, kind in data.dtypes.items() if isinstance(kind, pd.StringDtype)})
     with warnings.catch_warnings():
         # formulaic would treat an unseen category as the reference category.
         warnings.simplefilter("error", DataMismatchWarning)
-        return pd.DataFrame(spec.get_model_matrix(data, na_action="drop", output="pandas"))
+        return pd.DataFrame(spec.get_model_matrix(data, context=names, na_action="drop", output="pandas"))

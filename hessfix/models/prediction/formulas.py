@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from hessfix.errors import InputError
-from hessfix.likelihood.terms import Term
-from hessfix.models.prediction.engines import Reader, reader
+from hessfix.likelihood.terms import Term, cells_of
+from hessfix.models.prediction.engines import Reader, reader, with_callers_names
 from hessfix.models.prediction.equations import Design
 from hessfix.models.prediction.frozen import freeze
 from hessfix.models.prediction.matrices import Matrix, compact, same, stacked, with_columns
@@ -53,14 +53,48 @@ class Formula:
     """
 
     def __init__(self, model: Any, design: Design) -> None:
-        self._model, self._design, self._spec = model, design, specification(model)
+        self._model, self._design, self._spec = model, design, with_callers_names(specification(model), model.data)
         self.terms = formula_terms(model, design.labels)
         self._readers: dict[str, Reader | None] = {}
         self._checked: set[str] = set()
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """With the rows that the fit dropped, since the terms saw them too."""
+        """With the rows that the fit dropped, since the terms saw them too.
+
+        Imputations may share one frame. A variable that has changed in place is then read back from the design, and
+        the columns that the design cannot vouch for are left out.
+        """
+        frame, labels = self._given_frame(), self._model.data.row_labels
+        kept = np.flatnonzero(~np.isin(np.arange(len(frame)), getattr(self._model.data, "missing_row_idx", [])))
+        if labels is None or len(kept) != len(self._design.values) or not frame.index[kept].equals(labels):
+            return frame
+        restored = {}
+        for term in self.terms:
+            name = term.variables[0] if len(term.variables) == 1 and _is_plain(term) else None
+            if name in frame.columns and (values := self._as_fitted(term, frame[name].iloc[kept])) is not None:
+                restored[name] = frame[name].to_numpy(object, copy=True)
+                restored[name][kept] = values
+        if not restored:
+            return frame
+        used = {name for term in self.terms for name in term.variables}
+        frame = frame[[label for label in frame.columns if str(label) in used]]
+        return frame.assign(
+            **{str(name): pd.Series(own, frame.index).infer_objects() for name, own in restored.items()}
+        )
+
+    def _as_fitted(self, term: Term, column: pd.Series) -> Any:
+        """The values in the fit of a variable that is a term by itself; None if it still has them, or none can tell."""
+        if term.codings and len(term.levels) == 1:
+            cells, (levels,) = cells_of(term, self.terms, self._design.values), term.levels.values()
+            values = np.array(levels, dtype=object)[cells]
+            return None if (cells < 0).any() or pd.Series(values).equals(pd.Series(column.to_numpy(object))) else values
+        if term.levels or len(term.columns) != 1:
+            return None
+        now, fitted = pd.to_numeric(column, errors="coerce"), self._design.values[:, term.columns]
+        return None if same(now.to_numpy(float, na_value=np.nan)[:, None], fitted) else fitted[:, 0]
+
+    def _given_frame(self) -> pd.DataFrame:
         frame = to_pandas(getattr(self._model.data, "frame", None))
         with suppress(TypeError, ValueError):
             return pd.DataFrame(frame)
@@ -151,10 +185,22 @@ class Formula:
                     self._readers[term.name] = read
         return self._readers[term.name]
 
+    def _require_names(self, read: Reader) -> None:
+        try:
+            read(self.frame.iloc[:_TRIAL_ROWS])
+        except InputError as error:
+            name = re.search(r"name '(\w+)' is not defined|`(\w+)` is not present", str(error))
+            if name and hasattr(self._spec, "structure") and (lost := name[1] or name[2]) not in self.names:
+                raise InputError(
+                    f"The formula uses `{lost}`, which formulaic does not keep and which is gone or has changed. Call "
+                    "`rescue` where it is defined, or compute the term as a column of the data and fit again."
+                ) from error
+
     def _new(self, term: Term, data: pd.DataFrame) -> Matrix:
         if (read := self._row_reader(term)) is not None:
             return _in_blocks(read, data, len(term.columns))
         read = self._reader(term.columns)
+        self._require_names(read)
         if not set(term.variables) <= set(map(str, data.columns)):
             read(data)  # for the engine's word on what is missing
         with suppress(InputError):
@@ -183,6 +229,7 @@ class Formula:
                 frame[self.names[name]] = pd.Series(column, frame.index).infer_objects()
             return read(frame)[self.kept]
 
+        self._require_names(self._reader(term.columns))
         try:
             read = freeze(self._reader(term.columns), self.frame)
             is_unchanged = same(read(self.frame)[self.kept], fitted)

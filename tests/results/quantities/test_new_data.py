@@ -132,7 +132,7 @@ def test_bad_input_is_named(healthy, trap, call, message):
         call(healthy, trap)
 
 
-def test_scenarios_use_the_rows_of_the_fit_and_notice_a_changed_frame(people):
+def test_scenarios_use_the_rows_of_the_fit_whatever_becomes_of_the_frame(people):
     data = people.assign(y=people.y.mask(people.x > 1.5), w=people.w.mask(people.x < -1.5)).set_axis([0, 1] * 150)
     result = hessfix.rescue(smf.logit("y ~ x * g + w", data), rng=0, draws=200)
     used = data.dropna()
@@ -140,8 +140,7 @@ def test_scenarios_use_the_rows_of_the_fit_and_notice_a_changed_frame(people):
     for one in (result, pickle.loads(pickle.dumps(result))):
         assert one.first_difference({"x": 0}, {"x": 1}).mean["x: 0 to 1"] == pytest.approx(expected)
     data["w"] *= 2
-    with pytest.raises(InputError, match="changed since the fit"):
-        result.first_difference({"x": 0}, {"x": 1})
+    assert result.first_difference({"x": 0}, {"x": 1}).mean["x: 0 to 1"] == pytest.approx(expected)
 
 
 def test_block_size_does_not_change_an_answer(healthy, monkeypatch):
