@@ -9,11 +9,13 @@ import pandas as pd
 from hessfix.errors import InputError
 from hessfix.models.covariance import check_covariance
 from hessfix.models.fitting import model_of
+from hessfix.models.settings import CLUSTERED
 
 
 def read_covariance_options(cov_type: Any, cov_kwds: Any) -> tuple[str | None, dict[str, Any] | None]:
     """Check what can be checked before there is a model, which may bring its own clusters or lags."""
-    stand_in = {"cluster": {"groups": None}, "hac": {"maxlags": None}}.get(str(cov_type).lower(), {})
+    kind = str(cov_type).lower()
+    stand_in = {"groups": None} if kind in CLUSTERED else {"maxlags": None} if kind == "hac" else {}
     check_covariance(cov_type, {**stand_in, **(cov_kwds or {})} if isinstance(cov_kwds, Mapping | None) else cov_kwds)
     return cov_type, dict(cov_kwds) if cov_kwds else None
 

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from hessfix import InputError, UnsupportedModelError, monte_carlo, rescue_groups
+from hessfix import InputError, UnsupportedModelError, monte_carlo, rescue, rescue_groups
 from hessfix.support.quiet import quiet
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
@@ -57,6 +57,19 @@ def test_a_healthy_replicate_has_robust_errors_by_a_named_column(build):
     assert set(study.replicates["status"]) == {"ordinary"} and "robust (cluster)" in str(study.summary())
     assert_allclose(study.replicates[NUMBERS], expected, rtol=1e-3)
     assert_allclose(study.replay(0).bse, study.replicates["se"])
+
+
+@pytest.mark.parametrize("cov_type", ["CR2", "cluster-crv3", "cluster-jk"])
+@pytest.mark.parametrize("model", [smf.poisson, smf.ols])
+def test_a_replicate_with_few_clusters_has_the_interval_of_a_rescue(model, cov_type):
+    def simulate(rng):
+        data = sample(rng)
+        return model("y ~ x", data), {"groups": data["firm"]}
+
+    rows, data = monte_carlo(simulate, replicates=1, rng=0, cov_type=cov_type).replicates, first_sample()
+    alone = rescue(model("y ~ x", data), cov_type=cov_type, cov_kwds={"groups": data["firm"]}, rng=1)
+    assert rows["reliable"].all()
+    assert_allclose(rows["upper"] - rows["lower"], np.diff(alone.conf_int()).ravel(), rtol=0.1)
 
 
 def test_simulate_can_return_its_own_clusters():
