@@ -1,6 +1,7 @@
 """Rescue or diagnose a likelihood that is only a function, and say when its start was the trouble."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from hessfix.diagnosis.findings import Diagnosis, Finding
 from hessfix.doors.curve import Curve
 from hessfix.doors.results import CurveResults
-from hessfix.doors.scatter import local_maxima
+from hessfix.doors.scatter import RIVAL, keep_signs, local_maxima
 from hessfix.doors.squares import Squares
 from hessfix.errors import InputError
 from hessfix.likelihood import Likelihood
@@ -21,9 +22,9 @@ from hessfix.results.source import LiveSource
 from hessfix.support.arrays import Array
 from hessfix.support.prose import listing
 
-_RIVAL = 10.0  # log units below the maximum, within which another peak is worth the engine's attention
 _NUDGE = 0.01  # of a starting value
 _NO_EFFECT = 1e-9  # log units over that move, which no optimizer can follow
+_DRAGGED = 20.0  # times by which a standard error shrinks once an undetermined parameter is held
 _DIFFERS = 1e-3  # share of its value, by which a parameter differs between two peaks
 
 
@@ -60,13 +61,16 @@ def _search(squares: Likelihood, curve: Curve | None, bounds: Any, merges_twins:
     if not isinstance(squares, Squares):
         return
     domain = within_bounds(squares.domain(), bounds)
-    squares.lower, squares.upper = domain.lower, domain.upper
-    if not (maxima := local_maxima(squares, None if curve is None else curve.abscissa)):
+    squares.lower, squares.upper = domain.lower.copy(), domain.upper.copy()
+    if not (maxima := local_maxima(squares, curve)):
         return  # the engine says why the start is invalid
     best = maxima[0]
     if not squares.is_absolute and squares.is_exact(best := squares.polish(best)):
         raise _perfect_fit(squares, best)
-    squares.starts += [one for one in maxima[:3] if squares.height(one) > squares.height(best) - _RIVAL]
+    if merges_twins and (signed := keep_signs(squares, best, curve)):
+        squares.notes.append(f"The sign of {listing(signed)} was held, since the other sign gives no new fit.")
+    maxima = [one for one in maxima[:3] if ((one >= squares.lower) & (one <= squares.upper)).all()]
+    squares.starts += [one for one in maxima if squares.height(one) > squares.height(best) - RIVAL]
     squares.best = best if merges_twins else None
     total = (squares.tried(best[None]) ** 2).sum()
     if squares.is_absolute:
@@ -112,7 +116,26 @@ def _explained(diagnosis: Diagnosis, likelihood: Likelihood) -> Diagnosis:
             f"Other values give the very same fit, such as {_values(likelihood, twin, differs)}. The data cannot "
             "choose between them. The estimates describe one such peak; to have another, give `bounds`."
         )
-    return replace(diagnosis, findings=findings, remarks=tuple(remarks))
+    groups = _trade_offs(likelihood, diagnosis.unidentified)
+    named = [set(finding.parameters) for finding in findings if "combination" in finding.message]
+    remarks += [
+        f"The parameters {listing(group)} trade off: fix one of them, and the data determine the rest."
+        for group in groups
+        if not any(set(group) <= others for others in named)
+    ]
+    loose = set(diagnosis.unidentified).union(*groups)
+    unidentified = [name for name in likelihood.names if name in loose]
+    return replace(diagnosis, findings=findings, unidentified=unidentified, remarks=tuple(remarks))
+
+
+def _trade_offs(squares: Likelihood, loose: list[str]) -> list[tuple[str, ...]]:
+    """Each of the `loose` parameters with those that it drags along, whether or not a walk reached their end."""
+    if not (isinstance(squares, Squares) and loose and len(squares.starts) > 1):
+        return []
+    # They are held one at a time, since two would also fix the combination of them that the data determine.
+    free, *held = (squares.linearized(squares.starts[1], j) for j in (None, *map(squares.names.index, loose)))
+    groups = dict.fromkeys(tuple(compress(squares.names, free > _DRAGGED * errors)) for errors in held)
+    return [group for group in groups if len(group) > 1]
 
 
 def _idle_at_start(likelihood: Likelihood) -> list[str]:

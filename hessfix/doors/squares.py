@@ -11,9 +11,11 @@ from hessfix.support.arrays import Array
 _CELLS_PER_BATCH = 1 << 17
 _SECONDS_PER_CELL = 1e-8
 _STEP = 1e-6  # of a parameter's size, for a central difference
+_LEAST_SIZE = 1e-3  # of its start, since the optimizer's first step can land on zero to within rounding
 _SAME_FIT = 1e-3  # squared distance between two sets of fitted values, in units of the noise variance
 _NO_RANK = 1e-7  # a singular value of the Jacobian with unit columns, which differences cannot tell from zero
-_ON_A_RIDGE = 1e-3  # a parameter's share of such a direction
+_NO_LENGTH = 1e-100  # stands for a column of zeros
+_APART = 3.0  # standard errors by which some parameter differs between two peaks
 _LAST_DIGITS = 2e-15  # share of the fitted values, under which residuals are rounding error
 
 
@@ -71,13 +73,34 @@ class Squares(FunctionLikelihood):
         """The residuals' derivatives, shape (n, p). `sizes` sets the step for a parameter that is near zero."""
         return slopes(self.tried, params, sizes)
 
+    def linearized(self, params: Array, held: int | None = None) -> Array:
+        """The linearized standard errors, which are huge along a ridge. One parameter may be `held` at its value."""
+        jacobian = self.jacobian(params)
+        lengths = np.maximum(np.linalg.norm(jacobian, axis=0), _NO_LENGTH)
+        free = 1.0 * (np.arange(self.size) != held)
+        rows = np.vstack([jacobian / lengths * free, _NO_RANK * np.eye(self.size)])
+        factor = np.linalg.inv(np.linalg.qr(rows, mode="r")) * (free / lengths)[:, None]
+        return np.sqrt(self.variance(params) * (factor**2).sum(axis=1))
+
+    def holding(self, j: int, value: float, start: Array) -> "Squares":
+        """The same sum of squares in the other parameters."""
+
+        def residuals(others: Array) -> Array:
+            return self.residuals(np.insert(others, j, value, axis=1))
+
+        rest = Squares(
+            residuals, self.names[:j] + self.names[j + 1 :], np.delete(start, j), self.count, self.is_absolute
+        )
+        rest.lower, rest.upper = np.delete(self.lower, j), np.delete(self.upper, j)
+        return rest
+
     def polish(self, start: Array, steps: int = 100) -> Array:
         """The local minimum of the sum of squares within the limits, by SciPy's trust-region method."""
         try:
             found = optimize.least_squares(
                 lambda params: self.tried(params[None])[0],
                 np.clip(start, self.lower, self.upper),
-                self.jacobian,
+                lambda params: self.jacobian(params, _LEAST_SIZE * np.abs(start)),
                 (self.lower, self.upper),
                 x_scale="jac",
                 max_nfev=steps,
@@ -108,12 +131,8 @@ class Squares(FunctionLikelihood):
         if not is_same_fit or ((at_best - between) ** 2).sum() < variance:
             return []
         # Two points of one curved ridge pass those tests too, but differ only along it, and not in their signs.
-        jacobian = self.jacobian(best)
-        lengths = np.maximum(np.linalg.norm(jacobian, axis=0), np.finfo(float).tiny)
-        curvatures, directions = np.linalg.eigh((jacobian / lengths).T @ (jacobian / lengths))
-        on_ridge = np.linalg.norm(directions[:, curvatures < _NO_RANK**2], axis=1) > _ON_A_RIDGE
-        has_moved = (np.abs(other - best) * lengths) ** 2 > variance
-        if not (has_moved & ~on_ridge).any() and (best * other < 0).sum() < 2:
+        errors = np.maximum(self.linearized(best), self.linearized(other))
+        if not (np.abs(other - best) > _APART * errors).any() and (best * other < 0).sum() < 2:
             return []
         self.twins.append(other)
         return [best]

@@ -5,6 +5,8 @@ import pytest
 from scipy import optimize
 
 import hessfix
+from hessfix.doors.curve import read_curve
+from hessfix.doors.scatter import keep_signs, local_maxima
 from hessfix.errors import HessfixWarning, InputError, UnsupportedModelError
 
 X = np.linspace(0, 4, 30)
@@ -71,6 +73,45 @@ def test_the_sign_of_a_width_is_not_averaged_over():
     result = hessfix.rescue_curve(peak, X, peak(X, 3, 2, 0.5) + NOISE, rng=0)
     assert result.reliable
     assert result.params.width == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "redundant",
+    [lambda x, a, k, c: a * np.exp(c - k * x), lambda x, a, k, c: a * c * np.exp(-k * x)],
+    ids=["exponent", "product"],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_curved_ridge_leaves_the_rate_as_in_the_reduced_curve(redundant, sign, assert_moments):
+    best, cov = optimize.curve_fit(lambda x, a, k: a * np.exp(-k * x), X, Y, sigma=0.1 + 0 * X, absolute_sigma=True)
+    result = hessfix.rescue_curve(redundant, X, sign * Y, sigma=0.1 + 0 * X, absolute_sigma=True, rng=0)
+    assert result.diagnosis.unidentified == ["a", "c"]
+    assert "a and c trade off" in " ".join(str(result.diagnosis).split())
+    assert_moments(result, best[1], cov[1, 1] ** 0.5, "k")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_sign_that_the_data_leave_open_is_not_held():
+    for shift, held in (0.01, []), (1, ["a"]):
+        reading = read_curve(lambda x, a, c: a * np.exp(c) * x, X, NOISE + shift * X, None, None, False, None, {})
+        assert keep_signs(reading[0], local_maxima(*reading)[0], reading[1]) == held
+
+
+def test_the_start_of_an_epidemic_sets_neither_its_size_nor_its_midpoint():
+    day = np.arange(30.0)
+    cases = 1e6 / (1 + np.exp(-0.2 * (day - 70))) + 20 * NOISE
+    model = pytest.importorskip("lmfit").Model(
+        lambda day, size, middle, rate: size / (1 + np.exp(-rate * (day - middle)))
+    )
+    assert hessfix.diagnose(model.fit(cases, day=day, size=1e4, middle=40, rate=0.2)).unidentified == ["size", "middle"]
+
+
+@pytest.mark.parametrize("cycles", [4.3, 23.0, 61.7])
+def test_a_frequency_is_found_and_not_its_alias(cycles):
+    x = np.linspace(0, 1, 200)
+    y = 2 * np.sin(2 * np.pi * cycles * x + 1) + np.random.default_rng(0).normal(0, 0.5, 200)
+    result = hessfix.rescue_curve(lambda x, a, f, phase: a * np.sin(2 * np.pi * f * x + phase), x, y, rng=0)
+    assert result.reliable
+    assert abs(result.params.f) == pytest.approx(cycles, abs=0.1)
 
 
 def test_the_result_draws_itself_and_predicts_after_a_pickle():
