@@ -4,13 +4,28 @@ With ``root @ root.T`` the inverse of I at a point, that gradient is the gradien
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol, Self
+from typing import ClassVar, Literal, Protocol, Self
 
 import numpy as np
 
 from hessfix.likelihood.design import Predictor, row_blocks
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.support.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """A linear index in a block's design, at one point. The default prior puts its densities on each."""
+
+    coefficients: Array  # (columns, parameters): gives the design's coefficients
+    values: Array  # the information about each row's index; or, with a `weight`, the index itself
+    power: float = 1.0  # of its densities, where several equations share the same differences
+    scale: float = 1.0  # logits for each unit of the index
+    groups: Indices | None = None  # within which the likelihood compares rows
+    weight: FisherWeight | None = None
+    trials: Array | None = None
+    events: float = 0.0
+    alpha: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +37,13 @@ class Information:
     """
 
     columns: Indices
+    predictor: Predictor  # of the first equation; any others have the same design
     logged: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp), kw_only=True)
+    is_whole: ClassVar[bool] = True  # whether it is the information of a whole concave log-likelihood
+
+    def equations(self, params: Array) -> list[Equation]:
+        """The linear indices that it is about, at one point."""
+        raise NotImplementedError
 
     def matrix(self, params: Array, basis: Array) -> Array:
         """``basis.T @ I @ basis``."""
@@ -54,12 +75,23 @@ class RowInformation(Information):
     ("count") or gives a probability ("share").
     """
 
-    predictor: Predictor
+    is_whole: ClassVar[bool] = False
     weight: FisherWeight
     tails: Literal["light", "count", "share"] = "light"
-    counts: Array | None = None  # the outcome, unless the tails are light
+    outcome: Array | None = None  # the share of successes, or the count above the least possible; None if it is latent
     dispersion: int | None = None  # the parameter that takes the place of the weight's alpha
     is_exact: bool = True  # whether these are the model's own weights, and not those of a simpler one
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether the weight and the outcome describe the whole of a regression, with a log-concave likelihood."""
+        return self.tails == "light" or (self.tails == "count" and self.is_exact)
+
+    def equations(self, params: Array) -> list[Equation]:
+        trials, own = self.predictor.weights, np.eye(len(params))[self.columns]
+        events = 0.0 if self.outcome is None else float(np.sum(self.outcome * (1.0 if trials is None else trials)))
+        index, alpha = self.index(params), self.alpha(params)
+        return [Equation(own, index, weight=self.weight, trials=trials, events=events, alpha=alpha)]
 
     def index(self, params: Array) -> Array:
         offset = self.predictor.offset
@@ -93,8 +125,8 @@ class RowInformation(Information):
         return weighted_products(self.predictor.exog, basis[self.columns], np.minimum(bends, 0.0))
 
     def subset(self, rows: Indices) -> Self:
-        counts = None if self.counts is None else self.counts[rows]
-        return replace(self, predictor=self.predictor.subset(rows), counts=counts)
+        outcome = None if self.outcome is None else self.outcome[rows]
+        return replace(self, predictor=self.predictor.subset(rows), outcome=outcome)
 
     def shifted(self, start: int) -> Self:
         dispersion = None if self.dispersion is None else self.dispersion + start
@@ -106,13 +138,19 @@ class Differentiable(Protocol):
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]: ...
 
+    def residuals(self, params: Array) -> Array: ...
+
 
 @dataclass(frozen=True, eq=False)
 class ObservedInformation(Information):
     """Minus the Hessian of a whole concave log-likelihood, which for a canonical link is I."""
 
     likelihood: Differentiable
-    predictor: Predictor  # any of its predictors, to measure steps by
+    groups: Indices
+
+    def equations(self, params: Array) -> list[Equation]:
+        # The size of a binary residual is on average twice its variance.
+        return [Equation(np.eye(len(params)), np.abs(self.likelihood.residuals(params)) / 2, groups=self.groups)]
 
     def matrix(self, params: Array, basis: Array) -> Array:
         if params.ndim > 1:

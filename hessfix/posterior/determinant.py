@@ -1,4 +1,4 @@
-"""log det(I) over the identified directions, as a penalty on a log-likelihood."""
+"""log det(I) over the identified directions."""
 
 from dataclasses import dataclass
 
@@ -21,21 +21,15 @@ class Determinant:
 
     information: Information
     basis: Array
-    held: Array | float = 0.0  # information from further rows, which does not vary
 
     @classmethod
     def of(cls, information: Information, likelihood: Likelihood, free: Mask) -> "Determinant":
         """`free` marks the parameters of the model without its redundant columns."""
         return cls(information, orthonormal_basis(likelihood, free)[:, information.columns[free[information.columns]]])
 
-    def varying_only(self, part: Information, centre: Array) -> "Determinant":
-        """With the information of every row outside `part` held at what it is at `centre`."""
-        held = self.information.matrix(centre, self.basis) - part.matrix(centre, self.basis)
-        return Determinant(part, self.basis, held)
-
     def at(self, params: Array) -> tuple[float, Array]:
         """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
-        values, roots = self.factored((self.held + self.information.matrix(params, self.basis))[None])
+        values, roots = self.factored(self.information.matrix(params, self.basis)[None])
         return float(values[0] + params[self.information.logged].sum()), roots[0]
 
     def factored(self, matrices: Array) -> tuple[Array, Array]:
@@ -54,30 +48,3 @@ class Determinant:
         slopes, logged = self.information.gradient(params, root), self.information.logged
         slopes[logged] += np.exp(-params[logged])
         return slopes
-
-
-class Penalty:
-    """``power * log det(I)``, as a part of a prior. It is dear, and meant for finding a maximum."""
-
-    cost = 0.0
-
-    def __init__(self, determinant: Determinant, power: float) -> None:
-        self.determinant, self.power = determinant, power
-        self._latest: tuple[bytes, float, Array] = (b"", np.nan, np.zeros(0))
-
-    def _at(self, params: Array) -> tuple[float, Array]:
-        if self._latest[0] != params.tobytes():  # a search asks for the value and both derivatives at one point
-            self._latest = (params.tobytes(), *self.determinant.at(params))
-        return self._latest[1:]
-
-    def log_density(self, params: Array) -> Array:
-        return self.power * np.array([self._at(point)[0] for point in params])
-
-    def gradient(self, params: Array) -> Array:
-        gradient = np.array([self.determinant.slopes(point, self._at(point)[1]) for point in params])
-        logged = self.determinant.information.logged
-        gradient[:, logged] *= np.exp(params[:, logged])
-        return self.power * gradient
-
-    def hessian(self, params: Array, basis: Array) -> Array:
-        return self.power * self.determinant.information.curvature(params, self._at(params)[1], basis)

@@ -29,7 +29,7 @@ class RootDeterminant:
     @classmethod
     def of(cls, likelihood: Likelihood, free: Mask) -> "RootDeterminant":
         information = likelihood.information[0] if len(likelihood.information) == 1 else None
-        if not (isinstance(information, RowInformation) and information.is_exact and information.counts is None):
+        if not (isinstance(information, RowInformation) and information.is_exact and information.tails != "count"):
             raise InputError(
                 f"prior='jeffreys' is available for binary and Poisson regression with the usual links, and not for "
                 f"this {likelihood.model_name}. Use prior='auto'."

@@ -3,8 +3,8 @@
 Each is a log density of a batch of parameters, with its gradient and, at one point, ``basis.T @ H @ basis``.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -57,7 +57,7 @@ class Plane:
     """Linear in the parameters. Those in `logged` are the logs of distances, and it is a density of the distances."""
 
     slopes: Array
-    logged: Indices
+    logged: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     cost = 0.0
 
     def log_density(self, params: Array) -> Array:
@@ -71,6 +71,76 @@ class Plane:
 
     def hessian(self, params: Array, basis: Array) -> Array:
         return (basis[self.logged].T * (self.slopes[self.logged] * np.exp(params[self.logged]))) @ basis[self.logged]
+
+
+def bounding_bend(values: Array) -> Array:
+    """Return the slope of a log logistic density over minus its argument, which is never less than its curvature."""
+    sizes = np.maximum(np.abs(values), 1e-8)
+    return np.asarray(np.tanh(sizes / 2) / sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Logistics:
+    """Logistic densities of ``forms @ params + centres``, each to a power.
+
+    The forms from each of `starts` to the next share one density, of their length, so their basis does not matter.
+    """
+
+    forms: Array
+    centres: Array
+    starts: Indices
+    powers: Array
+
+    @classmethod
+    def singly(cls, forms: Array, centres: Array, powers: Array) -> "Logistics":
+        """Return a density for each form."""
+        return cls(forms, centres, np.arange(len(forms)), powers)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Logistics"]) -> "Logistics":
+        """Return the product of these parts, without the densities that have no power."""
+        sizes, powers = (np.concatenate(own) for own in zip(*((one.sizes, one.powers) for one in parts), strict=True))
+        rows, sizes = np.repeat(powers > 0, sizes), sizes[powers > 0]
+        forms, centres = np.vstack([one.forms for one in parts]), np.concatenate([one.centres for one in parts])
+        return cls(forms[rows], centres[rows], sizes.cumsum() - sizes, powers[powers > 0])
+
+    @property
+    def cost(self) -> float:
+        return len(self.powers) * _SECONDS_PER_CELL + self.forms.size * 5e-11
+
+    @property
+    def sizes(self) -> Indices:
+        """The number of forms in each density."""
+        return np.diff(np.append(self.starts, len(self.forms)))
+
+    def _values(self, params: Array) -> tuple[Array, Array]:
+        """Return the forms' values and each density's length, with the points along the last axis."""
+        values = self.forms @ params.T + self.centres[:, None]
+        is_singly = len(self.starts) == len(values)
+        return values, np.abs(values) if is_singly else np.sqrt(np.add.reduceat(values**2, self.starts))
+
+    def _pulls(self, lengths: Array) -> Array:
+        """Return the slope of the log density by each form, over minus that form's value."""
+        return np.repeat(self.powers[:, None] * bounding_bend(lengths), self.sizes, axis=0)
+
+    def bounding_forms(self, params: Array) -> Array:
+        """Return F such that the log density lies above the parabola of curvature F'F that touches it here."""
+        return np.asarray(np.sqrt(self._pulls(self._values(params[None])[1])) * self.forms)
+
+    def log_density(self, params: Array) -> Array:
+        lengths = self._values(params)[1]
+        return np.asarray(-self.powers @ (lengths + 2 * np.log1p(np.exp(-lengths))))
+
+    def gradient(self, params: Array) -> Array:
+        values, lengths = self._values(params)
+        return np.asarray(-(values * self._pulls(lengths)).T @ self.forms)
+
+    def hessian(self, params: Array, basis: Array) -> Array:
+        (values, lengths), rotated = self._values(params[None]), self.forms @ basis
+        across, lengths = self._pulls(lengths), np.maximum(lengths, 1e-8)
+        along = self.powers[:, None] * (1 - np.tanh(lengths / 2) ** 2) / 2 - across[self.starts]
+        radial = np.add.reduceat(values * rotated, self.starts) / lengths
+        return np.asarray(-(rotated * across).T @ rotated - (radial * along).T @ radial)
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,7 @@ class Prior:
     width: float = 1.0  # stretches all but the terms, for the sensitivity check
     # What was made from one sample's design, and is made again for another:
     is_automatic: bool = False
+    is_centred: bool = False  # whether it is today's default; a stored one may approximate det(I)
     parts: tuple[Part, ...] = field(default=(), compare=False)
     covered: tuple[str, ...] = ()  # the parameters to which the parts give a posterior variance
     names: tuple[str, ...] = field(default=(), compare=False)  # of all the parameters, as the parts order them
@@ -129,7 +130,13 @@ def sentences(prior: Prior) -> list[str]:
     texts = []
     if prior.jeffreys:
         texts.append("Jeffreys' prior, the square root of the determinant of the Fisher information.")
-    if prior.covered:
+    if prior.covered and prior.is_centred:
+        texts.append(
+            "The default, made from this sample: weak logistic densities, centred on no effect, on each term, and the "
+            "part of Firth's penalty that offsets the inflation of slopes. It keeps the coefficients finite, and "
+            "draws a large effect that rests on few events towards zero."
+        )
+    elif prior.covered:
         texts.append(
             "The determinant of the Fisher information, approximated from this sample: like Firth's penalty, it keeps "
             "the coefficients finite and removes their small-sample bias."

@@ -13,7 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models import likelihood_from_fit
-from hessfix.posterior.determinant import Determinant, Penalty
+from hessfix.posterior.determinant import Determinant
 from hessfix.support.quiet import quiet
 
 LINKS = sm.families.links
@@ -63,10 +63,12 @@ def test_a_weight_stays_finite_far_out(weight):
 def test_the_gradient_of_the_log_determinant_matches_differences(build):
     with quiet():
         likelihood = likelihood_from_fit(build())
-        penalty = Penalty(Determinant.of(likelihood.information[0], likelihood, np.ones(likelihood.size, bool)), 1.0)
+        determinant = Determinant.of(likelihood.information[0], likelihood, np.ones(likelihood.size, bool))
         point = likelihood.starts[0] + 0.3 * np.cos(np.arange(likelihood.size))
-        expected = approx_fprime(point, lambda at: penalty.log_density(at[None])[0], 1e-3, centered=True)
-        assert_allclose(penalty.gradient(point[None])[0], expected, atol=2e-4)
+        expected = approx_fprime(point, lambda at: determinant.at(at)[0], 1e-3, centered=True)
+        slopes, logged = determinant.slopes(point, determinant.at(point)[1]), determinant.information.logged
+        slopes[logged] *= np.exp(point[logged])
+        assert_allclose(slopes, expected, atol=2e-4)
 
 
 def test_an_ordered_model_has_the_expected_information_of_its_probabilities():

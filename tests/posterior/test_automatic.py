@@ -33,22 +33,24 @@ def panel(seed, units=12, periods=4):
     return data.assign(y=1 * (data.x + rng.normal(size=units)[data.unit] + rng.logistic(size=len(data)) > 0.5))
 
 
-@pytest.mark.parametrize("successes", [0, 1, 3])
-def test_one_proportion_is_beta(successes, assert_moments):
-    """The tangent to log p(1 - p) at p = (y + 0.75) / (n + 1.5) moves 1 - 2p of a trial from failure to success."""
-    moved = 1 - 2 * (successes + 0.75) / 11.5
-    shapes = np.array([successes + moved, 10 - successes - moved])
+@pytest.mark.parametrize(("successes", "added"), [(0, 1), (1, 0), (3, 0)])
+def test_one_proportion_is_beta(successes, added, assert_moments):
+    """The prior is flat in the logit, so the mean risk is the observed one. With no event it is uniform in the risk."""
+    shapes = np.array([successes, 10 - successes]) + added
     result = hessfix.rescue(sm.Logit(np.arange(10) < successes, np.ones(10)), rng=0)
     assert_moments(result, special.digamma(shapes) @ [1, -1], np.sqrt(special.polygamma(1, shapes).sum()))
 
 
-def test_a_poisson_rate_is_gamma_with_one_more_event_and_the_wider_prior_with_half_of_one(assert_moments):
-    result = hessfix.rescue(sm.Poisson([2, 1, 0, 0], np.eye(2).repeat(2, axis=0), exposure=[1, 2, 3, 4]), rng=0)
-    events, exposure = np.array([3, 0]), np.array([3, 7])
-    assert_moments(result, special.digamma(events + 1) - np.log(exposure), np.sqrt(special.polygamma(1, events + 1)))
-    sd = np.sqrt(special.polygamma(1, events + 0.5))
-    assert_allclose((result.sensitivity["mean"] - special.digamma(events + 0.5) + np.log(exposure)) / sd, 0, atol=0.15)
-    assert_allclose(result.sensitivity["sd"], sd, rtol=0.15)
+def test_two_poisson_rates_have_a_logistic_prior_on_their_ratio_and_a_wider_one_its_root():
+    """Given the total, the counts are binomial, so the log of the rate ratio is a problem in one dimension."""
+    result = hessfix.rescue(smf.poisson("y ~ x", pd.DataFrame({"y": [2, 1, 0, 0], "x": [0, 0, 1, 1]})), rng=0)
+    slopes = np.linspace(-40, 20, 6001)
+    log_prior = result.prior.logpdf(np.c_[0 * slopes, slopes]).to_numpy()
+    assert_allclose(log_prior, result.prior.logpdf(np.c_[0 * slopes + 3, slopes]), atol=1e-8)
+    for power, (mean, sd) in [(1, (result.params.x, result.bse.x)), (0.5, result.sensitivity.loc["x", ["mean", "sd"]])]:
+        weights = special.softmax(power * log_prior - 3 * np.logaddexp(0, slopes))
+        assert sd == pytest.approx(np.sqrt(weights @ (slopes - weights @ slopes) ** 2), rel=0.1)
+        assert mean == pytest.approx(weights @ slopes, abs=0.1 * sd)
 
 
 MODELS = {
@@ -141,7 +143,7 @@ def test_each_part_has_the_derivatives_of_its_density(kind):
     with quiet():
         result = hessfix.rescue(kind("y ~ C(unit) + x", data), **QUICK)
     point, size = result.params.to_numpy(), 13
-    assert len(result.prior.parts) == 2
+    assert result.prior.parts
     for part in result.prior.parts:
 
         def density(at, part=part):
@@ -182,5 +184,5 @@ def test_a_large_healthy_fit_is_left_flat_and_agrees_with_statsmodels(assert_mom
 def test_the_prior_rebuilds_itself_on_another_sample():
     first, second = sm.Logit(COUNTS > 0, X), sm.Logit(COUNTS > 2, X)
     prior = pickle.loads(pickle.dumps(hessfix.rescue(first, **QUICK).prior))
-    assert "approximated from this sample" in " ".join(str(prior).split())
+    assert "made from this sample" in " ".join(str(prior).split())
     assert hessfix.rescue(second, prior=prior, **QUICK).params.equals(hessfix.rescue(second, **QUICK).params)

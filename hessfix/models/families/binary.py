@@ -80,6 +80,7 @@ class BinomialLikelihood(IndexLikelihood):
                     predictor,
                     weight,
                     "light" if self.concave else "share",
+                    trials.endog,
                     is_exact=not link.bounded,
                 )
             ]

@@ -10,7 +10,7 @@ from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.information import ObservedInformation
 from hessfix.models.kernels.special import log_add
 from hessfix.models.kernels.threads import map_in_threads
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 MOST_COMPARISONS = 500_000  # pairs of rows, for the exact check of separation
 _CELLS_PER_BLOCK = 1 << 18
@@ -40,10 +40,10 @@ class GroupedLikelihood(Likelihood):
 
     has_derivatives = True
 
-    def __init__(self, predictor: Predictor, cells_per_draw: int) -> None:
+    def __init__(self, predictor: Predictor, groups: Indices, cells_per_draw: int) -> None:
         super().__init__(predictor.labels, [np.zeros(len(predictor.labels))], len(predictor.exog))
         self.predictors = [predictor]
-        self.information = [ObservedInformation(predictor.columns, self, predictor)]
+        self.information = [ObservedInformation(predictor.columns, predictor, self, groups)]
         self.set_regular(concave=True)
         self._cells_per_draw = cells_per_draw
 
@@ -76,6 +76,10 @@ class GroupedLikelihood(Likelihood):
     def _loglike(self, params: Array) -> Array:
         blocks: Sequence[Array] = [params[block] for block in self._blocks(len(params))]
         return np.concatenate(map_in_threads(lambda block: self._safely(self._total, self._index(block)), blocks))
+
+    def residuals(self, params: Array) -> Array:
+        """Each row's outcome less its expectation, at one point."""
+        return self._safely(self._residuals, self._index(params[None]))[:, 0]
 
     def gradient(self, params: Array) -> Array:
         residuals = (self._safely(self._residuals, self._index(params[block])) for block in self._blocks(len(params)))

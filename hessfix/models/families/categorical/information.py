@@ -6,8 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hessfix.likelihood import Predictor
-from hessfix.likelihood.information import Information
+from hessfix.likelihood.information import Equation, Information
 from hessfix.models.families.categorical.latent import Latent
 from hessfix.support.arrays import Array, Indices
 
@@ -25,8 +24,12 @@ class _Cut(NamedTuple):
 class OrderedInformation(Information):
     """The sum over rows and levels of the squared gradient of a level's probability, over that probability."""
 
-    predictor: Predictor  # x'b less the first cut
     latent: Latent
+
+    def equations(self, params: Array) -> list[Equation]:
+        own = np.eye(len(params))[self.predictor.columns]  # the index is x'b less the first cut, which comes last
+        weights = sum(_scaled_change(low, high)[:, 0] ** 2 for low, high in self._levels(params, own[-1:].T))
+        return [Equation(own, np.asarray(weights), scale=np.pi / 3**0.5 / float(self.latent.distribution.std()))]
 
     def subset(self, rows: Indices) -> Self:
         return replace(self, predictor=self.predictor.subset(rows))

@@ -11,8 +11,8 @@ from hessfix.errors import InputError
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.bounds import refuse_too_many
 from hessfix.likelihood.comparisons import ClassPairs
-from hessfix.likelihood.design import Margins, Predictor
-from hessfix.likelihood.information import Information
+from hessfix.likelihood.design import Margins
+from hessfix.likelihood.information import Equation, Information
 from hessfix.models.families.categorical import predictions
 from hessfix.models.inputs import read_regression
 from hessfix.models.kernels.family import Data, Family, sum_rows
@@ -86,7 +86,18 @@ class Multinomial(Family):
 class MultinomialInformation(Information):
     """The sum over rows of the covariance, across the classes, of the gradient of a class's index."""
 
-    predictor: Predictor  # of any class
+    def equations(self, params: Array) -> list[Equation]:
+        """Each class against the mean of the others, so that it does not matter which is the reference."""
+        shares = np.hstack([own for _, own, _ in self._deviations(params, np.zeros((len(params), 1)))])
+        totals, width = shares.sum(axis=1), self.predictor.exog.shape[1]
+        equations = []
+        for k, own in enumerate(shares):
+            is_other = np.arange(len(shares)) != k
+            contrast = np.where(is_other, -totals / totals[is_other].sum(), 1.0)
+            weights = own * shares[is_other].sum(axis=0)
+            coefficients = np.asarray(np.kron(contrast[1:], np.eye(width)), dtype=float)
+            equations.append(Equation(coefficients, weights, 1 - 1 / len(shares)))
+        return equations
 
     def subset(self, rows: Indices) -> Self:
         return replace(self, predictor=self.predictor.subset(rows))

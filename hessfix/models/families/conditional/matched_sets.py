@@ -95,12 +95,14 @@ class MatchedSets(GroupedLikelihood):
     def __init__(self, predictor: Predictor, members: list[Indices], is_case: Mask) -> None:
         self._members, self._is_case = members, is_case
         alike: dict[tuple[int, int], list[Indices]] = {}
-        for rows in members:
+        groups = np.empty(len(is_case), dtype=np.intp)
+        for k, rows in enumerate(members):
+            groups[rows] = k
             cases = int(is_case[rows].sum())
             key = (len(rows) - 1).bit_length(), (min(cases, len(rows) - cases) - 1).bit_length()
             alike.setdefault(key, []).append(rows)
-        self._batches = [_Batch(groups, is_case) for groups in alike.values()]
-        super().__init__(predictor, max(batch.present.size for batch in self._batches))
+        self._batches = [_Batch(some, is_case) for some in alike.values()]
+        super().__init__(predictor, groups, max(batch.present.size for batch in self._batches))
         self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
 
     def row_risks(self, params: Array, deviations: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hessfix.likelihood.covariance import totals
 from hessfix.likelihood.design import Predictor
-from hessfix.likelihood.information import Information
+from hessfix.likelihood.information import Equation, Information
 from hessfix.models.kernels.grouped import LOGARITHMIC, PLAIN, Arithmetic, GroupedLikelihood
 from hessfix.support.arrays import Array, Indices, Mask
 
@@ -47,9 +47,9 @@ class PartialLikelihood(GroupedLikelihood):
         self._failed, self._last = spells.failed.astype(float), spells.last
         self._steps, self._repeats = _summation(spells, efron)
         self._steps_back = [step.T.tocsr() for step in reversed(self._steps)]
-        super().__init__(predictor, len(spells.last))
+        super().__init__(predictor, groups := spells.linked_sets(), len(spells.last))
         self.information = [
-            RiskSetInformation(predictor.columns, predictor, self._steps, self._steps_back, self._repeats)
+            RiskSetInformation(predictor.columns, predictor, self._steps, self._steps_back, self._repeats, groups)
         ]
         self.cost = 8e-9 * len(spells.last) + 1e-9 * sum(step.nnz for step in self._steps)
 
@@ -92,10 +92,15 @@ class RiskSetInformation(Information):
     Arrays have the shape (rows or denominators, points, columns).
     """
 
-    predictor: Predictor
     steps: list[sparse.csr_array]
     steps_back: list[sparse.csr_array]
     repeats: Array
+    groups: Indices
+
+    def equations(self, params: Array) -> list[Equation]:
+        index = self._index(params)
+        expected = self._by_row(index, *_averages(self.steps, index, np.ones_like(index)))[0]
+        return [Equation(np.eye(len(params)), expected.ravel(), groups=self.groups)]
 
     def _index(self, params: Array) -> Array:
         exog, offset = self.predictor.exog, self.predictor.offset

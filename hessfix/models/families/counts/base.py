@@ -107,7 +107,7 @@ def count_information(
 ) -> RowInformation:
     """The information about a log mean. That of the plain counts stands in for truncated or inflated ones."""
     if isinstance(counts, Poisson) and not is_modified:
-        return RowInformation(mean.columns, mean, FisherWeight("log"))
+        return RowInformation(mean.columns, mean, FisherWeight("log"), outcome=endog)
     weight = FisherWeight("log", getattr(counts, "alpha", None) or 0.0, getattr(counts, "power", 2.0))
     is_exact = isinstance(counts, NegativeBinomial) and not is_modified
     return RowInformation(mean.columns, mean, weight, "count", endog, dispersion, is_exact)

@@ -1,12 +1,14 @@
 """Counts that are observed only above a threshold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Margins
 from hessfix.likelihood.domain import Edge, Limit
+from hessfix.likelihood.information import RowInformation
 from hessfix.likelihood.links import GumbelMin
 from hessfix.models.families.counts.base import count_likelihood
 from hessfix.models.families.counts.distributions import (
@@ -100,6 +102,9 @@ def truncated_likelihood(rows: RegressionData, counts: CountFamily, threshold: i
         return count_likelihood(rows, counts)
     likelihood = count_likelihood(rows, counts, Truncated(counts, threshold), simpler=simpler)
     mean, lowest = likelihood.predictors[0], rows.endog == threshold + 1
+    (information,) = likelihood.information
+    assert isinstance(information, RowInformation)
+    likelihood.information = [replace(information, outcome=rows.endog - threshold - 1)]
     what = f"have the lowest possible count, {threshold + 1}, and are predicted perfectly"
     likelihood.margins = [Margins(mean.exog, mean.columns, -1.0 * lowest, what=what)]
     if isinstance(counts, Poisson):

@@ -1,0 +1,1 @@
+"""The default prior: a plane that undoes the inflation of slopes, and weak priors that are centred on no effect."""
