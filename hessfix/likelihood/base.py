@@ -172,6 +172,10 @@ class Likelihood:
         """The scale that these parameters imply, in a family that has one of its own."""
         return 1.0
 
+    def notes_at(self, params: Array) -> list[str]:
+        """Return the `notes`, with any that quote a figure at these estimates."""
+        return self.notes
+
     def from_indices(self, indices: Array) -> tuple[Array, Array]:
         """`loglike` and its derivative by each index, given in shape (points, rows). Only for a single-index model."""
         raise NotImplementedError

@@ -5,11 +5,11 @@ import numpy as np
 import hessfix
 from hessfix.penalized.record import FirthRecord
 from hessfix.penalized.source import FirthSource
-from hessfix.results.tables.notes import FOLD_NOTE
+from hessfix.results.tables.notes import FOLD_NOTE, sample_note
 from hessfix.results.tables.paragraph import counted_names
 from hessfix.results.tables.ratios import is_ratio_scale, ratio_cells, ratio_rows
 from hessfix.results.tables.references import REFERENCES
-from hessfix.results.tables.summary import model_facts, sample_note
+from hessfix.results.tables.summary import model_facts
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 from hessfix.support.tables.cells import check_digits, estimate_cells, interval_titles, p_cell
@@ -59,7 +59,7 @@ def summary(
         [record.names[j] for j in rows],
         cells | {"p": list(map(p_cell, pvalues))} | after,
         marks,
-        [] if slim else [*model_facts(record), ("Link", record.link)],
+        [] if slim else model_facts(record),
         notes=sample_note(record, labels) * slim + notes,
         sections=sections | {"Notes": list(record.remarks)},
         folded=tuple(map(str, factors)),
@@ -110,7 +110,10 @@ def _contrary(source: FirthSource) -> list[str]:
 
 def _penalty(record: FirthRecord) -> str:
     if record.link in _CANONICAL_LINKS:
-        return "Half the log determinant of the information, which removes the first-order bias (Firth 1993)."
+        return (
+            f"Half the log determinant of the information, which with the {record.link} link removes the first-order "
+            "bias (Firth 1993)."
+        )
     return (
         f"Half the log determinant of the {record.link} link's expected information (Jeffreys' prior). The estimates "
         "are finite; with this link the penalty does not remove all of the first-order bias."

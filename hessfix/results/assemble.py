@@ -43,7 +43,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         method=sample.method,
         sampler=sample.description,
         problems=[*map(str, sample.faults), *_next_step(posterior, inference, options)],
-        notes=likelihood.notes + inference.notes + _labelling(posterior, inference),
+        notes=likelihood.notes_at(sample.mean) + inference.notes + _labelling(posterior, inference),
         fixed_sign=fixed_signs(posterior, sample.mean),
         large_factors=large_factors(likelihood),
         covariance=inference.covariance,

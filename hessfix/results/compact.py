@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +41,7 @@ class _Pickler(pickle.Pickler):
         return NotImplemented
 
 
-def _is_large(thing: Any) -> bool:
+def _is_large(thing: Any) -> TypeGuard[Array]:
     return type(thing) is np.ndarray and thing.dtype == np.float64 and thing.size >= _LARGE
 
 
@@ -63,7 +63,7 @@ def _derived_arrays(model: dict[str, Any]) -> dict[int, tuple[Any, ...]]:
     found: dict[int, tuple[Any, ...]] = {}
     if _is_large(scratch := model.get("_tmp_like_exog")):  # a GLM writes here before it reads
         found[id(scratch)] = np.zeros, (scratch.shape,)
-    inverse, design, unscaled = map(model.get, ("pinv_wexog", "wexog", "normalized_cov_params"))
+    inverse, design, unscaled = (model.get(name, ()) for name in ("pinv_wexog", "wexog", "normalized_cov_params"))
     if _is_large(inverse) and _is_large(design) and np.shape(unscaled) == (len(inverse),) * 2:
         probe = np.random.default_rng(0).normal(size=len(design))
         is_same = np.abs(inverse @ probe - unscaled @ (probe @ design)) <= _SAME_INVERSE * np.sqrt(unscaled.diagonal())

@@ -16,8 +16,10 @@ from hessfix.results.quantities.contrasts import read_hypotheses
 from hessfix.results.quantities.estimable import forms_determined
 from hessfix.results.quantities.values import resolved
 from hessfix.results.source import Source
+from hessfix.results.tables.notes import cause_marks
+from hessfix.results.tables.terms import COLUMNS, chosen_terms, term_marks, term_tests
 from hessfix.support.arrays import Array, Indices
-from hessfix.support.prose import listing, unknown_name
+from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 
 # Effective draws for each constraint. With fewer, the noise in their covariance inflates the statistic by over 4%.
@@ -27,7 +29,6 @@ _FEW_CLUSTERS = (
     "the clusters are too few to estimate the covariance of so many, or some coefficient is fitted to one cluster "
     "alone. Test fewer at once."
 )
-_COLUMNS = ["statistic", "pvalue", "df_constraint"]
 
 
 def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
@@ -42,7 +43,7 @@ def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
     -------
     DataFrame
         The ``statistic``, its chi-square ``pvalue`` and ``df_constraint``, by term. A term that the others
-        reproduce has no degrees of freedom, and no test.
+        reproduce has no degrees of freedom, and no test. Its ``summary()`` is a table for a paper.
 
     Warns
     -----
@@ -51,7 +52,7 @@ def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
     """
     chosen = _terms(source, terms)
     found = source.tests([tuple(columns.tolist()) for columns in chosen.values()])
-    table = pd.DataFrame([ratio[:3] for ratio in found], list(chosen), _COLUMNS)
+    table = term_tests("Likelihood-Ratio Tests", found, term_marks(chosen, cause_marks(source.record)))
     reason = "the likelihood could not be maximized both with the term and without it, or it lies on a curved ridge."
     if source.record.design_effects is not None:
         reason = "it would ignore the robust covariance. Use `wald_test_terms()`."
@@ -81,7 +82,7 @@ def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
     InputError
         If the data do not determine a hypothesis, or the draws or the clusters are too few for so many.
     """
-    from statsmodels.stats.contrast import ContrastResults
+    from hessfix.results.tables.wald import WaldTest
 
     with quiet():
         matrix, null = read_hypotheses(r_matrix, source.record.names)
@@ -100,10 +101,10 @@ def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
         raise InputError(f"{df:,.0f} constraints need more draws. Rescue with `ess={df * _DRAWS_PER_CONSTRAINT:.0f}`.")
     _warn_if_unreliable(source)
     if source.marginals.student is None:
-        test = ContrastResults(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
+        test = WaldTest(statistic=statistic, df_denom=int(df), distribution="chi2", distargs=(int(df),))
     else:
-        test = ContrastResults(F=statistic, df_num=int(df), df_denom=spare)
-    test.pvalue = pvalue
+        test = WaldTest(F=statistic, df_num=int(df), df_denom=spare)
+    test.pvalue, test._ess, test._marks = pvalue, source.record.ess, {}
     return test
 
 
@@ -127,20 +128,21 @@ def wald_test_terms(source: Source, terms: Any = None, *, scalar: bool = True) -
     HessfixWarning
         If a term is separated, or has too many columns for the draws or the clusters. Its row is then NaN.
     """
-    from statsmodels.stats.contrast import WaldTestResults
+    from hessfix.results.tables.wald import WaldTermTests
 
     chosen = _terms(source, terms)
     with quiet():
         rows = [_wald_of_term(source, columns) for columns in chosen.values()]
-    table = pd.DataFrame(rows, list(chosen), [*_COLUMNS, "df_denom"])
+    table = pd.DataFrame(rows, list(chosen), [*COLUMNS, "df_denom"])
     _warn_if_unreliable(source)
     if not source.record.problems:
         reason = "the data do not determine it, or it has too many columns for the draws. Use `lr_test_terms()`."
         _warn_of_blanks(table[table.df_denom.notna()], "Wald", reason)
         _warn_of_blanks(table[table.df_denom.isna()], "Wald", _FEW_CLUSTERS)
-    if source.marginals.student is None:
-        return WaldTestResults(None, "chi2", None, table=table[_COLUMNS])
-    return WaldTestResults(None, "F", None, table=table)
+    is_f = source.marginals.student is not None
+    tests = WaldTermTests(None, "F" if is_f else "chi2", None, table=table if is_f else table[COLUMNS])
+    tests._ess, tests._marks = source.record.ess, term_marks(chosen, cause_marks(source.record))
+    return tests
 
 
 def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float, float]:
@@ -176,15 +178,7 @@ def _wald(source: Source, columns: Indices, forms: Array, null: Array) -> tuple[
 
 def _terms(source: Source, wanted: Any) -> dict[str, Indices]:
     with quiet():
-        terms = source.terms()
-    if wanted is None:
-        return terms
-    names = list(wanted) if isinstance(wanted, list | tuple | pd.Index | np.ndarray) else [wanted]
-    for name in names:
-        if not isinstance(name, str) or name not in terms:
-            message = unknown_name(name, "terms", list(terms))
-            raise InputError(message.replace("a parameter.", "a term.").replace("The parameters", "The terms"))
-    return {name: terms[name] for name in names}
+        return chosen_terms(source.terms(), wanted)
 
 
 def _warn_if_unreliable(source: Source) -> None:

@@ -25,6 +25,7 @@ from hessfix.results.tables import paragraph
 from hessfix.results.tables import summary as tables
 from hessfix.results.tables.correlation import corr_table
 from hessfix.results.work import Work
+from hessfix.support.tables.labels import Labels
 from hessfix.support.tables.table import Table
 
 _STORED_STATISTICS = ("llf", "aic", "bic", "df_model", "df_resid")
@@ -209,9 +210,9 @@ class RescueResults(Estimates):
         is_open = estimates.among(self._record, self.diagnosis.unidentified)
         return (self.params / self.bse).where(estimates.is_signed(self._record) & ~is_open)
 
-    def corr_table(self, *, digits: int = 3, lower: bool = False) -> Table:
+    def corr_table(self, *, digits: int = 3, lower: bool = False, labels: Labels = None) -> Table:
         """`standardized_corr` as a table like `summary`. See `hessfix.corr_table`."""
-        return corr_table(self, digits=digits, lower=lower)
+        return corr_table(self, digits=digits, lower=lower, labels=labels)
 
     def to_arviz(self) -> Any:
         """The draws, as one chain with a variable for each parameter. Needs the ``arviz`` extra.

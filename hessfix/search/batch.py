@@ -69,7 +69,7 @@ def restricted_solve(objective: Objective, points: Points, forms: Array, vectors
         paths = normals / (normals @ forms.mT) if count == 1 else np.linalg.solve(normals @ forms.mT, normals)
     except np.linalg.LinAlgError:
         paths = normals * np.nan
-    return steps - steps @ forms.mT @ paths, vectors - vectors @ paths.mT @ forms, paths
+    return steps - steps @ forms.mT @ paths, vectors - vectors @ paths.mT @ forms, np.asarray(paths)
 
 
 def moved(objective: Objective, points: Points, forms: Array, values: Array) -> Array:
@@ -108,9 +108,8 @@ def climb_together(
                 return ends, settled
             rest = np.flatnonzero(~over)
             here, memory = here.pick(rest), _Memory(*(field[rest] for field in memory))
-            active, forms, limits, steps, gradients, gains = (
-                own[rest] for own in (active, forms, limits, steps, gradients, gains)
-            )
+            active, forms, limits = active[rest], forms[rest], limits[rest]
+            steps, gradients, gains = steps[rest], gradients[rest], gains[rest]
         reach = objective.reach(steps)
         shares = np.minimum(1.0, limits / reach)
         steps, reach = shares[:, None] * steps, shares * reach
@@ -152,7 +151,7 @@ class _Memory(NamedTuple):
 
         Only the climbs marked `learns` add the step, and only those marked `keeps` remember the earlier ones.
         """
-        seen, assumed = np.vecdot(steps, changes, keepdims=True), np.vecdot(steps, expected, keepdims=True)
+        seen, assumed = np.vecdot(steps, changes)[..., None], np.vecdot(steps, expected)[..., None]
         bends = np.maximum(seen, assumed / _MOST_GROWTH)
         change, move = (
             (changes + (bends - seen) / assumed * expected)[:, None],

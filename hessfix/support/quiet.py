@@ -60,6 +60,7 @@ def _restore(show: "partial[None]", first_filters: Any) -> None:
     """Undo only what `quiet` did: another thread may have set filters of its own, or swapped the list of them."""
     if warnings.showwarning is show:
         warnings.showwarning = show.args[0]
+    filters: Any
     for filters in (first_filters, warnings.filters):
         with suppress(ValueError):
             filters.remove(_FILTER)

@@ -50,7 +50,9 @@ def test_only_what_works_is_offered(data):
 
 @pytest.mark.parametrize("formula", ["y ~ x + rare", "y ~ 0 + ward + x + rare"])
 @pytest.mark.parametrize(
-    "family", [sm.families.Binomial(), sm.families.Binomial(LINKS.CLogLog()), sm.families.Poisson()], ids=repr
+    "family",
+    [sm.families.Binomial(), sm.families.Binomial(LINKS.CLogLog()), sm.families.Poisson()],
+    ids=["logit", "cloglog", "poisson"],
 )
 def test_predictions_are_those_of_an_intercept_fitted_beside_the_slopes_as_an_offset(data, formula, family):
     model = smf.glm(formula, data, family=family, freq_weights=data.w, offset=0.3 * data.time)

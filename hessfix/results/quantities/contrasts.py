@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hessfix.errors import InputError, UnsupportedModelError
+from hessfix.errors import InputError
 from hessfix.posterior.density import form_matrix
 from hessfix.results.quantities.estimable import contrasts_determined, shares_a_direction
 from hessfix.results.quantities.quantities import Contrasts, Quantities
 from hessfix.results.quantities.values import Linear
 from hessfix.results.record import Record
+from hessfix.results.tables.ratios import ratios_title, require_ratios
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import linear_form, listing
 
@@ -34,18 +35,14 @@ def contrasts(record: Record, hypotheses: Any) -> Contrasts:
 
 
 def ratios(record: Record, kinds: dict[str, list[int]]) -> Quantities:
-    if not kinds:
-        raise UnsupportedModelError(
-            f"The coefficients of this {record.model_name} are not logs of ratios; that takes a logit or log link. "
-            "Use `get_margeff`, `first_difference` or `quantity`."
-        )
+    require_ratios(record, kinds)
     columns = sorted(j for some in kinds.values() for j in some)
     matrix, names = np.eye(len(record.names))[columns], [record.names[j] for j in columns]
     values = Linear(record, matrix, np.zeros(len(columns)), _follows_t_prior_upwards(record, matrix))
-    notes = ["Report the median, which is the exponential of the coefficient's median. The null value is 1."]
+    notes = ["A ratio's estimate is its median, the exponential of the coefficient's. The null value is 1."]
     for kind, some in kinds.items() if len(kinds) > 1 else []:
         notes.append(f"{kind.capitalize()} ratios: {listing(record.names[j] for j in some)}.")
-    title, testable = f"{listing(kinds)} ratios".title().replace(" And ", " and "), ~np.isin(names, record.fixed_sign)
+    title, testable = ratios_title(kinds), ~np.isin(names, record.fixed_sign)
     determined = contrasts_determined(record, matrix)
     return Quantities(record, title, pd.Index(names), values, determined, determined & testable, tuple(notes))
 

@@ -1,5 +1,6 @@
 """What every quantity of interest comes back as."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,18 +21,25 @@ from hessfix.results.quantities.values import (
 )
 from hessfix.results.record import Record
 from hessfix.results.student import Range, student_of
-from hessfix.results.tables.notes import TAIL_NOTE, UNDETERMINED_NOTE, alert, marks
+from hessfix.results.tables.notes import (
+    DF_NOTE,
+    TAIL_NOTE,
+    alert,
+    mark_notes,
+    row_marks,
+    sample_note,
+    without_collinear,
+)
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.quiet import quiet
-from hessfix.support.tables.cells import estimate_cells, interval_titles, label_text, p_cell
+from hessfix.support.tables.cells import df_cells, estimate_cells, interval_titles, label_text, p_cell
+from hessfix.support.tables.labels import Labels
 from hessfix.support.tables.table import Table
 
 _MOST_SHOWN = 60  # rows in a repr, as in pandas'
 _USUAL_ALPHAS = (0.01, 0.05, 0.1)  # the intervals that are pickled where the draws are too many
-_SIGN_NOTE = "A row with (u) and a p-value: the data determine the sign of the effect, but the prior moves its size."
+_SIGN_NOTE = "A marked row with a p-value: the data determine the sign of the effect, but the prior moves its size."
 
-DF_NOTE = "The interval and p follow a t with df degrees of freedom, and sd is its scale: the standard error."
-_MOST_DF_SHOWN = 999
 
 QuantitiesT = TypeVar("QuantitiesT", bound="Quantities")
 
@@ -157,42 +165,55 @@ class Quantities:
         columns |= {} if self._usual.df is None else {"df": self._usual.df}
         return pd.DataFrame(columns, index=self._index, copy=True)
 
-    def summary(self, alpha: float = 0.05) -> Table:
-        """A table with ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``."""
-        return self._table(alpha, len(self._index))
+    def summary(
+        self, alpha: float = 0.05, *, slim: bool = False, digits: int | None = None, labels: Labels = None
+    ) -> Table:
+        """Return a table to print or export.
 
-    def _table(self, alpha: float, count: int) -> Table:
-        found, tested = self._describe(alpha), bool(self._testable.any() or self._by_ratio)
-        low, median, high = found.quantiles[:count].T
+        Parameters
+        ----------
+        alpha, digits, labels
+            As for the summary of a result.
+        slim : bool
+            Whether to give one estimate for each row, and notes with no code, as for a paper. The estimate is the
+            median for ratios and where a mean does not exist, and otherwise the mean.
+
+        Returns
+        -------
+        Table
+        """
+        table = self._table(alpha, len(self._index), slim, digits)
+        return replace(table, notes=sample_note(self._record, labels) * slim + table.notes).finished(labels, slim)
+
+    def _table(self, alpha: float, count: int, slim: bool = False, digits: int | None = None) -> Table:
+        found, by_ratio = self._describe(alpha), self._by_ratio or {}
+        tested, (low, median, high) = bool(self._testable.any() or by_ratio), found.quantiles[:count].T
         columns = {"median": median, "mean": found.mean[:count], "sd": found.sd[:count]}
-        columns |= dict(zip(interval_titles(alpha), (low, high), strict=True))
-        cells = estimate_cells(columns, np.fmin((high - low) / 4, np.abs(median) + median - low))
-        by_ratio = self._by_ratio or {}
-        cells |= {} if found.df is None else {"df": df_cells(found.df[:count])}
+        if slim:
+            is_skewed = found.heavy.any() or getattr(self._values, "exponential_of", None) is not None
+            columns = {title: own for title, own in columns.items() if (title == "median") == is_skewed}
+        marks = row_marks(self._record, list(self._index[:count]), self._determined[:count])
+        scales = np.fmin((high - low) / 4, np.abs(median) + median - low)
+        ends = estimate_cells(dict(zip(interval_titles(alpha), (low, high), strict=True)), scales, digits)
+        cells = estimate_cells(columns, scales, digits)
+        cells |= {} if found.df is None else without_collinear({"df": df_cells(found.df[:count])}, marks)
         if tested:
-            cells["p"] = [
-                p_cell(p, np.inf if k in by_ratio else self._ess) for k, p in enumerate(self.pvalues.iloc[:count])
-            ]
-        notes = [UNDETERMINED_NOTE] * (not self._determined[:count].all()) + [TAIL_NOTE] * (tested and found.df is None)
-        notes += [DF_NOTE] * (found.df is not None)
+            pvalues = enumerate(self.pvalues.iloc[:count])
+            cells["p"] = [p_cell(p, np.inf if k in by_ratio else self._ess) for k, p in pvalues]
+        notes = mark_notes(marks) + ([TAIL_NOTE] * tested if found.df is None else [DF_NOTE])
         notes += ["For a separated term, p is that of the likelihood-ratio test."] * bool(by_ratio)
         notes += [_SIGN_NOTE] * bool((self._testable & ~self._determined)[:count].any())
-        notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any())
+        notes += ["A blank mean and sd: the tail is too heavy for a mean."] * bool(found.heavy.any() and not slim)
         notes += [f"The first {count} of {len(self._index):,} rows; see summary_frame()."] * (count < len(self._index))
         labels = self._labels[:count] if self._labels else [label_text(label) for label in self._index[:count]]
-        flags = marks(self._determined[:count])
-        return Table(self._title, labels, cells, flags, alert=alert(self._record), notes=[*notes, *self._notes])
+        cells |= without_collinear(ends, marks)
+        return Table(self._title, labels, cells, marks, alert=alert(self._record), notes=[*notes, *self._notes])
 
     def __repr__(self) -> str:
         return str(self._table(0.05, _MOST_SHOWN))
 
     def _repr_html_(self) -> str:
         return self._table(0.05, _MOST_SHOWN).as_html()
-
-
-def df_cells(values: Array) -> list[str]:
-    """Degrees of freedom as a table shows them."""
-    return ["" if np.isnan(df) else f">{_MOST_DF_SHOWN}" if df > _MOST_DF_SHOWN else f"{df:.1f}" for df in values]
 
 
 def labelled(quantities: QuantitiesT, skip: int = 0) -> QuantitiesT:

@@ -113,10 +113,10 @@ def _effect(sample: Sample, name: str, used: set[str]) -> PredictionRows | list[
 
 def _notes(plan: _Plan, groups: pd.Index | None) -> tuple[str, ...]:
     where = "the sample" if groups is None else f"each group of {listing(groups.names)}"
-    notes = [f"dy/dx through every term of a variable, averaged over {where}."]
+    notes = [f"Slopes are taken through every term of a variable, and averaged over {where}."]
     changes = [label for label, effect in plan.effects.items() if isinstance(effect, Comparison)]
     if binary := [label for label in changes if label in plan.effects[label].after]:  # type: ignore[union-attr]
-        notes.append(f"The change from 0, or from the reference level, to 1 for {listing(binary)}.")
+        notes.append(f"The row gives the change from 0, or from the reference level, to 1 for {listing(binary)}.")
     if len(changes) > len(binary):
-        notes.append("A row 'b vs a' is the change from one level to the other.")
+        notes.append("A row that compares two levels gives the change from the second to the first.")
     return (*notes, *plan.left_out)

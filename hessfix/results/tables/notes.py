@@ -1,11 +1,13 @@
 """The marks and words that several tables share."""
 
+import re
 from collections.abc import Sequence
+from typing import Any
 
 from hessfix.results.record import Record
 from hessfix.support.arrays import Mask
 from hessfix.support.tables.content import COLLINEAR, MARK, SEPARATED
-from hessfix.support.tables.labels import LEVEL
+from hessfix.support.tables.labels import LEVEL, Labels, Relabeling
 
 MARK_NOTES = {
     SEPARATED: f"{SEPARATED} Separated: no finite estimate exists, so its size reflects the prior.",
@@ -13,13 +15,9 @@ MARK_NOTES = {
     "no test or interval.",
     MARK: f"{MARK} Not determined by the data: this row reflects the prior.",
 }
-UNDETERMINED_NOTE = MARK_NOTES[MARK]
+DF_NOTE = "The interval and p follow a t with df degrees of freedom, whose scale is the standard error."
 TAIL_NOTE = "p: twice the posterior probability of the less likely side of the null value."
 FOLD_NOTE = "`fold=False` gives a row to each level."
-
-
-def marks(determined: Mask) -> list[str]:
-    return ["" if known else MARK for known in determined]
 
 
 def cause_marks(record: Record) -> list[str]:
@@ -42,9 +40,11 @@ def row_marks(record: Record, rows: Sequence[object], determined: Mask) -> list[
 
     def mark_of(row: object) -> str:
         term = row[0] if isinstance(row, tuple) else row
-        found = (
-            (own.get(term) or own.get(term.partition(" vs ")[0], set())) if isinstance(term, str) and term else set()
-        )
+        if not isinstance(term, str) or not term:
+            return MARK
+        # A row may be a name, "race: b vs a" or "treated: 0 to 1".
+        keys = (term, term.partition(" vs ")[0], re.sub(r": [^,:]* to [^,:]*$", "", term))
+        found = next((own[key] for key in keys if key in own), set())
         return next(iter(found)) if len(found) == 1 else MARK
 
     return ["" if known else mark_of(row) for row, known in zip(rows, determined, strict=True)]
@@ -60,6 +60,12 @@ def without_collinear(cells: dict[str, list[str]], marks: list[str]) -> dict[str
         title: [cell * (mark != COLLINEAR) for cell, mark in zip(own, marks, strict=True)]
         for title, own in cells.items()
     }
+
+
+def sample_note(record: Any, labels: Labels) -> list[str]:
+    """Return the model, the outcome and the number of rows, for a table that has no header."""
+    outcome = f"; outcome: {Relabeling(labels).name(record.outcome_name)}" * bool(record.outcome_name)
+    return [f"Model: {record.model_name}{outcome}; N = {record.nobs:,}."] if record.nobs else []
 
 
 def alert(record: Record) -> str:

@@ -58,11 +58,9 @@ def methods_paragraph(source: Source, *, labels: Labels = None) -> Paragraph:
         *_cause(record),
         f"We report posterior means, standard deviations and equal-tailed intervals (Gill and King, 2004), computed "
         f"with hessfix {hessfix.__version__} by {record.sampler}.",
-        f"The draws from {record.imputations} imputed data sets (Rubin, 1987) were pooled with equal weights."
-        * bool(record.imputations),
+        *_pooling(record),
         _prior(record),
-        f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance}; Shaby, 2014)."
-        * bool(record.covariance),
+        *_covariance(record),
         *(without_code(note) for note in record.notes if re.search("quasi-likelihood|relative to the residual", note)),
         *_tests(source),
         f"The effective sample size was {record.ess:,.0f} and the {name.replace('Split', 'split')} diagnostic {value} "
@@ -112,6 +110,28 @@ def _prior(record: Record) -> str:
     return " ".join(["The prior was as follows.", first, *others])
 
 
+def _pooling(record: Record) -> list[str]:
+    if not record.imputations:
+        return []
+    texts = [f"The draws from {record.imputations} imputed data sets were pooled with equal weights."]
+    rules = "Standard errors follow Rubin's rules (Rubin, 1987), and intervals a t (Barnard and Rubin, 1999)."
+    return [*texts, rules] if record.parts else [texts[0].replace(" were", " (Rubin, 1987) were")]
+
+
+def _covariance(record: Record) -> list[str]:
+    if not record.covariance:
+        return []
+    texts = [f"The draws were rescaled to carry a robust (sandwich) covariance ({record.covariance}; Shaby, 2014)."]
+    if "CR2" in record.covariance:
+        texts.append(
+            "It has the small-sample correction of bias-reduced linearization (Bell and McCaffrey, 2002), and "
+            "intervals follow a t with Satterthwaite's degrees of freedom (Pustejovsky and Tipton, 2018)."
+        )
+    elif record.freedom is not None:
+        texts.append("Intervals follow a t, whose degrees of freedom come from the number of clusters.")
+    return texts
+
+
 def _tests(source: Source) -> list[str]:
     record, rows = source.record, source.record.unfolded
     rows = rows[estimates.among(record, record.separated)[rows]]
@@ -122,7 +142,8 @@ def _tests(source: Source) -> list[str]:
     ]
     if not tested:
         return []
-    how = ", divided by a design effect" * (record.design_effects is not None)
+    how = " and is scaled down if the rows are few for the parameters"
+    how += ", divided by a design effect" * (record.design_effects is not None)
     how += ", and pooled over the imputations by Rubin's rules for its signed root" * bool(record.imputations)
     found = listing(f"{name} (p {cell.replace('<', '< ') if '<' in cell else f'= {cell}'})" for name, cell in tested)
     return [

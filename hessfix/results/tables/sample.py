@@ -38,7 +38,7 @@ def describe_sample(record: Any, original: Original) -> list[str]:
     except Exception:  # unpickling a formula runs it
         model = None
     kind = f"The {record.model_name} model"
-    if (family := getattr(model, "family", None)) is not None:
+    if (family := getattr(model, "family", None)) is not None and record.model_name.startswith("GLM"):
         kind = f"A generalized linear model ({type(family).__name__} family, {link_name(family.link)} link)"
     outcome = f" of {record.outcome_name}" * bool(record.outcome_name)
     text = f"{kind} was fitted to {record.nobs:,} observations{outcome}"

@@ -11,14 +11,23 @@ from hessfix.results import estimates
 from hessfix.results.base import interval_ends
 from hessfix.results.record import Record
 from hessfix.results.source import Source
-from hessfix.results.tables.notes import FOLD_NOTE, MARK_NOTES, alert, cause_marks, mark_notes, without_collinear
+from hessfix.results.tables.notes import (
+    DF_NOTE,
+    FOLD_NOTE,
+    MARK_NOTES,
+    alert,
+    cause_marks,
+    mark_notes,
+    sample_note,
+    without_collinear,
+)
 from hessfix.results.tables.ratios import is_ratio_scale, ratio_cells, ratio_rows
 from hessfix.support.arrays import Indices, Mask
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
-from hessfix.support.tables.cells import estimate_cells, interval_titles, p_cell, rounded
+from hessfix.support.tables.cells import df_cells, estimate_cells, interval_titles, p_cell, rounded
 from hessfix.support.tables.content import COLLINEAR, SEPARATED
-from hessfix.support.tables.labels import Labels, Relabeling
+from hessfix.support.tables.labels import Labels
 from hessfix.support.tables.table import Table
 
 _NO_SHIFT = 1e-9  # standard deviations: rounding
@@ -106,12 +115,6 @@ def model_facts(record: Any) -> list[tuple[str, str]]:
     return [(name, value) for name, value in facts.items() if value]
 
 
-def sample_note(record: Any, labels: Labels) -> list[str]:
-    """Return the model, the outcome and the number of rows, for a table that has no header."""
-    outcome = f"; outcome: {Relabeling(labels).name(record.outcome_name)}" * bool(record.outcome_name)
-    return [f"Model: {record.model_name}{outcome}; N = {record.nobs:,}."] if record.nobs else []
-
-
 def _coefficients(source: Source, rows: Indices, alpha: float, digits: int | None) -> tuple[Cells, Cells, list[str]]:
     """Return the columns before the p-values, those after them, and their notes."""
     (mean, sd), ends = source.marginals.moments(rows).T, source.marginals.quantiles(rows, interval_ends(alpha))
@@ -129,7 +132,7 @@ def _coefficients(source: Source, rows: Indices, alpha: float, digits: int | Non
 
 
 def _tests(source: Source, rows: Indices, marks: list[str], alpha: float) -> tuple[Cells, list[str]]:
-    """Return the p-values, and the notes on them and on the marks."""
+    """Return the cells of the p-values and any degrees of freedom, and the notes on them and on the marks."""
     record, pvalues = source.record, estimates.pvalues(source, rows)
     names, separated = np.array(record.names, dtype=object)[rows], np.array([mark == SEPARATED for mark in marks], bool)
     tested, texts = ~np.isnan(pvalues), [MARK_NOTES[SEPARATED]]
@@ -150,10 +153,15 @@ def _tests(source: Source, rows: Indices, marks: list[str], alpha: float) -> tup
     notes = [" ".join(texts) if note == texts[0] else note for note in mark_notes(marks)]
     if (untested := separated & ~tested & estimates.is_signed(record)[rows]).any():
         notes.append(f"There is no test of {named(untested)}: {source.why_untested()}.")
-    if (tested & ~separated).any():
+    cells: Cells = {}
+    if source.marginals.student is not None:
+        cells = without_collinear({"df": df_cells(source.marginals.df(rows))}, marks)
+        notes.append(DF_NOTE)
+    elif (tested & ~separated).any():
         notes.append(f"{'Other p' if verdicts else 'p'}: twice the posterior probability of the less likely sign.")
-    cells = [p_cell(p, np.inf if exact else record.ess) for p, exact in zip(pvalues, separated, strict=True)]
-    return {"p": cells} if tested.any() else {}, notes
+    if tested.any():
+        cells["p"] = [p_cell(p, np.inf if exact else record.ess) for p, exact in zip(pvalues, separated, strict=True)]
+    return cells, notes
 
 
 def widening(record: Record) -> str:
@@ -189,13 +197,15 @@ def summary_frame(source: Source, alpha: float = 0.05) -> pd.DataFrame:
     -------
     DataFrame
         ``mean``, ``sd``, ``median``, ``ci_lower``, ``ci_upper``, ``pvalue``, ``determined`` and the summary's
-        ``mark``. A collinear parameter has no interval here, as in the summary.
+        ``mark``. A collinear parameter has no interval here, as in the summary. Intervals that follow a t also
+        have their ``df``.
     """
     every, marks = source.every, np.array(cause_marks(source.record))
     (mean, sd), median = source.marginals.moments(every).T, source.marginals.quantiles(every, _MEDIAN)[:, 0]
     low, high = np.where(marks == COLLINEAR, np.nan, source.marginals.quantiles(every, interval_ends(alpha)).T)
     columns = {"mean": mean, "sd": sd, "median": median, "ci_lower": low, "ci_upper": high}
     columns |= {"pvalue": estimates.pvalues(source, every), "determined": marks == "", "mark": marks}
+    columns |= {} if source.marginals.student is None else {"df": source.marginals.df(every)}
     return pd.DataFrame(columns, index=source.record.names)
 
 

@@ -3,30 +3,24 @@
 Pickles name this module. Import it only when a test is made, since it loads statsmodels.
 """
 
-import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from hessfix.support.tables.cells import estimate_cells, p_cell
+from hessfix.results.tables.terms import table_of_tests
 from hessfix.support.tables.labels import Labels
 from hessfix.support.tables.table import Table
 
 
 class _Printed:
-    ess: float = np.inf  # of the draws behind the p-values
+    _ess: float  # of the draws behind the p-values
+    _marks: dict[str, str]  # by term
 
     def _frame(self) -> pd.DataFrame:
         raise NotImplementedError
 
     def summary(self, *, digits: int | None = 2, labels: Labels = None) -> Table:
         """Return a table to print or export, with statistics to `digits` decimals and terms named by `labels`."""
-        frame = self._frame()
-        cells = estimate_cells({"statistic": frame.statistic.to_numpy(float)}, np.ones(len(frame)), digits)
-        for column, title in (("df_constraint", "df"), ("df_denom", "denominator df")):
-            if column in frame:
-                cells[title] = [f"{df:.4g}" if np.isfinite(df) else "" for df in frame[column]]
-        cells["p"] = [p_cell(p, self.ess) for p in frame.pvalue]
-        return Table("Wald Tests", list(frame.index), cells).finished(labels)
+        return table_of_tests("Wald Tests", self._frame(), self._marks, self._ess, digits).finished(labels)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -12,6 +12,7 @@ _LONGEST = 1e7  # from here a number gets an exponent, to keep its column narrow
 _WHOLE_FROM, _WHOLE_SCALE = 1e4, 10.0  # so large a number, and so uncertain, needs no decimals
 _MOST_DIGITS = 15  # that a double holds
 _MOST_FIXED = 6  # decimals that a small number may take before it gets an exponent
+_MOST_DF_SHOWN = 999
 _SMALLEST_P = 0.001  # that is printed as a number
 
 
@@ -65,6 +66,11 @@ def p_cell(p: float, ess: float = math.inf) -> str:
         return f"<{max(math.ceil(p * 10**digits), 1) / 10**digits:.{digits}f}"
     error = max(math.sqrt(p * (2 - p) / ess), _SMALLEST_P)
     return f"{p:.{max(2, -math.floor(math.log10(error)))}f}"
+
+
+def df_cells(values: Array) -> list[str]:
+    """Format degrees of freedom, of which very many print as a bound."""
+    return ["" if np.isnan(df) else f">{_MOST_DF_SHOWN}" if df > _MOST_DF_SHOWN else f"{df:.1f}" for df in values]
 
 
 def interval_titles(alpha: float) -> tuple[str, str]:

@@ -84,6 +84,7 @@ def as_latex(table: Content, caption: str | None = None, label: str | None = Non
         lines.append(r"\centerline{\box0}\smallskip")
     if notes := footnotes(table):
         lines.append(rf"\ifdim\noteswidth<{_NARROWEST_NOTES}\def\noteswidth{{{_NARROWEST_NOTES}}}\fi")
+        lines.append(r"\ifdim\noteswidth>\linewidth\def\noteswidth{\linewidth}\fi")
         lines.append(r"\begin{minipage}{\noteswidth}\footnotesize\raggedright")
         lines += [rf"\textit{{{escape(head)}.}} " * bool(head) + escape(text) + r"\par" for head, text in notes]
         lines.append(r"\end{minipage}")

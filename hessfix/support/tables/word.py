@@ -23,6 +23,7 @@ from hessfix.support.tables.content import (
 _POINT = 12_700  # in Word's units
 _TEXT_SIZE, _NOTE_SIZE = 10, 9  # points
 _CHARACTER = 5.4  # points: a little over a digit's width at that size
+_MARGIN = 72  # points, as journals ask
 _PADDING = 11  # points that Word leaves beside a cell's text
 _CHARACTERS_ACROSS = 76
 
@@ -35,6 +36,7 @@ def to_docx(table: Content, target: Any, caption: str | None) -> None:
     document = target if is_open else docx.Document()
     if not is_open:
         document.styles["Normal"].font.name = "Times New Roman"
+        document.sections[0].left_margin = document.sections[0].right_margin = _MARGIN * _POINT
         document.core_properties.author = document.core_properties.comments = ""
     above = [(table.title if caption is None else str(caption), True), (table.alert, True)]
     above += [(text, False) for text in [*table.lead, *[facts_line(table)] * bool(table.facts)]]
@@ -74,7 +76,7 @@ def _add_panel(document: Any, table: Content, titles: list[str]) -> None:
     drawn = document.add_table(len(rows) + 1, len(titles) + 1)
     drawn.autofit = False
     page = (section.page_width - section.left_margin - section.right_margin) / _POINT
-    widths = [_PADDING + _CHARACTER * column_width(table, title) for title in titles]
+    widths = [_PADDING + _CHARACTER * (column_width(table, title) - 1) for title in titles]
     widths.insert(0, max(page - sum(widths), page / 5))
     for column, width in zip(drawn.columns, widths, strict=True):
         column.width = int(width * page / sum(widths) * _POINT)

@@ -202,9 +202,10 @@ def test_only_the_likelihood_plot_needs_the_live_result(separated):
 def test_the_example_writes_a_table_and_a_figure(tmp_path):
     script = Path(__file__).parents[3] / "examples" / "to_paper.py"
     done = subprocess.run([sys.executable, script, tmp_path / "paper"], check=True, capture_output=True)
-    assert b"df_constraint" in done.stdout
-    assert "education: degree vs school" in (tmp_path / "paper" / "slopes.tex").read_text()
+    assert b"Likelihood-Ratio Tests" in done.stdout
+    assert "Education: degree vs school" in (tmp_path / "paper" / "slopes.tex").read_text()
     assert (tmp_path / "paper" / "effects.png").read_bytes().startswith(b"\x89PNG")
-    assert r"very\_liberal (s)" in (tmp_path / "paper" / "table.tex").read_text()
+    assert "Extremely liberal (s)" in (tmp_path / "paper" / "table.tex").read_text()
+    assert (tmp_path / "paper" / "table.docx").read_bytes().startswith(b"PK")
     assert "separation" in (tmp_path / "paper" / "methods.txt").read_text()
     assert (tmp_path / "paper" / "likelihood.png").read_bytes().startswith(b"\x89PNG")

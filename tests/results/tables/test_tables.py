@@ -85,8 +85,8 @@ def test_text_fits_in_100_columns_and_cuts_no_name(wide, separated):
 
 def test_names_stay_text(odd):
     names = list(odd.params.index)
-    for table, mark in zip(tables_of(odd), [" (c)"] * 3 + [" (u)"], strict=True):
-        marked = [name + mark * (name in odd.diagnosis.unidentified) for name in names]
+    for table in tables_of(odd):
+        marked = [name + " (c)" * (name in odd.diagnosis.unidentified) for name in names]
         assert html_labels(table) == marked
         rows = markdown_rows(table)
         assert [row[0] for row in rows[2:]] == marked

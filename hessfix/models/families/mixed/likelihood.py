@@ -102,14 +102,26 @@ class MixedLikelihood(Likelihood):
         """Shape (columns, draws): the combinations of the data's columns that are the residuals."""
         return np.vstack([self._to_basis @ (self._origin - params[:, : self._fixed]).T, np.ones(len(params))])
 
+    def notes_at(self, params: Array) -> list[str]:
+        scale = self._squares(params[None])[1][0] / max(self._rows - len(self._to_basis), 1)
+        return [
+            f"Variances and covariances are relative to the residual variance (about {float(f'{scale:.3g}'):g}): "
+            "multiply by it for the units of the outcome. It is integrated out under a flat prior on its logarithm.",
+            *self.notes,
+        ]
+
     def _ml(self, params: Array) -> Array:
+        return _profile(*self._squares(params), self._rows)
+
+    def _squares(self, params: Array) -> tuple[Array, Array]:
+        """Return log|V| and r' inv(V) r for each row of `params`."""
         contrasts = self._contrasts(params)
         squares, log_det = ((self._within @ contrasts) ** 2).sum(axis=0), np.zeros(len(params))
         for stack in self._stacks:
             whitened, log_dets = _whiten(stack, params[:, self._fixed :], _times(stack.data, contrasts))
             squares += np.einsum("icgd,icgd->d", whitened, whitened)
             log_det += stack.counts @ log_dets
-        return _profile(log_det, squares, self._rows)
+        return log_det, squares
 
     def _reml(self, params: Array) -> Array:
         draws, rank = len(params), len(self._to_basis)

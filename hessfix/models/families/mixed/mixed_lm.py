@@ -16,10 +16,6 @@ from hessfix.models.prediction.single_index import linear
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array, Mask
 
-_SCALE = (
-    "Variances and covariances are relative to the residual variance{}: multiply by it for the units of the outcome. "
-    "It is integrated out under a flat prior on its logarithm."
-)
 _REML = (
     "The diagnosis is of the REML criterion. The posterior is the same for ML and REML fits: with a flat prior on "
     "the fixed effects, the likelihood of the variance parameters is the REML likelihood."
@@ -47,8 +43,7 @@ def adapt_mixed(model: Any, result: Any) -> Likelihood:
     describe_variances(likelihood, groups, rows.endog, rows.exog)
     # The model remembers only its latest fit.
     likelihood.fitted_by_reml = bool(getattr(result, "reml", model.reml))
-    fitted = f" ({result.scale:.4g} in the fit)" if result is not None and np.isfinite(result.scale) else ""
-    likelihood.notes = [_SCALE.format(fitted)] + [_REML] * likelihood.fitted_by_reml
+    likelihood.notes = [_REML] * likelihood.fitted_by_reml
     if likelihood.chart is not None and likelihood.heavy_tails:
         likelihood.notes.append(_FLAT_COVARIANCE)
     if not free.all():
