@@ -62,7 +62,7 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
 
 
 def _residual_df(likelihood: Likelihood) -> float:
-    """Infinite if no scale was integrated out, or if a prior has taken the place of a t with no variance."""
+    """Return the df of the t that an integrated scale gives; infinite if there is none, or it has no variance."""
     df = getattr(likelihood, "count", np.inf) / likelihood.variance_inflation
     return float(df) if likelihood.variance_inflation > 1 and df > 2.5 else np.inf
 

@@ -63,13 +63,13 @@ def combine(results: Iterable[RescueResults]) -> "CombinedResults":
 
 
 def _rubin(estimates: Array, errors: Array) -> Array:
-    """Two rows, the pooled estimates and their standard errors, from a row for each imputation."""
+    """Return two rows, the pooled estimates and their standard errors, from a row for each imputation."""
     variance = np.mean(errors**2, axis=0) + (1 + 1 / len(errors)) * estimates.var(axis=0, ddof=1)
     return np.array([estimates.mean(axis=0), np.sqrt(variance)])
 
 
 def _as_chi_square(part: Source, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
-    """The rules for pooling take chi-square statistics, so one that follows an F is replaced by its equal in p."""
+    """Return the chi-square statistic with the same p-value as an F, since the rules for pooling take those."""
     if part.record.freedom is None:
         return part.tests(sets)
     return [one._replace(statistic=min(stats.chi2.isf(one.pvalue, one.df), one.statistic)) for one in part.tests(sets)]
@@ -96,7 +96,7 @@ class PooledSource(Source):
         return np.asarray(np.mean(found, axis=0) + np.cov([part.fit()[2] for part in self.parts], rowvar=False, ddof=0))
 
     def fit(self) -> Array:
-        """The fits' estimates and standard errors, pooled by Rubin's rules, for comparison."""
+        """Return the fits' estimates and standard errors, pooled by Rubin's rules, for comparison."""
         estimates, errors, centres = np.array([part.fit() for part in self.parts]).transpose(1, 0, 2)
         return np.vstack([_rubin(estimates, errors), centres.mean(axis=0)])
 

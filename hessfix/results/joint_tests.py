@@ -32,7 +32,7 @@ _FEW_CLUSTERS = (
 
 
 def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
-    """The likelihood-ratio test of each term, given all the others. It holds under separation, and uses no prior.
+    """Test each term by the likelihood ratio, given all the others. This holds under separation, and uses no prior.
 
     Parameters
     ----------
@@ -61,7 +61,7 @@ def lr_test_terms(source: Source, terms: Any = None) -> pd.DataFrame:
 
 
 def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
-    """Wald's chi-square test of linear hypotheses, from the posterior mean and covariance.
+    """Test linear hypotheses by Wald's statistic, from the posterior mean and covariance.
 
     Where intervals follow a t it is an F test: under CR2 the approximate Hotelling test, and over imputations D1.
 
@@ -109,7 +109,7 @@ def wald_test(source: Source, r_matrix: Any, *, scalar: bool = True) -> Any:
 
 
 def wald_test_terms(source: Source, terms: Any = None, *, scalar: bool = True) -> Any:
-    """Wald's test of each term, given all the others. It follows any robust covariance.
+    """Test each term by Wald's statistic, given all the others. This follows any robust covariance.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def wald_test_terms(source: Source, terms: Any = None, *, scalar: bool = True) -
 
 
 def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float, float]:
-    """As `_wald`, for the combinations of a term's coefficients that collinearity leaves."""
+    """Return what `_wald` does, for the combinations of a term's coefficients that collinearity leaves."""
     df = source.constraints(columns)
     sd = source.marginals.moments(columns)[:, 1]
     loose = dense(source.record.undetermined[columns]) / sd[:, None]
@@ -156,7 +156,7 @@ def _wald_of_term(source: Source, columns: Indices) -> tuple[float, float, float
 
 
 def _wald(source: Source, columns: Indices, forms: Array, null: Array) -> tuple[float, float, float, float]:
-    """The statistic, the p-value, the number of constraints, and an F's other df, which too few clusters make NaN."""
+    """Return the statistic, p-value, number of constraints and denominator df, which too few clusters make NaN."""
     weights, ess = source.record.weights, source.record.ess
     values = source.marginals.values(columns) @ forms.T - null
     mean = weights @ values

@@ -21,11 +21,11 @@ class Marginals:
         self._known: dict[Hashable, Array] = {}
 
     def values(self, columns: Indices) -> Array:
-        """Shape (weighted draws, columns)."""
+        """Return the draws of these parameters, with shape (weighted draws, columns)."""
         return self._record.points[:, columns]
 
     def moments(self, columns: Indices) -> Array:
-        """The mean and the standard deviation; where intervals follow a t, the standard error."""
+        """Return the mean and the standard deviation; where intervals follow a t, the standard error."""
 
         def measure(block: Indices) -> Array:
             values, weights = self.values(block), self._record.weights
@@ -36,7 +36,7 @@ class Marginals:
         return self._measured("moments", 2, measure, columns)
 
     def covariance(self) -> Array:
-        """The covariance matrix of all the parameters, whose diagonal agrees with `moments`."""
+        """Return the covariance matrix of all the parameters, whose diagonal agrees with `moments`."""
         values, weights = self.values(np.arange(len(self._record.names))), self._record.weights
         with quiet():
             if self.student is not None:
@@ -45,7 +45,7 @@ class Marginals:
             return np.asarray(scaled.T @ scaled)
 
     def df(self, columns: Indices) -> Array:
-        """The degrees of freedom of the t that each interval follows; infinite if it comes from the draws alone."""
+        """Return the degrees of freedom of each interval's t; infinite if the interval comes from the draws alone."""
         return np.full(len(columns), np.inf) if self.student is None else self._table(self.student, columns)[:, 0]
 
     def quantiles(self, columns: Indices, probabilities: Array) -> Array:
@@ -59,7 +59,7 @@ class Marginals:
         return self._measured(tuple(probabilities), len(probabilities), measure, columns)
 
     def tails(self, columns: Indices) -> Array:
-        """The shares of the posterior at or below zero, and at or above it."""
+        """Return the shares of the posterior at or below zero, and at or above it."""
 
         def measure(block: Indices) -> Array:
             if self.student is not None:

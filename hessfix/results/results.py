@@ -37,7 +37,7 @@ Answer = TypeVar("Answer")
 def _method(
     function: Callable[Concatenate[Source, Arguments], Answer],
 ) -> Callable[Concatenate[Any, Arguments], Answer]:
-    """A function of a source as a method of its result, with the same arguments and docstring."""
+    """Turn a function of a source into a method of its result, with the same arguments and docstring."""
 
     @wraps(function)
     def method(self: Any, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
@@ -124,11 +124,11 @@ class RescueResults(Estimates):
         return self._series(self._source.marginals.df(self._source.every))
 
     def cov_params(self) -> pd.DataFrame:
-        """The posterior covariance matrix."""
+        """Return the posterior covariance matrix."""
         return self._square(self._source.marginals.covariance())
 
     def standardized_corr(self) -> pd.DataFrame:
-        """The posterior correlations, with the standard deviations on the diagonal."""
+        """Return the posterior correlations, with the standard deviations on the diagonal."""
         return standardized_corr(self.cov_params())
 
     @property
@@ -211,11 +211,11 @@ class RescueResults(Estimates):
         return (self.params / self.bse).where(estimates.is_signed(self._record) & ~is_open)
 
     def corr_table(self, *, digits: int = 3, lower: bool = False, labels: Labels = None) -> Table:
-        """`standardized_corr` as a table like `summary`. See `hessfix.corr_table`."""
+        """Return `standardized_corr` as a table like `summary`. See `hessfix.corr_table`."""
         return corr_table(self, digits=digits, lower=lower, labels=labels)
 
     def to_arviz(self) -> Any:
-        """The draws, as one chain with a variable for each parameter. Needs the ``arviz`` extra.
+        """Return the draws, as one chain with a variable for each parameter. Needs the ``arviz`` extra.
 
         The draws are resampled, so read `ess` and `reliable` here, and not ArviZ's ESS and R-hat.
 

@@ -42,7 +42,7 @@ def distinct_names(names: list[str]) -> list[str]:
 
 
 def unknown_name(name: object, argument: str, names: Sequence[str]) -> str:
-    """The message for a name that is not a parameter."""
+    """Return the message for a name that is not a parameter."""
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
     return f"`{argument}` names {name!r}, which is not a parameter. {hint}The parameters are {listing(names)}."

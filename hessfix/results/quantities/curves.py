@@ -41,7 +41,7 @@ def average_predictions(record: Record, sample: Sample, response: Response, vari
 
 
 def read_settings(sample: Sample, variables: Any) -> dict[Any, list[Any]]:
-    """The values of each variable. One that is only named takes its levels, or its extremes and quartiles."""
+    """Return the values of each variable. One that is only named takes its levels, or its extremes and quartiles."""
     if variables is None:
         return {}
     if isinstance(to_pandas(variables), pd.DataFrame):

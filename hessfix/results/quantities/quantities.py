@@ -151,11 +151,11 @@ class Quantities:
             return pd.DataFrame(self._values.draws().T, columns=self._index, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed intervals with `alpha` outside them, in columns 0 and 1."""
+        """Return equal-tailed intervals with `alpha` outside them, in columns 0 and 1."""
         return pd.DataFrame(self._describe(alpha).quantiles[:, [0, 2]], index=self._index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns ``mean``, ``sd``, ``median``, ``ci_lower``, ``ci_upper``, ``pvalue`` and ``determined``.
+        """Return the unrounded estimates and intervals as a DataFrame, with whether the data determine each.
 
         Intervals that follow a t also have their ``df``.
         """
@@ -189,12 +189,16 @@ class Quantities:
         found, by_ratio = self._describe(alpha), self._by_ratio or {}
         tested, (low, median, high) = bool(self._testable.any() or by_ratio), found.quantiles[:count].T
         columns = {"median": median, "mean": found.mean[:count], "sd": found.sd[:count]}
-        if slim:
-            is_skewed = found.heavy.any() or getattr(self._values, "exponential_of", None) is not None
-            columns = {title: own for title, own in columns.items() if (title == "median") == is_skewed}
+        is_ratio = getattr(self._values, "exponential_of", None) is not None
+        if slim and (is_ratio or found.heavy.any()):
+            columns = {self._title.lower().removesuffix("s") if is_ratio else "median": median}
+        elif slim:
+            del columns["median"]
         marks = row_marks(self._record, list(self._index[:count]), self._determined[:count])
         scales = np.fmin((high - low) / 4, np.abs(median) + median - low)
-        ends = estimate_cells(dict(zip(interval_titles(alpha), (low, high), strict=True)), scales, digits)
+        ends: dict[str, list[str]] = {}
+        for title, end in zip(interval_titles(alpha), (low, high), strict=True):  # a ratio must not print as zero
+            ends |= estimate_cells({title: end}, np.fmin(scales, end) if is_ratio else scales, digits)
         cells = estimate_cells(columns, scales, digits)
         cells |= {} if found.df is None else without_collinear({"df": df_cells(found.df[:count])}, marks)
         if tested:
@@ -227,7 +231,7 @@ def labelled(quantities: QuantitiesT, skip: int = 0) -> QuantitiesT:
 
 
 def without_mean(quantities: Quantities) -> pd.Index:
-    """The labels of those whose tail is too heavy for a mean."""
+    """Return the labels of those whose tail is too heavy for a mean."""
     return quantities._index[quantities._usual.heavy]
 
 
@@ -238,7 +242,7 @@ class Predictions(Quantities):
     se = se_mean = Quantities.sd
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` as for a GLM; ``median``; ``determined``."""
+        """Return the unrounded estimates and intervals as a DataFrame, with whether the data determine each."""
         names = {"mean": "mean", "sd": "mean_se", "ci_lower": "mean_ci_lower", "ci_upper": "mean_ci_upper"}
         frame = super().summary_frame(alpha)
         return frame[[*names, "median", "determined", *frame.columns.intersection(["df"])]].rename(columns=names)

@@ -21,11 +21,10 @@ def as_text(table: Content) -> str:
     groups = panels(table, _WIDEST - min(longest, _SHORT_LABEL if len(table.cells) <= FEW_COLUMNS else LONG_LABEL))
     needed = max(sum(column_width(table, title) for title in group) for group in groups)
     width = min(max(longest + needed, _NARROWEST), _WIDEST)
-    lines = [*(line.center(width).rstrip() for line in [one_line(table.title), *_facts(table, width)]), "=" * width]
+    lines = [line.center(width).rstrip() for line in [one_line(table.title), *_facts(table, width)]]
     if table.alert:
-        lines += [paragraph(table.alert, width, "!! ", "!! "), "=" * width]
-    if table.lead:
-        lines += [*(paragraph(text, width, rest="  ") for text in table.lead), "=" * width]
+        lines += ["=" * width, paragraph(table.alert, width, "!! ", "!! "), *["=" * width] * bool(table.lead)]
+    lines += [*(paragraph(text, width, rest="  ") for text in table.lead), "=" * width]
     for group in groups:
         folded = (paragraph(one_line(text), width, rest="    ") for text in table.folded)
         lines += [*_panel(table, group, width, longest), *folded, "=" * width]

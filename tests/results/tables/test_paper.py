@@ -72,6 +72,12 @@ def test_a_collinear_row_has_no_interval_and_no_test(result):
         assert not any(cells[row] for title, cells in table.cells.items() if title in ("[0.025", "0.975]", "p"))
 
 
+def test_a_small_ratio_does_not_print_as_zero(result):
+    with quiet():
+        cells = result.ratios().summary(slim=True, digits=1).cells
+    assert all(float(cell) > 0 for cell in cells["odds ratio"] + cells["[0.025"] if cell)
+
+
 def test_word_holds_the_numbers_of_the_frame(result):
     rows = {row[0]: row[1:] for row in in_word(result.summary(slim=True, digits=3))[0]}
     found = [float(cell.replace("\u2212", "-")) for cell in np.array(rows["x"])[[0, 1, 3, 4]]]
