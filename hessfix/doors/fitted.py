@@ -14,8 +14,8 @@ from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.function import FunctionLikelihood
 from hessfix.likelihood.observations import OptimizerRun
-from hessfix.models.foreign import classes_of
 from hessfix.support.arrays import Array
+from hessfix.support.foreign import classes_of
 from hessfix.support.prose import listing
 
 Reading = tuple[Likelihood, Curve | None]

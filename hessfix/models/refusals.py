@@ -6,8 +6,8 @@ import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.models.arguments import is_from_statsmodels
-from hessfix.models.foreign import foreign_advice
 from hessfix.models.settings import FitSettings
+from hessfix.support.foreign import foreign_advice
 
 _NO_LIKELIHOOD = {
     "GEE": "For a likelihood, fit a GLM with the same family, or MixedLM for clustered data.",
