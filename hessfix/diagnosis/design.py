@@ -17,6 +17,8 @@ from hessfix.diagnosis.sides import distinct, margins_of_rows
 from hessfix.likelihood import Domain, Likelihood, Predictor
 from hessfix.support.arrays import Array, Indices, Mask
 
+WITHOUT_SCALE = "`hessfix.rescue(fit.model)`, since no residual is left for a `scale`"
+
 
 @dataclass(frozen=True, eq=False)
 class DesignReport:
@@ -35,8 +37,7 @@ class DesignReport:
 
     def diagnosis(self, likelihood: Likelihood, findings: list[Finding], undetermined: Mask) -> Diagnosis:
         """All the `findings`, with this report's columns and rows."""
-        if any(finding.kind in ("boundary", "flat") for finding in findings):  # mending the design is then not enough
-            findings = [replace(one, advice=wording.without_refit(one.advice, likelihood.remedies)) for one in findings]
+        findings = [self._tried(likelihood, one, findings) for one in findings]
         findings = findings + symptom_findings(likelihood, findings)
         names = [likelihood.names[j] for j in np.flatnonzero(undetermined)] if findings else []
         rows = observations_of(likelihood, likelihood.designs[0]).index[self.separated] if len(self.separated) else None
@@ -47,6 +48,21 @@ class DesignReport:
             redundant=[own.get(label, label) for label in self.redundant],
             separated_rows=[] if rows is None else rows.tolist(),
         )
+
+    def _tried(self, likelihood: Likelihood, finding: Finding, findings: list[Finding]) -> Finding:
+        """The finding without a call that the other findings would make fail."""
+        others = {one.kind for one in findings if one is not finding}
+        is_trend = self.trend is not None and finding.message == self.trend.message
+        is_blocked = bool({finding.kind, *others} & {"boundary", "flat"}) or not self.is_mendable
+        is_blocked |= self.trend is not None and (not is_trend or "separation" in others)  # which may move the trend
+        # Beside a separation, the search cannot tell whether other rows are fitted at the end of their range.
+        is_blocked |= likelihood.has_barrier and len(self.separated) > 0
+        is_quasi = likelihood.dispersion is not None and likelihood.dispersion.rule in ("Pearson", "deviance")
+        if is_quasi and len(self.separated) == len(likelihood.designs[0].exog):
+            finding = replace(finding, advice=finding.advice.replace("`hessfix.rescue(fit)`", WITHOUT_SCALE))
+        if not is_blocked:
+            return finding
+        return replace(finding, advice=wording.without_refit(finding.advice, likelihood.remedies, self.trend is None))
 
 
 def _with_causes(likelihood: Likelihood, finding: Finding) -> list[Finding]:

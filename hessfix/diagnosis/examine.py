@@ -158,7 +158,7 @@ def _describe_maximum(examination: Examination, estimate: Array | None) -> None:
     if not likelihood.concave and _is_unbounded(examination, explained):
         examination.unbounded = True
         examination.findings.append(boundary.unbounded_finding())
-    elif peak.blocked and not edges and not explained.any():
+    elif peak.blocked and not edges and (likelihood.has_barrier or not explained.any()):
         examination.findings.append(boundary.wall_finding(likelihood))
     elif (
         likelihood.concave and likelihood.margins and not examination.separation.span.size and surface.space.is_identity

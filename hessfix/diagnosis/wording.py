@@ -135,10 +135,11 @@ def with_refit(advice: str, remedies: Remedies) -> str:
     return f"{advice} {refit_call(remedies)} does that."
 
 
-def without_refit(advice: str, remedies: Remedies) -> str:
+def without_refit(advice: str, remedies: Remedies, keeps_leak: bool = True) -> str:
     """The advice without its calls of `refit`, but for one that drops a term which may be the cause of all else."""
+    advice = advice.replace(f"{refit_call(remedies)} starts from the maximum.", "").rstrip()
     advice = advice.replace(with_refit("", remedies), "").replace(f": {refit_call(remedies)}", "")
-    return advice if "recoding" in advice else re.sub(r": `hessfix\.refit\([^`]*`", "", advice)
+    return advice if keeps_leak and "recoding" in advice else re.sub(r": `hessfix\.refit\([^`]*`", "", advice)
 
 
 def separation_advice(remedies: Remedies, found: Sequence[PureRows], can_refit: bool, leak: str = "") -> str:

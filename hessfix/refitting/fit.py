@@ -1,4 +1,4 @@
-"""Have statsmodels fit a mended model as the original was fitted, from the maximum and whatever the units."""
+"""Have statsmodels fit a mended model as the original was fitted, from the maximum, and check the result."""
 
 import copy
 import inspect
@@ -14,15 +14,9 @@ from hessfix.models import split_fit
 from hessfix.models.observations import lineage_of
 from hessfix.models.symptoms import standard_errors, symptom
 from hessfix.refitting.options import Recipe
-from hessfix.refitting.rebuild import Reduction, design_arguments, rebuild
 from hessfix.refitting.series import mend_errors
 from hessfix.support.arrays import Array
 
-_SAFE_SIZES = 1e-3, 1e3  # of a column; beyond them statsmodels' numerical Hessians lose their digits
-_SAFE_OFF_CENTRE = 1e3  # a column's mean in its standard deviations, beyond which it is nearly the intercept
-_AGREES = 1e-3  # of a standard error: the gap between two fits below which the one in the user's units is kept
-_COVARIANCES = ("normalized_cov_params", "cov_params_default", "cov_robust", "cov_naive", "cov_robust_bc")
-_UNITLESS = ("scale", "df_model", "df_resid", "rank", "mle_retvals", "converged", "weights", "sparsity", "bandwidth")
 _FAILURES = (ValueError, TypeError, ArithmeticError, LookupError, AttributeError, NotImplementedError)
 _PLAUSIBLE = 3.0  # times; the expected information, or a Hessian without its cross terms, differs by less
 _MORE_ITERATIONS = 1000
@@ -51,7 +45,7 @@ class Maximum:
     def bears_out(self, result: Any, recipe: Recipe, units: Array | None) -> bool:
         """Whether the model-based covariance, on which any robust one rests, is about the inverse curvature."""
         lineage, dispersion = lineage_of(result.model), self.likelihood.dispersion
-        has_own_scale = lineage & {"RegressionModel", "MixedLM"} or ("GLM" in lineage and dispersion is None)
+        has_own_scale = lineage & {"RegressionModel", "MixedLM"} or ("GLM" in lineage and not (dispersion and dispersion.build))
         if has_own_scale or "groups" in recipe.options or (covariance := result.normalized_cov_params) is None:
             return True
         covariance = covariance if units is None else units @ covariance @ units.T
@@ -63,7 +57,7 @@ def fit_at(model: Any, recipe: Recipe, maximum: Maximum | None, units: Array | N
     """A sound result at the maximum. The model's parameters times `units` are those of the maximum."""
     start: Any = maximum and (maximum.params if units is None else np.linalg.solve(units, maximum.params))
     failure, fallback = "", None
-    for fit in _attempts(model, recipe, start):
+    for fit in attempts(model, recipe, start):
         if isinstance(fit, Exception):
             failure = failure or f'raises "{type(fit).__name__}: {str(fit).partition(".")[0].strip()}"'
             continue
@@ -86,7 +80,7 @@ def fit_at(model: Any, recipe: Recipe, maximum: Maximum | None, units: Array | N
     raise NotMended(failure)
 
 
-def _attempts(model: Any, recipe: Recipe, start: Array | None) -> Iterator[Any]:
+def attempts(model: Any, recipe: Recipe, start: Array | None) -> Iterator[Any]:
     """The result of each way to fit the model, or what it raised."""
     lineage, options = lineage_of(model), dict(recipe.options)
     if "disp" in inspect.signature(model.fit).parameters or "PHReg" in lineage:
@@ -147,66 +141,3 @@ def _with_fixed_effects(params: Any, count: int) -> Any:
 def _has_settled(fit: Any) -> bool:
     steps = np.diff(fit.fit_history["params"][-2:], axis=0)
     return len(steps) == 1 and bool((np.abs(steps) < _SETTLED * standard_errors(fit._results)).all())
-
-
-def awkward_columns(likelihood: Likelihood) -> list[str]:
-    """Those whose units, or whose distance from zero, statsmodels' arithmetic may not survive."""
-    labels = []
-    for predictor in likelihood.predictors:
-        spreads = np.abs(1 / predictor.standardizer.diagonal())
-        is_awkward = (spreads < _SAFE_SIZES[0]) | (spreads > _SAFE_SIZES[1])
-        is_awkward |= np.abs(predictor.means) > _SAFE_OFF_CENTRE * spreads
-        labels += [predictor.labels[j] for j in np.flatnonzero(is_awkward).tolist()]
-    return list(dict.fromkeys(labels))
-
-
-def fit_standardized(
-    reduction: Reduction, model: Any, likelihood: Likelihood, recipe: Recipe, maximum: Maximum | None
-) -> tuple[Any, bool]:
-    """Fit in standardized columns, and give `model` a result with those numbers. Also, whether that mattered."""
-    units, designs, transforms = np.eye(likelihood.size), {}, dict[str, Array]()
-    for name, predictor in zip(design_arguments(model, likelihood), likelihood.predictors, strict=True):
-        if name not in designs:
-            transform, design = predictor.standardizer.copy(), reduction.design(name)
-            if predictor.intercept is not None:
-                transform[predictor.intercept, predictor.intercept] = 1.0
-            width = design.shape[1]  # an ordered model's predictor has its first cut as one more column
-            designs[name], transforms[name] = (
-                design @ transform[:width, :width] - transform[width:, :width].sum(axis=0),
-                transform,
-            )
-        units[np.ix_(predictor.columns, predictor.columns)] = transforms[name]
-    standardized = fit_at(rebuild(reduction, designs), recipe, maximum, units)
-    params = units @ np.ravel(standardized.params, "F")
-    errors = np.sqrt(np.diag(units @ np.asarray(standardized.cov_params()) @ units.T))
-    for fit in _attempts(model, recipe, params):
-        if isinstance(fit, Exception):
-            continue
-        result = split_fit(fit)[1]
-        gaps = np.r_[np.ravel(fit.params, "F") - params, standard_errors(result) - errors] / np.tile(errors, 2)
-        if (np.abs(gaps) < _AGREES).all() and _degrees(fit) == _degrees(standardized) and not symptom(result):
-            return fit, False
-        _overwrite(getattr(fit, "_results", fit), split_fit(standardized)[1], units)
-        return fit, True
-    raise NotMended("raises in the units of these columns; rescale them")
-
-
-def _degrees(fit: Any) -> Any:
-    return getattr(fit, "df_resid", None)
-
-
-def _overwrite(result: Any, standardized: Any, units: Array) -> None:
-    """Give a result, and its model, the numbers of the standardized one in their own units."""
-    result.params = (units @ np.ravel(standardized.params, "F")).reshape(np.shape(standardized.params), order="F")
-    for target, source in ((result, standardized), (result.model, standardized.model)):
-        held = vars(source)
-        for name in _COVARIANCES:
-            if held.get(name) is not None:
-                setattr(target, name, units @ held[name] @ units.T)
-        if held.get("pinv_wexog") is not None:
-            target.pinv_wexog = units @ held["pinv_wexog"]
-        for name in _UNITLESS:
-            if name in held or f"_{name}" in held:
-                setattr(target, name, getattr(source, name))
-    for cache in ("_cache", "_summary_statistics_cache"):
-        vars(result).get(cache, {}).clear()

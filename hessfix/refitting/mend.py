@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.diagnosis import Diagnosis
+from hessfix.diagnosis.design import WITHOUT_SCALE
 from hessfix.diagnosis.refused import diagnose_design
 from hessfix.diagnosis.wording import trend_advice
 from hessfix.errors import HessfixError, HessfixWarning, InputError, UnsupportedModelError
@@ -22,7 +23,7 @@ from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.symptoms import harmful_rows, suspect_setting, symptom
 from hessfix.pipeline import investigate
 from hessfix.refitting.covariance import add_covariance, for_kept_rows
-from hessfix.refitting.fit import Maximum, NotMended, awkward_columns, fit_at, fit_standardized
+from hessfix.refitting.fit import Maximum, NotMended, fit_at
 from hessfix.refitting.new_data import finish
 from hessfix.refitting.options import Recipe, read_recipe
 from hessfix.refitting.rebuild import Reduction
@@ -35,6 +36,7 @@ from hessfix.refitting.reduce import (
     without_named,
 )
 from hessfix.refitting.series import widen_start, without_exog
+from hessfix.refitting.units import awkward_columns, fit_standardized
 from hessfix.support.progress import Progress
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
@@ -131,6 +133,8 @@ def _refusal(fit: Any, text: str, cov_type: str | None, cov_kwds: Mapping[str, A
     diagnosis, subject = diagnose(fit, cov_type=cov_type, cov_kwds=cov_kwds), read_remedies(model, result).subject
     asked = f", cov_type={cov_type!r}" * bool(cov_type) + ", cov_kwds=cov_kwds" * bool(cov_kwds)
     calls = [f"`hessfix.rescue({subject}{asked})`"] * (not diagnosis.design_only)
+    if any(WITHOUT_SCALE in found.advice for found in diagnosis.findings):
+        calls = []  # the diagnosis has the call
     if "separation" in diagnosis.kinds and not asked:
         with suppress(HessfixError):
             firth_link(model, result)
@@ -168,11 +172,12 @@ def _refit(fit: Any, drop: list[str], recipe: Recipe, has_new_covariance: bool) 
     if looks_sound and not is_sound and (widened := widen_start(mended)):
         notes, (maximum, diagnosis) = widened, _maximum(mended, recipe)
     # A mixed model solves for its fixed effects, so their units do it no harm.
-    awkward = awkward_columns(design) if design and "reml" not in recipe.options else []
+    awkward = [name for found in diagnosis.findings if found.kind == "near_collinearity" for name in found.parameters]
+    awkward = list(dict.fromkeys(awkward_columns(design) + awkward)) if design and "reml" not in recipe.options else []
     if is_sound and not has_new_covariance and not awkward:
         refitted, reduction = _as_it_is(fit), None
     else:
-        refitted = _fitted(reduction, mended, design if awkward else None, recipe, maximum, notes)
+        refitted = _fitted(reduction, mended, design, awkward, recipe, maximum, notes)
         if maximum and (result is None or (maximum.likelihood.estimate is not None and not maximum.is_the_estimate)):
             notes.append("Started from the maximum that hessfix found.")
         notes += recipe.notes
@@ -206,20 +211,21 @@ def _private(fit: Any, drop: list[str], notes: list[str]) -> Any:
 def _fitted(
     reduction: Reduction | None,
     model: Any,
-    awkward: Likelihood | None,
+    design: Likelihood | None,
+    awkward: list[str],
     recipe: Recipe,
     maximum: Maximum | None,
     notes: list[str],
 ) -> Any:
-    """`awkward` is the design, if its units may do harm."""
+    """`awkward` names the columns whose units or correlation may do harm."""
     if reduction is None:
         return fit_at(model, recipe, maximum)
     own = copy.copy(recipe)
     own.options = for_kept_rows(recipe.options, reduction)
-    if awkward is None:
+    if design is None or not awkward:
         return fit_at(model, own, maximum)
-    fit, mattered = fit_standardized(reduction, model, awkward, own, maximum)
-    note = f"Fitted with {listing(awkward_columns(awkward))} standardized; the results are in the original units."
+    fit, mattered = fit_standardized(reduction, model, design, own, maximum)
+    note = f"Fitted with {listing(awkward)} standardized; the results are in the original units."
     notes += [note] * mattered
     return fit
 

@@ -82,6 +82,17 @@ def test_huge_units_are_worked_round_and_kept(survey, name):
     assert_allclose(refitted.llf, expected.llf, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["conditional", "hurdle", "truncated", "ordered", "cox"])
+def test_powers_of_a_year_are_worked_round(survey, name):
+    (build, options, _), data = MODELS[name], survey.assign(year=2000.0 + survey.index % 6)
+    refitted = hessfix.refit(build("x + year + I(year ** 2)", data))
+    expected = build("x + year + I(year ** 2)", data.assign(year=data.year - 2002)).fit(**options)
+    is_kept = [bool(re.search(r"x1?$|2\)|x3", name)) for name in expected.model.exog_names]
+    assert_allclose(np.asarray(refitted.params)[is_kept], np.asarray(expected.params)[is_kept], atol=2e-3)
+    assert_allclose(np.asarray(refitted.bse)[is_kept], np.asarray(expected.bse)[is_kept], rtol=0.01)
+    assert_allclose(refitted.llf, expected.llf, rtol=1e-5)
+
+
 def test_the_fits_own_covariance_and_scale_are_kept_for_the_rows_that_are_left(survey):
     def fit(terms, data, **options):
         return smf.glm(f"c0 ~ {terms}", data, family=POISSON).fit(**options)
@@ -216,6 +227,12 @@ def test_rows_that_the_offset_rules_out_go_if_statsmodels_cannot_bear_them(surve
     offset = np.where(survey.rare, -700.0, 0.0)
     refitted = hessfix.refit(smf.glm("c0 ~ x", survey, family=POISSON, offset=offset))
     assert_same_fit(refitted, smf.glm("c0 ~ x", survey[survey.rare == 0], family=POISSON).fit())
+
+
+def test_a_gamma_model_of_skewed_amounts_keeps_pearsons_scale(survey):
+    data, family = survey.assign(claim=np.exp(3 * survey.z)), sm.families.Gamma(sm.families.links.Log())
+    expected = smf.glm("claim ~ h", data, family=family).fit()
+    assert_same_fit(hessfix.refit(smf.glm("claim ~ h + x", data, family=family), drop="x"), expected)
 
 
 def test_a_row_in_no_risk_set_does_not_spoil_clustered_errors(survey):
