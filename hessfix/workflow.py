@@ -12,10 +12,10 @@ from hessfix.doors.run import diagnose_function, rescue_function
 from hessfix.errors import InputError, UnreliableWarning
 from hessfix.likelihood import likelihood_from_function
 from hessfix.models.covariance import check_covariance
-from hessfix.models.snapshot import snapshot
 from hessfix.options import read_options
 from hessfix.pipeline import diagnose_fit, rescue_fit
 from hessfix.results import RescueResults
+from hessfix.results.snapshot import snapshot
 from hessfix.support.quiet import quiet
 
 

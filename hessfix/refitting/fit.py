@@ -45,7 +45,9 @@ class Maximum:
     def bears_out(self, result: Any, recipe: Recipe, units: Array | None) -> bool:
         """Whether the model-based covariance, on which any robust one rests, is about the inverse curvature."""
         lineage, dispersion = lineage_of(result.model), self.likelihood.dispersion
-        has_own_scale = lineage & {"RegressionModel", "MixedLM"} or ("GLM" in lineage and not (dispersion and dispersion.build))
+        has_own_scale = lineage & {"RegressionModel", "MixedLM"} or (
+            "GLM" in lineage and not (dispersion and dispersion.build)
+        )
         if has_own_scale or "groups" in recipe.options or (covariance := result.normalized_cov_params) is None:
             return True
         covariance = covariance if units is None else units @ covariance @ units.T

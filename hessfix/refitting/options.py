@@ -1,5 +1,6 @@
 """The arguments of `fit` that made a result. Where it does not record one, its own numbers often tell."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -62,7 +63,9 @@ def _information(model: Any, result: Any, recipe: Recipe, **options: float) -> N
     if result.cov_type != "nonrobust":
         return
     covariance = np.nan if result.normalized_cov_params is None else result.normalized_cov_params
-    informations = [-model.hessian(result.params, observed=observed, **options) for observed in (True, False)]
+    private, informations = copy.copy(model), []
+    for private.hess_type in ("oim", "eim"):  # which BetaModel reads in place of the argument before statsmodels 0.15
+        informations.append(-private.hessian(result.params, observed=private.hess_type == "oim", **options))
     if _is_same(*map(np.diag, informations)):
         return
     gaps = [np.abs(np.diag(np.dot(np.dot(one, covariance), one)) / np.diag(one) - 1) for one in informations]

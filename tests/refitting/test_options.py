@@ -127,7 +127,8 @@ def check_options(name, k, seed, is_fitted_later):
         model = build(" ~ x + z + " + spare, data)
         if (fit := fitted(model, options)) is None:
             continue
-        if is_fitted_later and name != "hurdle":
+        # Before statsmodels 0.15, only the model records a Cox fit's clusters.
+        if is_fitted_later and name != "hurdle" and not (IS_OLD and name == "clustered cox"):
             fitted(model, {})
         refitted = hessfix.refit(fit, drop=drop)
         # A singular covariance does not show which information it came from.

@@ -11,11 +11,12 @@ import pandas as pd
 from scipy import sparse
 
 from hessfix.errors import InputError
-from hessfix.likelihood.terms import Term, cells_of
+from hessfix.likelihood.terms import Term
 from hessfix.models.prediction.engines import Reader, reader, with_callers_names
 from hessfix.models.prediction.equations import Design
 from hessfix.models.prediction.frozen import freeze
 from hessfix.models.prediction.matrices import Matrix, compact, same, stacked, with_columns
+from hessfix.models.prediction.restored import as_in_the_fit, is_plain
 from hessfix.models.terms import formula_terms, specification
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.frames import to_pandas
@@ -60,39 +61,12 @@ class Formula:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """With the rows that the fit dropped, since the terms saw them too.
-
-        Imputations may share one frame. A variable that has changed in place is then read back from the design, and
-        the columns that the design cannot vouch for are left out.
-        """
+        """As it was in the fit, with the rows that the fit dropped, since the terms saw them too."""
         frame, labels = self._given_frame(), self._model.data.row_labels
         kept = np.flatnonzero(~np.isin(np.arange(len(frame)), getattr(self._model.data, "missing_row_idx", [])))
         if labels is None or len(kept) != len(self._design.values) or not frame.index[kept].equals(labels):
             return frame
-        restored = {}
-        for term in self.terms:
-            name = term.variables[0] if len(term.variables) == 1 and _is_plain(term) else None
-            if name in frame.columns and (values := self._as_fitted(term, frame[name].iloc[kept])) is not None:
-                restored[name] = frame[name].to_numpy(object, copy=True)
-                restored[name][kept] = values
-        if not restored:
-            return frame
-        used = {name for term in self.terms for name in term.variables}
-        frame = frame[[label for label in frame.columns if str(label) in used]]
-        return frame.assign(
-            **{str(name): pd.Series(own, frame.index).infer_objects() for name, own in restored.items()}
-        )
-
-    def _as_fitted(self, term: Term, column: pd.Series) -> Any:
-        """The values in the fit of a variable that is a term by itself; None if it still has them, or none can tell."""
-        if term.codings and len(term.levels) == 1:
-            cells, (levels,) = cells_of(term, self.terms, self._design.values), term.levels.values()
-            values = np.array(levels, dtype=object)[cells]
-            return None if (cells < 0).any() or pd.Series(values).equals(pd.Series(column.to_numpy(object))) else values
-        if term.levels or len(term.columns) != 1:
-            return None
-        now, fitted = pd.to_numeric(column, errors="coerce"), self._design.values[:, term.columns]
-        return None if same(now.to_numpy(float, na_value=np.nan)[:, None], fitted) else fitted[:, 0]
+        return as_in_the_fit(frame, kept, self.terms, self._design.values)
 
     def _given_frame(self) -> pd.DataFrame:
         frame = to_pandas(getattr(self._model.data, "frame", None))
@@ -136,8 +110,8 @@ class Formula:
     def rows(self, data: pd.DataFrame) -> Matrix:
         """The design of new data, with NaN in each row that has a missing value."""
         shape = len(data), len(self._design.labels)
-        pieces = [(term.columns, self._new(term, data)) for term in self.terms if not _is_plain(term)]
-        plain = [term.columns for term in self.terms if _is_plain(term)]
+        pieces = [(term.columns, self._new(term, data)) for term in self.terms if not is_plain(term)]
+        plain = [term.columns for term in self.terms if is_plain(term)]
         if plain:
             columns = np.concatenate(plain)
             pieces.append((columns, _in_blocks(self._reader(columns), data, len(columns))))
@@ -255,11 +229,6 @@ def _reads_other_rows(term: Term) -> InputError:
         "in the fit. Compute it as a column of the data and fit again, or use center(), standardize() or a summary "
         "such as x.mean(), which are held at their values in the fit."
     )
-
-
-def _is_plain(term: Term) -> bool:
-    """Whether the term only multiplies variables, as they are or as factors."""
-    return bool(re.fullmatch(r"(\w+|C\(\w+\))(:(\w+|C\(\w+\)))*", term.name))
 
 
 def _like(value: Any, column: pd.Series) -> Any:
