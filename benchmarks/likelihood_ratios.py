@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scale import logit_data
-from scipy import special
+from scipy import special, stats
 
 import hessfix
 
@@ -67,7 +67,37 @@ def size(replicates=400):
         print(f"Samples that are separated and rejected at 5%, with cluster sd {spread:g}: {shares}")
 
 
+def tiny_model(kind, rows, columns, rng):
+    """No column has an effect, except the first of a "signal" design. The last is a dummy."""
+    x = np.column_stack([rng.normal(size=(rows, columns - 1)), rng.permutation(rows) < 0.4 * rows])
+    if kind == "cox":
+        return sm.PHReg(rng.random(rows), x, rng.permutation(rows) < 0.3 * rows)
+    if kind == "multinomial":
+        return sm.MNLogit(rng.permutation(rows) % 3, sm.add_constant(x))
+    return sm.Logit(1 * (3 * x[:, 0] * (kind == "signal") + rng.logistic(size=rows) > 0), sm.add_constant(x))
+
+
+def tiny_samples(replicates=300):
+    """Print the share of null terms that are separated and rejected, by the chi-square law and by `pvalues`."""
+    designs = [("logit", 8, 3), ("logit", 12, 3), ("logit", 24, 8), ("signal", 16, 3), ("signal", 30, 5)]
+    for kind, rows, columns in [*designs, ("multinomial", 15, 3), ("cox", 10, 3)]:
+        rng, found, count = np.random.default_rng(0), [], 0
+        for _ in range(replicates):
+            model = tiny_model(kind, rows, columns, rng)
+            count += (columns - (kind == "signal")) * (1 + (kind == "multinomial"))
+            if np.ptp(model.endog) and "separation" in hessfix.diagnose(model).kinds:
+                result = hessfix.rescue(model, rng=0, ess=100, draws=100)
+                null = [name for name in result._record.separated if "x" in name and (kind, name) != ("signal", "x1")]
+                holds = [{result.params.index.get_loc(name): 0.0} for name in null]
+                suprema = result._source.evidence("A test").suprema
+                plain = stats.chi2.sf(2 * (suprema.top - suprema.held(holds)), 1)
+                found += zip(plain, result.pvalues[null], strict=True)
+        at_5, at_1 = ((np.array(found) < level).sum(axis=0) / count for level in (0.05, 0.01))
+        print(f"{kind}, {rows} rows, {columns} columns: {at_5.round(3)} at 5%, {at_1.round(3)} at 1%")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     costs()
     size()
+    tiny_samples()

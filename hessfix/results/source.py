@@ -13,6 +13,7 @@ import numpy as np
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.inference.likelihood_ratio.intervals import profile_intervals
+from hessfix.inference.likelihood_ratio.separated import competing_parameters
 from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio
 from hessfix.results.base import Original
 from hessfix.results.evidence import Evidence, NotAvailableError, rebuilt
@@ -94,7 +95,10 @@ class Source(ABC):
             if record.freedom is not None:
                 df[tested] = self.marginals.df(tested)
             effects = DesignEffects(record.design_effects, df)
-        return LikelihoodRatios(self.evidence(purpose).suprema, effects)
+        evidence, separated = self.evidence(purpose), set(record.separated)
+        positions = {j for j, name in enumerate(record.names) if name in separated}
+        competing = competing_parameters(evidence.likelihood, evidence.suprema) if positions else 0.0
+        return LikelihoodRatios(evidence.suprema, effects, positions, competing)
 
     def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
         """The likelihood-ratio test that each set of parameters is zero."""

@@ -51,10 +51,10 @@ def _search(ratios: LikelihoodRatios, j: int, side: int, cutoff: float, guess: f
     limit, centre = suprema.limit(j, side), float(suprema.maximum[j])
     if np.isnan([limit, suprema.top]).any():
         return np.nan
-    depth, divisor = suprema.depth_at_limit(j, side), ratios.divisor([j])
-    if depth == 0 or limit == centre or 2 * depth / divisor < cutoff:
+    depth = suprema.depth_at_limit(j, side)
+    if depth == 0 or limit == centre or ratios.statistic([j], depth) < cutoff:
         return limit
-    if np.isnan(divisor):
+    if np.isnan(ratios.design_effect([j])):
         return np.nan
     return (yield from seek_end(cutoff, centre, 0.0, limit, side * (guess - centre), scale))
 

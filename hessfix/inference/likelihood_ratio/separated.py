@@ -1,4 +1,4 @@
-"""Which parameters are separated, towards which infinity, and how far their tests follow the chi-square law."""
+"""Which parameters are separated, towards which infinity, and how many could separate the outcome by chance."""
 
 from functools import cached_property
 
@@ -8,20 +8,19 @@ from scipy import optimize
 from hessfix.diagnosis.examine import Examination
 from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
+from hessfix.inference.likelihood_ratio.statistics import Suprema
+from hessfix.likelihood import Likelihood
 from hessfix.support.arrays import Array, Mask
 
 _AT_THE_TOP = 0.02  # log-likelihood units: a plateau no further below the peak is the supremum
 _ROUNDING = 1e-9  # in the product of two vectors of unit length
 _CLEAR_MOVE = 1e-7  # such a product that is surely more than rounding
 _ROWS_PER_PASS = 200  # the most violated; few enough that the least squares problem stays small
-# Parameters for each bit of the outcome. Up to here the chi-square test of pure noise rejects about 6% of the time.
-_CROWDED = 0.1
-_GROWTH = 3.2  # of the log of the statistic's 95th percentile beyond that, from benchmarks/likelihood_ratios.py
 _LARGEST_TERM = 3  # parameters at most, since the levels of one factor do not compete for the same rows
 
 
 def separated_parameters(examination: Examination) -> Mask:
-    """Those that have no finite estimate, but do have a test: they lie on no ridge."""
+    """Return a mask of the parameters that have no finite estimate but lie on no ridge, and so have a test."""
     likelihood = examination.likelihood
     separated = support(examination.separation.span)
     if likelihood.predictors and not likelihood.margins:  # the data were too large for the exact check
@@ -30,30 +29,21 @@ def separated_parameters(examination: Examination) -> Mask:
     return separated & ~support(np.column_stack([examination.ridges.directions, *examination.short_ridges]))
 
 
-def small_sample_divisor(examination: Examination) -> float:
-    """Return the factor, 1 or more, by which a separated term's likelihood-ratio statistic outgrows a chi-square.
+def competing_parameters(likelihood: Likelihood, suprema: Suprema) -> float:
+    """Return the number of identified parameters that could combine to separate a categorical outcome by chance.
 
-    With few rows for its parameters, a categorical outcome is often separated by chance, and the statistic is then
-    about a multiple of a chi-square (Sur, Chen and Candes 2019). As in Bartlett's correction, it is divided by that
-    multiple. The size of the sample is the null model's log-likelihood in bits: one for each row of a balanced binary
-    outcome, and less where events are rare. Counts need no correction, since a positive one pins its row's index.
+    It is 0 for any other outcome: a positive count or an amount pins its row's index.
     """
-    likelihood = examination.likelihood
-    is_categorical = (
-        len(likelihood.margins) == len(likelihood.information) == 1 and likelihood.margins[0].pull.max() > 0
-    )
-    if not (is_categorical and examination.separation.span.size) or likelihood.absorbed:
-        return 1.0
-    free = examination.ridges.free
-    largest = max((free[columns].sum() for columns in likelihood.terms.values()), default=0)
-    count = free.sum() - max(largest - _LARGEST_TERM, 0)
-    bits = -likelihood.loglike(likelihood.starts[0][None])[0] / np.log(2)
-    # Under one bit the outcome is constant, which no column separated.
-    return float(np.exp(_GROWTH * np.clip(count / bits - _CROWDED, 0.0, 1.0))) if bits > 1 else 1.0
+    margins = likelihood.margins
+    if not (len(margins) == len(likelihood.information) == 1 and margins[0].pull.max() > 0):
+        return 0.0
+    largest = max((columns.tolist() for columns in likelihood.terms.values()), key=len, default=[])
+    count = suprema.constraints(range(likelihood.size)) - max(suprema.constraints(largest) - _LARGEST_TERM, 0)
+    return float(np.nan_to_num(count, nan=likelihood.size))  # the dimension of a bounded ridge is not known
 
 
 def collinear_parameters(examination: Examination) -> Mask:
-    """Those that have no test, since other columns can take their place."""
+    """Return a mask of the parameters that have no test, since other columns can take their place."""
     is_collinear = any(finding.kind == "collinearity" for finding in examination.findings)
     return support(examination.ridges.directions) & is_collinear
 
@@ -84,7 +74,7 @@ class Escapes:
         return bool(self._is_open[side][j])
 
     def _direction(self, wanted: Array) -> Array | None:
-        """One of unit length that lowers no row and has a part along `wanted`, or None."""
+        """Return a unit direction that lowers no row and has a part along `wanted`, or None."""
         direction, used = wanted, np.zeros(len(self._rows), dtype=bool)
         while (length := np.linalg.norm(direction)) > _ROUNDING:
             margins = self._rows @ direction / (self._sizes * length)

@@ -13,6 +13,8 @@ Hold = Mapping[int, float]  # the positions of some parameters, and the values a
 
 # In log-likelihood units. A restricted fit that is higher than the supremum by more shows that the search missed it.
 _MOST_EXCESS = 0.01
+_ROOMY = 0.1  # parameters for each bit, up to which the chi-square test of a separated term holds its size
+_INFLATION = 5.0  # beyond that: the least slope that holds the 1% and 5% sizes in benchmarks/likelihood_ratios.py
 
 
 class Suprema(Protocol):
@@ -62,30 +64,46 @@ class LikelihoodRatios:
     suprema: Suprema
     effects: DesignEffects | None = None
     separated: Collection[int] = ()
-    small_sample_divisor: float = 1.0  # of any statistic that holds a separated parameter
+    competing: float = 0.0  # the parameters that could separate a categorical outcome by chance
 
-    def divisor(self, columns: Collection[int]) -> float:
-        """Return the factor by which the statistic for these parameters is divided; NaN if it is withheld."""
-        own = self.small_sample_divisor if any(j in self.separated for j in columns) else 1.0
+    def design_effect(self, columns: Collection[int]) -> float:
+        """Return the robust covariance's divisor of the statistic for these parameters; NaN if it is withheld."""
         if self.effects is None:
-            return own
-        return own * float(self.effects.factors[next(iter(columns))]) if len(columns) == 1 else np.nan
+            return 1.0
+        return float(self.effects.factors[next(iter(columns))]) if len(columns) == 1 else np.nan
+
+    def statistic(self, columns: Collection[int], fall: float) -> float:
+        """Return the statistic for a hold on these parameters that lowers the log-likelihood by `fall`.
+
+        With many parameters for the rows, separation by chance is common, and the likelihood ratio is about a multiple
+        of a chi-square (Sur, Chen and Candes 2019). A separated term's is divided by that multiple, in the manner of
+        Bartlett's correction. The sample's size is what the held model leaves unexplained, in bits: one for each row
+        of pure noise, and less where events are rare or other terms predict them.
+        """
+        crowding = 0.0
+        if self.competing and fall > 0 and any(j in self.separated for j in columns):
+            crowding = self.competing * np.log(2) / (fall + max(-self.suprema.top, 0.0))
+        return float(2 * fall / (1 + _INFLATION * max(crowding - _ROOMY, 0.0)) / self.design_effect(columns))
 
     def statistics(self, holds: Sequence[Hold]) -> Array:
-        """Twice the fall of the log-likelihood under each hold, over any design effect."""
-        divisors, falls = np.array([self.divisor(hold) for hold in holds]), np.full(len(holds), np.nan)
-        allowed = np.flatnonzero(divisors > 0).tolist()
+        """Return the statistic under each hold; NaN if it is withheld or a search failed."""
+        falls = np.full(len(holds), np.nan)
+        allowed = [k for k, hold in enumerate(holds) if self.design_effect(hold) > 0]
         falls[allowed] = self.suprema.top - self.suprema.held([holds[k] for k in allowed])
-        return np.where(falls > -_MOST_EXCESS, 2 * np.maximum(falls, 0) / divisors, np.nan)
+        found = (
+            self.statistic(hold, max(fall, 0.0)) if fall > -_MOST_EXCESS else np.nan
+            for hold, fall in zip(holds, falls, strict=True)
+        )
+        return np.fromiter(found, float, len(holds))
 
     def distribution(self, columns: Sequence[int] | Indices, df: Array | float = 1) -> Any:
-        """That of the statistics whose holds start with these parameters."""
+        """Return the null distribution of the statistics whose holds start with these parameters."""
         if self.effects is None or np.isinf(self.effects.df).all():
             return stats.chi2(df)
         return stats.f(df, np.broadcast_to(self.effects.df, self.effects.factors.shape)[list(columns)])
 
     def tests(self, sets: Sequence[Sequence[int]]) -> list[Ratio]:
-        """For each set of parameters, the test that they are all zero."""
+        """Return, for each set of parameters, the test that they are all zero."""
         dfs = np.array([self.suprema.constraints(columns) for columns in sets])
         found = np.full(len(sets), np.nan)
         found[dfs > 0] = self.statistics([dict.fromkeys(sets[k], 0.0) for k in np.flatnonzero(dfs > 0).tolist()])

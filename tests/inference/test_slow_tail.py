@@ -1,0 +1,23 @@
+"""A posterior whose variance barely exists, and lies in good part over 20 log units below the peak."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import special
+
+import hessfix
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_six_negative_binomial_counts_against_their_closed_form(seed, assert_moments):
+    """Given alpha, each group's mean is a beta prime variable over alpha. Alpha's density falls like its power -4."""
+    counts, alpha = np.array([8, 11, 10, 9, 8, 9]), np.geomspace(1e-8, 1e8, 4000)
+    totals, sizes = np.array([[8], [47]]), np.array([[1], [5]]) / alpha
+    log_mass = special.betaln(totals, sizes).sum(axis=0) - special.betaln(1 / alpha, counts[:, None]).sum(axis=0)
+    weights = special.softmax(log_mass + np.log(alpha))
+    slope = [1, -1] @ (special.digamma(totals) - special.digamma(sizes))
+    spread = (special.polygamma(1, totals) + special.polygamma(1, sizes)).sum(axis=0)
+    mean = np.array([slope, alpha]) @ weights
+    sd = np.sqrt(np.array([slope**2 + spread, alpha**2]) @ weights - mean**2)
+    model = sm.NegativeBinomial(counts, sm.add_constant(np.eye(6)[0]))
+    assert_moments(hessfix.rescue(model, prior="minimal", rng=seed), mean, sd, ["x1", "alpha"])
