@@ -18,7 +18,7 @@ from hessfix.support.faults import Fault
 _SECONDS, _SECONDS_AGAIN = 5.0, 20.0  # estimated, for all the walks
 _FEW = 4  # parameters, with which every marginal is cheap to follow
 _MOST_TUBES = 8
-_MOST_SEPARATED = 6  # with more, the tails form a cone that no few tubes could cover
+_MOST_SEPARATED = 12  # with more, the tails form a cone that no few tubes could cover
 _WITHIN_REACH = 4.0  # standard deviations at the mode, out to which any proposal goes
 _WORTH_A_TUBE = 0.01  # share of the mass and second moments that lies beyond that
 
