@@ -1,9 +1,12 @@
 """Sample a posterior, and start again if that shows the diagnosis to be wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hessfix.diagnosis.examine import examine, with_tails
 from hessfix.inference.checks.maximum import higher_point
+from hessfix.inference.checks.overruled import check_overruled
 from hessfix.inference.methods import METHODS
 from hessfix.inference.outcome import Inference
 from hessfix.posterior.build import Posterior, build_posterior
@@ -35,7 +38,8 @@ def infer(
         if higher is None and revised.prior.terms == posterior.prior.terms:
             break
         posterior = revised
-    return posterior, inference
+    faults = inference.sample.faults + check_overruled(posterior, inference.sample)
+    return posterior, replace(inference, sample=replace(inference.sample, faults=faults))
 
 
 def _missed_tails(posterior: Posterior, inference: Inference) -> list[Tail]:

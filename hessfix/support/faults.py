@@ -12,6 +12,7 @@ class FaultKind(Enum):
     IMPROPER = auto()
     NO_VARIANCE = auto()
     MULTIMODAL = auto()
+    OVERRULED = auto()
     # Of the search or the sampler:
     UNFINISHED = auto()
     LOW_ESS = auto()
