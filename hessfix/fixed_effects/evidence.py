@@ -72,6 +72,7 @@ class PanelEvidence(Evidence):
         whole = Likelihood(effects.coding.names, [self.suprema.maximum], effects.pooled.nobs)
         whole.predictors, whole.formula_terms = [effects.whole], {0: effects.terms}
         whole.dispersion = effects.pooled.dispersion
+        whole.margins, whole.information = effects.pooled.margins, effects.pooled.information  # for the outcome's kind
         constant = effects.coding.constant.tolist()  # which only says where the reference level lies
         whole.terms = {name: columns for name, columns in whole.terms.items() if columns.tolist() != constant[:1]}
         return whole

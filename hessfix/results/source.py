@@ -95,7 +95,7 @@ class Source(ABC):
             if record.freedom is not None:
                 df[tested] = self.marginals.df(tested)
             effects = DesignEffects(record.design_effects, df)
-        evidence, separated = self.evidence(purpose), set(record.separated)
+        evidence, separated = self.evidence(purpose), set(record.diagnosis.unidentified) - set(record.collinear)
         positions = {j for j, name in enumerate(record.names) if name in separated}
         competing = competing_parameters(evidence.likelihood, evidence.suprema) if positions else 0.0
         return LikelihoodRatios(evidence.suprema, effects, positions, competing)

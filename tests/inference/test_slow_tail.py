@@ -21,3 +21,15 @@ def test_six_negative_binomial_counts_against_their_closed_form(seed, assert_mom
     sd = np.sqrt(np.array([slope**2 + spread, alpha**2]) @ weights - mean**2)
     model = sm.NegativeBinomial(counts, sm.add_constant(np.eye(6)[0]))
     assert_moments(hessfix.rescue(model, prior="minimal", rng=seed), mean, sd, ["x1", "alpha"])
+
+
+@pytest.mark.slow
+def test_the_sds_of_a_small_probit_with_seven_separated_slopes_hold_between_seeds():
+    rng = np.random.default_rng(5)
+    rows, columns = rng.integers(10, 40), rng.integers(3, 9)
+    x = rng.normal(size=(rows, columns))
+    x[:, -1], x[:, 1] = x[:, -1] > 0.8, np.exp(1.5 * x[:, 1])
+    model = sm.Probit(1 * (x[:, 0] + 0.3 * rng.normal(size=rows) > 0.4), sm.add_constant(x))
+    results = [hessfix.rescue(model, prior="minimal", rng=seed) for seed in range(12)]
+    sds = np.array([result.bse for result in results])
+    assert all(result.reliable for result in results) and (sds.std(axis=0, ddof=1) < 0.035 * sds.mean(axis=0)).all()

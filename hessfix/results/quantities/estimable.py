@@ -1,7 +1,7 @@
 """Whether the data determine a quantity, or the prior has a hand in it. Only this file reads `undetermined`.
 
 Some draws are moved along the directions that the likelihood leaves open, as a prior twice as wide would move them. A
-quantity is determined if that changes it by little beside its own uncertainty.
+quantity is determined if that changes its distribution by little beside its own uncertainty.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +16,10 @@ from hessfix.models.prediction.matrices import Matrix, dense
 from hessfix.results.record import Record
 from hessfix.support.arrays import Array, Mask
 
-_MOST_MOVEMENT = 1 / 3  # mean absolute change, in sds; a bias of that size leaves a 95% interval 94% coverage
+_MOST_MOVEMENT = 1 / 3  # of the quantiles on average, in sds; a bias of that size leaves a 95% interval 94% coverage
+# The weight of changes that leave the distribution alone. They count only once they are most of its spread, as for the
+# sign of a collinear term, which is the prior's at any width.
+_RESHUFFLING = 0.5
 _NO_MOVEMENT = 1e-4  # in sds; a ridge that was found by walking is only so straight
 _ROUNDING = 1e-9  # of the quantity's size
 _MOVED_DRAWS = 256  # enough to measure the change to a tenth of itself
@@ -56,8 +59,10 @@ class Probe:
         """
         if not self.is_needed:
             return np.ones(values.shape[:-1], dtype=bool)
-        before = values[..., self._chosen]
-        change, middle = np.abs(values[..., self.count :] - before).mean(axis=-1), np.median(before, -1, keepdims=True)
+        before, after = values[..., self._chosen], values[..., self.count :]
+        shift = np.abs(np.sort(after) - np.sort(before)).mean(axis=-1)  # Wasserstein's distance
+        change = np.maximum(shift, _RESHUFFLING * np.abs(after - before).mean(axis=-1))
+        middle = np.median(before, -1, keepdims=True)
         sd = np.sqrt(np.pi / 2) * np.abs(before - middle).mean(axis=-1)  # a normal's, and less swayed by a long tail
         return np.asarray(np.isfinite(change) & (change <= self._allowed * sd + _ROUNDING * np.abs(middle[..., 0])))
 

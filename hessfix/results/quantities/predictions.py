@@ -17,6 +17,8 @@ from hessfix.results.record import Record
 from hessfix.results.student import Range
 from hessfix.support.arrays import Array, Mask
 
+_PLAUSIBLE = 20.0  # times the largest outcome; after no events, a Poisson mean is beyond that with probability e^-20
+
 
 def by_class(index: pd.Index, response: Response) -> pd.Index:
     """Each label once for each class."""
@@ -52,6 +54,16 @@ def _each_row(response: Response, draws: Array, rows: PredictionRows, less: Pred
         yield values.swapaxes(0, 1).reshape(-1, len(draws))
 
 
+def _ceiling(regression: PredictionModel) -> float:
+    """Return the largest prediction that the likelihood allows a row of the sample.
+
+    A row with a very uncertain index has draws over many orders of magnitude, which look like a tail with no mean. But
+    its own outcome cuts that tail off.
+    """
+    outcome = getattr(regression.model, "endog", None)  # `remove_data` takes it away
+    return 0.0 if outcome is None else _PLAUSIBLE * float(np.abs(outcome).max())
+
+
 def _parts(
     record: Record,
     regression: PredictionModel,
@@ -69,7 +81,7 @@ def _parts(
         determined = complete.repeat(width(response))
         if probe.is_needed:
             determined = np.concatenate([probe.determined(x) for x in _each_row(response, probe.draws, rows, less)])
-        blocks = Blocks(partial(_each_row, response, record.draws, rows, less), response.has_mean)
+        blocks = Blocks(partial(_each_row, response, record.draws, rows, less), response.has_mean, _ceiling(regression))
         return by_class(rows.index, response), blocks, determined
     if not complete.all():
         raise InputError("Some rows have missing values, so there is no average. Drop those rows first.")

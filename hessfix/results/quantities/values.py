@@ -89,6 +89,7 @@ class Blocks:
 
     make: Callable[[], Iterator[Array]]
     always_has_mean: bool = False
+    ceiling: float = 0.0  # draws that all lie within it are held in by the data, however skewed they look
 
     def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description:
         parts, done = [], 0
@@ -107,6 +108,7 @@ class Blocks:
         heavy = np.zeros(len(block), dtype=bool)
         if not self.always_has_mean:
             suspects = ~(np.abs(centred).max(axis=1) <= _FAR_OUT * sd) | np.isinf(sd)
+            suspects[suspects] = ~(np.abs(block[suspects]).max(axis=1) < self.ceiling)
             heavy[suspects] = has_heavy_tail(block[suspects])
             mean[heavy] = sd[heavy] = np.nan
         if not len(probabilities):

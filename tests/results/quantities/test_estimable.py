@@ -57,3 +57,27 @@ def test_the_mark_follows_a_second_rescue_under_a_wider_prior(count, units, is_m
     shift = abs(wider.mean - ours.mean).item() / ours.sd.item()
     assert shift > 0.5 if is_moved else shift < 0.25
     assert ours.determined.item() != is_moved
+
+
+def test_a_slope_whose_draws_a_wider_prior_only_reshuffles_is_determined():
+    """Two of the three slopes are separated, so they move each draw of the average slope, but not its distribution."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=40), "a": 1 * (np.arange(40) < 8), "b": 1 * (np.arange(40) > 31)})
+    model = smf.logit("y ~ x + a + b", data.assign(y=rng.binomial(1, special.expit(data.x)) * (1 - data.a) | data.b))
+    result = hessfix.rescue(model, prior="minimal", rng=0)
+    ours, wider = (one.avg_slopes("x") for one in (result, hessfix.rescue(model, prior=result.prior.widened(), rng=1)))
+    assert abs(wider.mean - ours.mean).item() < ours.sd.item() / 3 and ours.determined.all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_row_of_a_poisson_sample_has_its_mean(seed):
+    """Its index is uncertain by tens, but its own zero cuts the tail off."""
+    x, y = np.r_[np.linspace(0, 1, 30), 40], np.r_[np.resize([2, 0, 1], 15), np.resize([0, 1, 0], 15), 0]
+
+    def loglike(slope):  # with the intercept integrated out
+        return slope * (x @ y) - y.sum() * special.logsumexp(slope[:, None] * x, axis=1)
+
+    slopes = np.linspace(-8, 1, 2000)
+    exact = special.softmax(loglike(slopes)) @ (y.sum() * special.softmax(slopes[:, None] * x, axis=1)[:, -1])
+    found = hessfix.rescue(smf.poisson("y ~ x", pd.DataFrame({"x": x, "y": y})), prior="flat", rng=seed).predict()
+    assert found.iloc[-1] == pytest.approx(exact, rel=0.5) and found.sum() == pytest.approx(y.sum(), rel=0.02)
