@@ -14,7 +14,7 @@ import numpy as np
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.inference.likelihood_ratio.intervals import profile_intervals
 from hessfix.inference.likelihood_ratio.separated import competing_parameters
-from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio
+from hessfix.inference.likelihood_ratio.statistics import DesignEffects, LikelihoodRatios, Ratio, scale_counts
 from hessfix.results.base import Original
 from hessfix.results.evidence import Evidence, NotAvailableError, rebuilt
 from hessfix.results.marginals import Marginals
@@ -98,7 +98,8 @@ class Source(ABC):
         evidence, separated = self.evidence(purpose), set(record.diagnosis.unidentified) - set(record.collinear)
         positions = {j for j, name in enumerate(record.names) if name in separated}
         competing = competing_parameters(evidence.likelihood, evidence.suprema) if positions else 0.0
-        return LikelihoodRatios(evidence.suprema, effects, positions, competing)
+        counts = scale_counts(evidence.examination.likelihood)
+        return LikelihoodRatios(evidence.suprema, effects, positions, competing, counts)
 
     def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
         """The likelihood-ratio test that each set of parameters is zero."""

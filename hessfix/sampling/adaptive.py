@@ -1,6 +1,7 @@
 """Adaptive importance sampling: refit the proposal to its own weighted draws, then draw until the goal is met."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _WASTEFUL = 0.04  # an efficiency under which a second proposal must confirm the
 _AGREEMENT = 0.12  # standard deviations between the two; about four Monte Carlo errors at the default goal
 _WIDE = 0.08  # share of the draws from wide components, which keep the weights bounded
 _INFLATION = 0.2  # of a refitted scale, in one dimension
+_LONGER = 4  # times the draws, in one step, since stopping at the first quiet moment would favour a low sd
 _MOST_ROUNDS = 14
 _DEAR = 0.02  # seconds per evaluation, above which even a first round must be small
 _CHEAP = 2e-5  # seconds per evaluation, below which whole Sobol blocks are worth their extra draws
@@ -132,7 +134,7 @@ class Adaptation:
         samples: list[Sample] = []
         for attempt in range(1, attempts + 1):
             self._reach_goal(persist=attempt == attempts)
-            sample = self.best.summarize("adaptive", "adaptive importance sampling", self.goal.ess)
+            sample = self._settled()
             # A proposal this wasteful has not grasped the shape, and may pass its checks by missing a part.
             if not sample.faults and self.best.efficiency < _WASTEFUL and not (samples and _agree(sample, samples[-1])):
                 text = "The sampler found this posterior hard, and a second try did not confirm its answer."
@@ -148,6 +150,16 @@ class Adaptation:
             if self.best.efficiency < 0.15:
                 self.improve()
         return min(samples, key=lambda sample: (bool(sample.faults), -sample.ess))
+
+    def _settled(self) -> Sample:
+        """Return the checked draws, made longer if their only fault is a noisy sd, which more draws cure."""
+        summarize = partial(self.best.summarize, "adaptive", "adaptive importance sampling", self.goal.ess)
+        sample, count = summarize(), len(self.best)
+        if {fault.kind for fault in sample.faults} != {FaultKind.UNSETTLED} or self.budget < _LONGER * count:
+            return sample
+        self.best.grow_to(_LONGER * count)
+        self.budget -= len(self.best) - count
+        return summarize()
 
     def _reach_goal(self, persist: bool) -> None:
         """Unless told to `persist`, stop when the weights turn out far worse than the first draws promised."""

@@ -33,3 +33,12 @@ def test_the_sds_of_a_small_probit_with_seven_separated_slopes_hold_between_seed
     results = [hessfix.rescue(model, prior="minimal", rng=seed) for seed in range(12)]
     sds = np.array([result.bse for result in results])
     assert all(result.reliable for result in results) and (sds.std(axis=0, ddof=1) < 0.035 * sds.mean(axis=0)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_sd_of_a_random_slopes_variance_is_cured_by_more_draws(seed):
+    rng, group, x = np.random.default_rng(0), np.arange(72) // 12, np.tile([0, 0.2, 0.4, 0.6], 18)
+    exog = sm.add_constant(x)
+    model = sm.MixedLM(4 * x + rng.normal(size=6)[group] + rng.normal(size=72), exog, group, exog_re=exog)
+    result = hessfix.rescue(model, rng=seed)
+    assert result.reliable and result.method == "adaptive"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import stats
 
+from hessfix.likelihood import Likelihood
 from hessfix.support.arrays import Array, Indices
 
 Hold = Mapping[int, float]  # the positions of some parameters, and the values at which they are held
@@ -15,6 +16,7 @@ Hold = Mapping[int, float]  # the positions of some parameters, and the values a
 _MOST_EXCESS = 0.01
 _ROOMY = 0.1  # parameters for each bit, up to which the chi-square test of a separated term holds its size
 _INFLATION = 5.0  # beyond that: the least slope that holds the 1% and 5% sizes in benchmarks/likelihood_ratios.py
+_FEW_COLUMNS = 10  # up to which least squares has statsmodels' own test; from twice as many it is fully corrected
 
 
 class Suprema(Protocol):
@@ -65,6 +67,7 @@ class LikelihoodRatios:
     effects: DesignEffects | None = None
     separated: Collection[int] = ()
     competing: float = 0.0  # the parameters that could separate a categorical outcome by chance
+    scale_counts: tuple[float, float] = (0.0, 0.0)  # the rows and the rank behind a scale that was integrated out
 
     def design_effect(self, columns: Collection[int]) -> float:
         """Return the robust covariance's divisor of the statistic for these parameters; NaN if it is withheld."""
@@ -73,17 +76,30 @@ class LikelihoodRatios:
         return float(self.effects.factors[next(iter(columns))]) if len(columns) == 1 else np.nan
 
     def statistic(self, columns: Collection[int], fall: float) -> float:
-        """Return the statistic for a hold on these parameters that lowers the log-likelihood by `fall`.
+        """Return the statistic for a hold on these parameters that lowers the log-likelihood by `fall`."""
+        inflation = self._chance_separation(columns, fall) * self._estimated_scale(columns)
+        return float(2 * fall / inflation / self.design_effect(columns))
+
+    def _chance_separation(self, columns: Collection[int], fall: float) -> float:
+        """Return the factor by which a separated term's statistic outgrows a chi-square.
 
         With many parameters for the rows, separation by chance is common, and the likelihood ratio is about a multiple
-        of a chi-square (Sur, Chen and Candes 2019). A separated term's is divided by that multiple, in the manner of
-        Bartlett's correction. The sample's size is what the held model leaves unexplained, in bits: one for each row
-        of pure noise, and less where events are rare or other terms predict them.
+        of a chi-square (Sur, Chen and Candes 2019). The sample's size is what the held model leaves unexplained, in
+        bits: one for each row of pure noise, and less where events are rare or other terms predict them.
         """
-        crowding = 0.0
-        if self.competing and fall > 0 and any(j in self.separated for j in columns):
-            crowding = self.competing * np.log(2) / (fall + max(-self.suprema.top, 0.0))
-        return float(2 * fall / (1 + _INFLATION * max(crowding - _ROOMY, 0.0)) / self.design_effect(columns))
+        if not (self.competing and fall > 0 and any(j in self.separated for j in columns)):
+            return 1.0
+        bits = (fall + max(-self.suprema.top, 0.0)) / np.log(2)
+        return float(1 + _INFLATION * max(self.competing / bits - _ROOMY, 0.0))
+
+    def _estimated_scale(self, columns: Collection[int]) -> float:
+        """Return Bartlett's factor for a model that estimates its scale, phased in as the columns become many."""
+        rows, rank = self.scale_counts
+        share = min(rank / _FEW_COLUMNS - 1, 1.0)
+        if share <= 0:
+            return 1.0
+        held = self.suprema.constraints(list(columns)) if len(columns) > 1 else 1
+        return rows / max(rows - share * (rank + 1 - held / 2), 0.5)
 
     def statistics(self, holds: Sequence[Hold]) -> Array:
         """Return the statistic under each hold; NaN if it is withheld or a search failed."""
@@ -110,3 +126,11 @@ class LikelihoodRatios:
         signs = [np.sign(self.suprema.maximum[columns[0]]) * (len(columns) == 1) for columns in sets]
         pvalues = self.distribution([columns[0] for columns in sets], dfs).sf(found)
         return [Ratio(*map(float, row)) for row in zip(found, pvalues, dfs, signs, strict=True)]
+
+
+def scale_counts(likelihood: Likelihood) -> tuple[float, float]:
+    """Return the number of rows and the rank behind a scale that was integrated out, or else zeros."""
+    if likelihood.variance_inflation == 1:
+        return 0.0, 0.0
+    count = getattr(likelihood, "count", 0.0)
+    return count, count - count / likelihood.variance_inflation
