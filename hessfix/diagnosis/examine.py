@@ -16,11 +16,12 @@ from hessfix.diagnosis.nullspace import support
 from hessfix.diagnosis.separation import Separation
 from hessfix.errors import InputError
 from hessfix.likelihood import Domain, Likelihood
-from hessfix.search.expansion import Expansion, expand
+from hessfix.search.expansion import expand
 from hessfix.search.maximize import LEVEL, edges_reached, maximize, noise_at
 from hessfix.search.multistart import escape_plateau, find_local_maxima
 from hessfix.search.newton import NEARLY_THERE, Peak
 from hessfix.search.profile import NEGLIGIBLE, Tail
+from hessfix.search.share_expansion import expand_in_share
 from hessfix.search.starts import valid_starts
 from hessfix.search.straighten import learn_shear
 from hessfix.search.surface import Budget, Surface
@@ -78,15 +79,19 @@ class Examination:
             alone |= support(self.domain.shear[:, alone])
         return np.hstack([self.ridges.directions, self.separation.span, np.eye(len(alone))[:, alone]])
 
-    def expand(self, likelihood: Likelihood, centre: Array) -> Expansion | None:
-        """None if the likelihood has a second peak or a plateau, of which an expansion would know nothing."""
-        is_doubted = self.unbounded or self.unfinished or self.short_ridges or likelihood.may_have_modes
-        if is_doubted or any(tail.depth < NEGLIGIBLE for tail in self.tails):
+    def expand(self, likelihood: Likelihood, centre: Array) -> Likelihood | None:
+        """Return an expansion about `centre`; None if there is a second peak or a plateau that it could not follow."""
+        if self.unbounded or self.unfinished or self.short_ridges or likelihood.may_have_modes:
             return None
-        return expand(likelihood, self.domain, centre, self.ridges.free, self.ridges.reduction)
+        arguments = likelihood, self.domain, centre, self.ridges.free, self.ridges.reduction
+        plateaus = {(tail.index, tail.side) for tail in self.tails if tail.depth < NEGLIGIBLE}
+        for limit in likelihood.limits:
+            if limit.link and plateaus == {(limit.index, limit.side)}:
+                return expand_in_share(*arguments, limit.index, limit.link)
+        return None if plateaus else expand(*arguments)
 
     @cached_property
-    def expansion(self) -> Expansion | None:
+    def expansion(self) -> Likelihood | None:
         """The one about the maximum."""
         return self.expand(self.likelihood, self.surface.space.to_params(self.peaks[0].point))
 

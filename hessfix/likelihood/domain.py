@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from hessfix.errors import InputError
+from hessfix.likelihood.links import BinaryLink
 from hessfix.support.arrays import Array, Indices, Mask
 
 
@@ -59,6 +60,7 @@ class Limit:
     side: int
     start: Array
     fixed: Indices
+    link: BinaryLink | None = None  # if the parameter alone gives a share in a mixture, which is zero in the limit
 
 
 class Chart(Protocol):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from hessfix.search.differences import both_ways
-from hessfix.search.newton import SETTLED, Peak, climb
+from hessfix.search.newton import SETTLED, Peak, climb, survey
 from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
@@ -131,7 +131,12 @@ class Walk:
         if not np.isfinite(value):
             return Stop.WALL
         is_dear = not surface.has_derivatives and last.crest.basis.shape[1] > _FEW_AXES
-        crest = self._probe(guess, value, last.deviations, 3 * is_dear) if is_dear or value < self._floor else None
+        crest = None
+        if value < self._floor and surface.is_large:
+            shape = survey(surface, guess, value, last.deviations)
+            crest = shape if shape.is_below(self._floor) else None
+        if crest is None and (is_dear or value < self._floor):
+            crest = self._probe(guess, value, last.deviations, 3 * is_dear)
         if crest is None and value < last.crest.value - _LONGEST_DROP:
             return Stop.WALL if value < last.crest.value - _CLIFF else Stop.LOST
         if crest is None:

@@ -36,7 +36,7 @@ def first_basis(surface: Surface, point: Array, free: Mask) -> Array:
     basis[bounded] = basis[:, bounded] = 0.0
     basis[bounded, bounded] = 1.0
     basis = basis[:, free]
-    if surface.has_derivatives and not surface.likelihood.may_plateau.any():
+    if surface.is_large or (surface.has_derivatives and not surface.likelihood.may_plateau.any()):
         return basis * room_to_grow(surface, basis, 1.0)
     # Small first steps keep a function that was written for sensible values from being called with wild ones.
     small = basis * 1e-3

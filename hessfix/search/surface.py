@@ -14,6 +14,7 @@ from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 
 _SECONDS_PER_CALL = 1e-4
+_LARGE = 1e-3  # estimated seconds for each evaluation
 _ROUNDED = 0.02  # log units of rounding error, above which a value over the ceiling is not believed
 
 
@@ -53,6 +54,11 @@ class Surface:
         self.has_derivatives = likelihood.has_derivatives and domain.chart is None
         self.ceiling = np.inf  # a log-likelihood above this is checked for rounding error
         self._ignores_errors = False
+
+    @property
+    def is_large(self) -> bool:
+        """Whether one Hessian should stand in for a probe along every axis: it is cheaper, and rows are plenty."""
+        return self.has_derivatives and self.likelihood.cost > _LARGE
 
     def ignoring_errors(self) -> Self:
         """Return a copy for exploring far from the peak, where an exception only means that a point is invalid."""

@@ -146,16 +146,29 @@ class IndexLikelihood(Likelihood):
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
         point = params[None, :]
-        gradient, hessian, units = np.zeros_like(point), np.zeros((basis.shape[1],) * 2), self._units(point)
-        for rows in row_blocks(self._all_rows.exogs[0]):
+        units = self._units(point)
+        # Rotating the rows before squaring them keeps nearly collinear designs accurate. An index with fewer
+        # coefficients than the basis has columns is rotated only within its own span, which saves most of the work.
+        spans, rotations = zip(*(_narrowed(basis[columns]) for columns in self._columns), strict=True)
+        gradient, hessian = np.zeros_like(point), np.zeros((basis.shape[1],) * 2)
+        for rows in row_blocks(max(self._all_rows.exogs, key=lambda exog: exog.shape[1])):
             block = self._all_rows[rows]
             indices = self._indices(block, point)
             self._add_gradient(gradient, block, self.family.slopes(block.data, indices, units))
-            # Rotating the rows before squaring them keeps nearly collinear designs accurate.
-            rotated = [exog @ basis[columns] for exog, columns in zip(block.exogs, self._columns, strict=False)]
-            rotated += [np.broadcast_to(basis[j], rotated[0].shape) for j in self._scalars]
+            rotated = [exog @ rotation for exog, rotation in zip(block.exogs, rotations, strict=False)]
+            rotated += [np.tile(rotation, (len(block), 1)) for rotation in rotations[len(rotated) :]]
             for (k, j), curvature in self.family.curvatures(block.data, indices, units).items():
                 weighted = curvature if block.weights is None else curvature * block.weights[:, None]
                 part = (rotated[k] * weighted).T @ rotated[j]
+                part = part if (left := spans[k]) is None else left @ part
+                part = part if (right := spans[j]) is None else part @ right.T
                 hessian += part if k == j else part + part.T
         return gradient[0], hessian
+
+
+def _narrowed(matrix: Array) -> tuple[Array | None, Array]:
+    """Factor a wide matrix as ``L @ Q.T``, and return Q and the square L. For any other, return None and itself."""
+    if len(matrix) >= matrix.shape[1]:
+        return None, matrix
+    span, triangle = np.linalg.qr(matrix.T)
+    return span, triangle.T

@@ -14,7 +14,7 @@ from hessfix.models.kernels.special import (
     rising_ratio_curvature,
     rising_ratio_slope,
 )
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Indices
 
 Units = Sequence[Array | float]
 Curvatures = dict[tuple[int, int], Array]
@@ -91,7 +91,7 @@ class NegativeBinomial(CountFamily):
         if self.power != 2 or indices[0].shape[1] < 16:
             return super().total(data, indices, weights)
         alpha, weighted_counts = self._alpha(indices), _weighted(data[0], weights)
-        counts, group = np.unique(data[0][:, 0], return_inverse=True)
+        counts, group = _tabulated(data[0][:, 0])
         gammas = np.bincount(group, weights) @ log_rising_ratio(counts[:, None], 1 / alpha)
         spread = np.exp(indices[0])
         spread *= alpha
@@ -200,10 +200,18 @@ class GeneralizedPoisson(CountFamily):
         }
 
 
+def _tabulated(count: Array) -> tuple[Array, Indices]:
+    """Return the distinct counts, and each row's position among them. Small whole numbers need no sorting."""
+    if len(count) and count.max() < len(count) and ((whole := count.astype(np.intp)) == count).all():
+        is_seen = np.bincount(whole) > 0
+        return np.flatnonzero(is_seen).astype(float), (np.cumsum(is_seen) - 1)[whole]
+    return np.unique(count, return_inverse=True)
+
+
 def _once_per_count(function: Callable[[Array, Array], Array], count: Array, size: Array) -> Array:
     """``function(count, size)``, which is 0 at a count of 0, without repeating it where all rows share the size."""
     if len(size) == 1:
-        counts, group = np.unique(count[:, 0], return_inverse=True)
+        counts, group = _tabulated(count[:, 0])
         return function(counts[:, None], size)[group]
     positive = np.broadcast_to(count[:, 0] > 0, len(size))
     if positive.all():

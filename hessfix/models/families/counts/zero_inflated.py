@@ -52,9 +52,13 @@ class ZeroInflated(Family):
 
     def _shares(self, data: Data, indices: Sequence[Array]) -> tuple[Array, Array]:
         """The probability that a row is an excess zero, given its count, and that it is not."""
-        ordinary = self.curve.value(-indices[0]) + self.counts.loglike(data, indices[1:])
-        log_odds = np.where(data[0] == 0, self.curve.value(indices[0]) - ordinary, -np.inf)
-        return LOGISTIC.cdf(log_odds), LOGISTIC.cdf(-log_odds)
+        (inflation, log_mean, *alpha), zero = indices, np.flatnonzero(data[0][:, 0] == 0)
+        excess, ordinary = np.zeros(inflation.shape), np.ones(inflation.shape)
+        if len(zero):
+            log_odds = self.curve.value(inflation[zero]) - self.curve.value(-inflation[zero])
+            log_odds += np.exp(self.counts.log_hazard([log_mean[zero], *alpha]))
+            excess[zero], ordinary[zero] = LOGISTIC.cdf(log_odds), LOGISTIC.cdf(-log_odds)
+        return excess, ordinary
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Units) -> list[Array]:
         excess, ordinary = self._shares(data, indices)
@@ -73,15 +77,17 @@ class ZeroInflated(Family):
             -self.curve.derivative(indices[0]) - self.curve.derivative(-indices[0]),
             *self.counts.slopes(data, indices[1:], units[1:]),
         ]
+        both = excess * ordinary
         return {
-            (k, j): within.get((k, j), 0.0) + _times(excess * ordinary, gaps[k] * gaps[j])
+            (k, j): within.get((k, j), 0.0) + _times(both, gaps[k] * gaps[j])
             for k in range(len(gaps))
             for j in range(k + 1)
         }
 
 
 def _times(share: Array, values: Array) -> Array:
-    return np.where(share == 0, 0.0, share * values)
+    product = share * values
+    return product if np.isfinite(product.sum()) else np.where(share == 0, 0.0, product)
 
 
 @adapts(
@@ -114,7 +120,8 @@ def adapt_zero_inflated(model: Any, result: Any) -> Likelihood:
         likelihood.edges.append(_no_inflation(inflation, inflation.intercept, type(model.model_main).__name__))
         plain = likelihood.starts[0].copy()
         plain[inflation.columns] = inflation.level(link.quantile(1e-12))
-        likelihood.limits.append(Limit(inflation.intercept, likelihood.edges[-1].side, plain, inflation.columns))
+        share = link if size == 1 and inflation.means[0] == 1 else None
+        likelihood.limits.append(Limit(inflation.intercept, likelihood.edges[-1].side, plain, inflation.columns, share))
     private = copy.copy(model)
     private.model_main = copy.copy(model.model_main)
     private.model_main._transparams = False
