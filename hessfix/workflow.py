@@ -47,9 +47,9 @@ def rescue(
         names to the standard deviation of a zero-mean normal or to a frozen SciPy distribution, and leaves the rest
         flat. A function takes the parameters, indexed by position or name, and returns the log prior. An earlier
         ``result.prior`` can be passed back.
-    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
+    cov_type : {"nonrobust", "HC0" to "HC3", "cluster", "CR2", "cluster-crv3", "cluster-jk", "HAC"}, optional
         The covariance that the draws are to carry, and with them every interval, test and prediction. By default,
-        the fit's own.
+        the fit's own. With few or unequal clusters use "CR2", which gives each interval its own t.
     cov_kwds : dict, optional
         As in statsmodels, such as ``{"groups": firm}`` or ``{"maxlags": 4}``. ``groups`` may also name columns of a
         formula's data.

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.genmod import families
 
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.covariance import JACKKNIVES, RobustCovariance, WorkingModel
@@ -88,6 +87,8 @@ def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | Non
 
 def _working_model(model: Any) -> WorkingModel | None:
     """None unless the model is least squares or a GLM under another name."""
+    from statsmodels.genmod import families
+
     lineage, endog = {cls.__name__ for cls in type(model).__mro__}, np.asarray(model.endog, dtype=float)
     weights: Any = 1.0
     if "WLS" in lineage:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hessfix.diagnosis.findings import Finding
+from hessfix.diagnosis.wording import by_terms
 from hessfix.inference.sandwich.estimate import Sandwich
 from hessfix.support.arrays import Array, Mask
 from hessfix.support.prose import listing
@@ -56,7 +57,7 @@ def _exact_rows(sandwich: Sandwich) -> list[Finding]:
             names,
             f"{len(rows):,} row{' has' if one else 's have'} {cause} ({listing(labels)}): "
             f"{'it is' if one else 'they are'} fitted exactly, as when a level occurs once, and "
-            f"cov_type={sandwich.asked.cov_type!r} {effect}. That spoils the standard errors of {listing(names)}.",
+            f"cov_type={sandwich.asked.cov_type!r} {effect}. That spoils the standard errors of {by_terms(names)}.",
             "Pool the rare levels, or drop those rows. For the other terms, HC1 or classical errors still serve. "
             "`rescue` gives those rows a model-based variance.",
         )
@@ -74,7 +75,7 @@ def _one_cluster(sandwich: Sandwich) -> list[Finding]:
         Finding(
             _KIND,
             names,
-            f"{listing(names)} {'rests' if len(names) == 1 else 'each rest'} on one cluster alone{which}, as a "
+            f"{by_terms(names)} {'rests' if len(names) == 1 else 'each rest'} on one cluster alone{which}, as a "
             "treatment does that was given to one. That cluster's residuals then add up to zero, so its own shocks "
             "are left out and any clustered standard error, even CR2's, is far too small.",
             "`rescue` adds the variance of those rows, times a design effect, which is only a rough guide. Test by "
@@ -105,7 +106,7 @@ def _few_clusters(sandwich: Sandwich) -> list[Finding]:
     elif not names:
         return []
     if names:
-        others = f", and {listing(names[1:])} fewer than {_FEW_DEGREES}" * (len(names) > 1)
+        others = f", and {by_terms(names[1:])} fewer than {_FEW_DEGREES}" * (len(names) > 1)
         message += (
             f". The variance of {names[0]} has only {max(df[few].min(), 0):.1f} effective degrees of freedom{others}, "
             "so the intervals tend to be too short"
@@ -123,7 +124,7 @@ def _remedy(sandwich: Sandwich) -> str:
 def _nested_levels(sandwich: Sandwich) -> list[Finding]:
     names = _named(sandwich, sandwich.effects.columns & sandwich.reduced.kept)
     message = (
-        f"The fixed effects {listing(names)} are nested in clusters, whose residuals then add up to zero. So "
+        f"Fixed effects ({by_terms(names)}) are nested in clusters, whose residuals then add up to zero. So "
         "statsmodels' clustered errors for them are far too small."
     )
     advice = "That does not affect the other terms. Do not report the errors of these effects or of the constant."
