@@ -24,7 +24,8 @@ class Equation:
     groups: Indices | None = None  # within which the likelihood compares rows
     weight: FisherWeight | None = None
     trials: Array | None = None
-    events: float = 0.0
+    events: float = np.inf  # with less than one, its constant needs a prior
+    level: float = 0.0  # the mean logit, if there is no `weight` to give it
     alpha: Array | None = None
 
 

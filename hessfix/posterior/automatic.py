@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from hessfix.diagnosis.examine import Examination
-from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood import Likelihood
+from hessfix.likelihood.information import RowInformation, squared_lengths
 from hessfix.posterior.default.equations import in_parameters, joint_prior, starts_of, terms_of
 from hessfix.posterior.default.recipe import Recipe
 from hessfix.posterior.default.tangency import TANGENT_POWER, single_index_prior
 from hessfix.posterior.determinant import Determinant
 from hessfix.posterior.minimal import minimal_prior
 from hessfix.posterior.parts import Logistics, Plane
-from hessfix.posterior.prior import Prior
+from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask
 
 __all__ = ["TANGENT_POWER", "automatic_prior"]
 
 _NEGLIGIBLE = 0.03  # standard deviations; a prior that moves no mean and no spread by more is left out
+# The prior is made of averages over rows, which a sample of this many gives to a percent or two.
+_ENOUGH_ROWS, _ROWS_PER_COLUMN = 20_000, 200
 
 
 def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
@@ -32,7 +35,7 @@ def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask
         if not (isinstance(block, RowInformation) and block.stands_alone):
             others.append(block)
             continue
-        recipe = _regression_prior(examination, block)
+        recipe = _regression_prior(examination, _thinned(examination, block))
         plane, own = in_parameters(recipe, np.eye(likelihood.size)[block.columns])
         point[block.columns] = np.linalg.lstsq(recipe.terms.reduction, recipe.point)[0]
         slopes, densities = slopes + plane, [*densities, own]
@@ -43,7 +46,33 @@ def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask
         covered = tuple(likelihood.names[j] for block in blocks for j in block.columns)
         parts = [Plane(slopes)] * bool(slopes.any()) + [joined] * bool(len(joined.powers))
         prior = replace(prior, parts=tuple(parts), covered=covered)
-    return minimal_prior(examination, still_open, prior)
+    prior = minimal_prior(examination, still_open, prior)
+    return replace(prior, terms=[_narrowed(term, likelihood) for term in prior.terms])
+
+
+def _narrowed(term: Term, likelihood: Likelihood) -> Term:
+    """A level with no count above zero is missing from a hurdle's count part, but its predictions need that part.
+
+    The usual prior along such a ridge would make its mean count 23 times the others', and this one makes it 1.6 times.
+    """
+    blocks = [one for one in likelihood.information[1:] if isinstance(one, RowInformation) and one.tails == "count"]
+    is_in_counts = any({likelihood.names[j] for j in block.columns}.issuperset(term.weights) for block in blocks)
+    return replace(term, scale=1.0) if term.along_ridge and is_in_counts else term
+
+
+def _thinned(examination: Examination, block: RowInformation) -> RowInformation:
+    """Return a weighted sample of very many rows. It keeps all those of a rare level or of a rare outcome."""
+    predictor, most = block.predictor, max(_ENOUGH_ROWS, _ROWS_PER_COLUMN * len(block.columns))
+    if len(predictor.exog) <= 2 * most:
+        return block
+    assert block.outcome is not None
+    trials = np.ones(len(predictor.exog)) if predictor.weights is None else predictor.weights
+    basis = Determinant.of(block, examination.likelihood, examination.ridges.free).basis[block.columns]
+    sizes = squared_lengths(predictor.exog, basis), block.outcome, block.outcome == 0
+    chances = np.minimum(most / 3 * sum(trials * own / max(trials @ own, 1e-300) for own in sizes), 1.0)
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances)
+    part = block.subset(rows)
+    return replace(part, predictor=replace(part.predictor, weights=trials[rows] / chances[rows]))
 
 
 def _regression_prior(examination: Examination, block: RowInformation) -> Recipe:

@@ -24,6 +24,7 @@ from hessfix.search.surface import Surface
 from hessfix.support.arrays import Array
 
 _STEEPEST = 0.5  # of the information times the slopes: the most that a plane takes back of the evidence for them
+_FAR = 3.0  # logs of a mean count: a ratio of 20
 
 
 def terms_of(examination: Examination, information: Information) -> Terms:
@@ -73,7 +74,9 @@ def joint_prior(examination: Examination, blocks: list[Information], held: Prior
             for equation in block.equations(params):
                 to_kept = terms.reduction @ equation.coefficients
                 recipe = _recipe(terms, to_kept @ params, equation)
-                parts.append(in_parameters(recipe, equation.coefficients, equation.power)[1])
+                parts.append(own := in_parameters(recipe, equation.coefficients, equation.power)[1])
+                if equation.weight is not None and equation.weight.link == "log":
+                    parts.append(_lighter_tails(own))
                 design, rows = recipe.terms.design.dense, recipe.rows
                 counts = rows.scale * nearness(rows.scale * design @ recipe.point, rows.weights)
                 measures.append((counts, design, to_kept))
@@ -120,6 +123,16 @@ def starts_of(examination: Examination) -> list[Array]:
     return [*likelihood.starts, np.where(is_open, reduction @ likelihood.starts[0], peak)]
 
 
+def _lighter_tails(densities: Logistics) -> Logistics:
+    """Return nearly normal densities of the same forms, with a standard deviation of `_FAR`.
+
+    Zeros do not bound a mean count if they may be excess zeros, and the exponential of a logistic variate has no mean.
+    """
+    flatter = 4 * _FAR
+    powers = 2 * (flatter / _FAR) ** 2 * densities.powers
+    return replace(densities, forms=densities.forms / flatter, centres=densities.centres / flatter, powers=powers)
+
+
 def _recipe(terms: Terms, point: Array, equation: Equation) -> Recipe:
     if equation.weight is not None:
         index, weight = equation.values, equation.weight
@@ -130,7 +143,8 @@ def _recipe(terms: Terms, point: Array, equation: Equation) -> Recipe:
         dense = terms.design.dense
         within = Design(dense, (equation.groups,)).factorize(weights).within
         terms = replace(terms, design=Design(within))
-    return make_recipe(terms, point, Rows(weights, scale=equation.scale))
+    rows = Rows(weights, scale=equation.scale, level=equation.level, level_power=max(0.0, 1 - equation.events))
+    return make_recipe(terms, point, rows)
 
 
 class _Inflation:

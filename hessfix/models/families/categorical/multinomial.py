@@ -86,6 +86,8 @@ class Multinomial(Family):
 class MultinomialInformation(Information):
     """The sum over rows of the covariance, across the classes, of the gradient of a class's index."""
 
+    counts: Array  # of each class
+
     def equations(self, params: Array) -> list[Equation]:
         """Each class against the mean of the others, so that it does not matter which is the reference."""
         shares = np.hstack([own for _, own, _ in self._deviations(params, np.zeros((len(params), 1)))])
@@ -94,9 +96,11 @@ class MultinomialInformation(Information):
         for k, own in enumerate(shares):
             is_other = np.arange(len(shares)) != k
             contrast = np.where(is_other, -totals / totals[is_other].sum(), 1.0)
-            weights = own * shares[is_other].sum(axis=0)
+            own, rest = np.maximum([own, shares[is_other].sum(axis=0)], 1e-100)
+            weights, events = own * rest, min(self.counts[k], self.counts[is_other].sum())
+            level = float(np.average(np.log(own / rest), weights=weights))
             coefficients = np.asarray(np.kron(contrast[1:], np.eye(width)), dtype=float)
-            equations.append(Equation(coefficients, weights, 1 - 1 / len(shares)))
+            equations.append(Equation(coefficients, weights, 1 - 1 / len(shares), events=events, level=level))
         return equations
 
     def subset(self, rows: Indices) -> Self:
@@ -150,7 +154,7 @@ def adapt_multinomial(model: Any, result: Any) -> Likelihood:
     pairs, what = ClassPairs.of(rows.exog, rows.endog.astype(np.intp), classes), "have a class that is ruled out"
     likelihood.margins = [Margins(pairs, np.arange(len(names)), np.ones(len(pairs)), pairs.row, what)]
     likelihood.set_regular(concave=True)
-    likelihood.information = [MultinomialInformation(np.arange(len(names)), predictors[0])]
+    likelihood.information = [MultinomialInformation(np.arange(len(names)), predictors[0], counts - 0.5)]
     likelihood.reference = model.loglike
     return likelihood
 
