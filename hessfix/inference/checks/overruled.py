@@ -1,7 +1,9 @@
 """The guard on the default prior: a result that contradicts its own likelihood is not reliable."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from hessfix.diagnosis.nullspace import support
 from hessfix.inference.likelihood_ratio.separated import Escapes, separated_parameters
@@ -21,7 +23,7 @@ _MOST_TESTS = 8  # refits, for the coefficients that lie furthest
 # Maximum likelihood inflates coefficients by up to 1 + this times the parameters for each row. A logit with a dummy
 # for each pair of rows doubles them (Andersen 1970), and a probit does a little more.
 _INFLATION = 4.0
-_ROUNDING = 1e-8  # of a column's part in a constant index of 1
+_ROUNDING = 1e-8  # of a part, beside the whole
 _ADVICE = "Use prior='minimal' or a prior of your own, or report `conf_int(method='profile')`."
 
 
@@ -70,8 +72,26 @@ def _reversed(posterior: Posterior, sample: Sample) -> Mask:
     if effects.any():
         signs: Array = np.sign(weighted_quantiles(sample.params[:, effects], sample.weights, np.array([0.025, 0.975])))
         for j, (low, high) in zip(np.flatnonzero(effects).tolist(), signs.astype(int).tolist(), strict=True):
-            reverse[j] = low == high != 0 and not escapes(j, low) and escapes(j, -low)
+            reverse[j] = low == high != 0 and not escapes(j, low) and _escapes_alone(posterior, j, -low)
     return reverse
+
+
+def _escapes_alone(posterior: Posterior, j: int, side: int) -> bool:
+    """Return whether coefficient j runs off on this side with only its own term and the intercepts moving.
+
+    Where only a delicate combination of terms separates, its signs say little of any one term's effect.
+    """
+    likelihood, separation = posterior.likelihood, posterior.examination.separation
+    still = _coefficients(likelihood, intercepts=False)
+    for columns in likelihood.terms.values():
+        still[columns] &= j not in columns
+    others = separation.span[still & support(separation.span)]
+    within = linalg.null_space(others / np.linalg.norm(others, axis=1, keepdims=True), _ROUNDING)
+    span, rows = separation.span @ within, separation.rows @ within
+    if not np.linalg.norm(span[j]) > _ROUNDING * np.linalg.norm(separation.span[j]):
+        return False
+    is_moved = np.linalg.norm(rows, axis=1) > _ROUNDING * np.linalg.norm(separation.rows, axis=1)
+    return Escapes(replace(separation, span=span, rows=rows[is_moved], escape=0 * separation.escape))(j, side)
 
 
 def _coefficients(likelihood: Likelihood, intercepts: bool = True) -> Mask:

@@ -37,7 +37,7 @@ def competing_parameters(likelihood: Likelihood, suprema: Suprema) -> float:
     margins = likelihood.margins
     if not (len(margins) == len(likelihood.information) == 1 and margins[0].pull.max() > 0):
         return 0.0
-    largest = max((columns.tolist() for columns in likelihood.terms.values()), key=len, default=[])
+    largest: list[int] = max((columns.tolist() for columns in likelihood.terms.values()), key=len, default=[])
     count = suprema.constraints(range(likelihood.size)) - max(suprema.constraints(largest) - _LARGEST_TERM, 0)
     return float(np.nan_to_num(count, nan=likelihood.size))  # the dimension of a bounded ridge is not known
 

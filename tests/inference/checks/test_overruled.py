@@ -57,6 +57,21 @@ def test_no_events_with_an_interval_wholly_on_the_side_of_harm(default_is, centr
     assert is_reliable or "interval of d" in result.problems[0]
 
 
+def test_a_reference_level_with_no_events_is_not_worse_than_another(default_is):
+    data = pd.DataFrame({"g": np.r_[0, 0, 1 + np.arange(2000) % 2], "y": 1 * (np.arange(2002) >= 1994)})
+    default_is("C(g)[T.1]", -2.5, 1.0)
+    assert "interval of C(g)[T.1]" in hessfix.rescue(smf.logit("y ~ C(g)", data), rng=0).problems[0]
+
+
+def test_a_term_that_separates_only_beside_another_has_no_side(default_is):
+    """The outcome is the sign of a - b, but b alone raises it."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"b": rng.normal(size=60)}).assign(a=lambda d: 2 * d.b + 0.3 * rng.normal(size=60))
+    default_is("b", 2.0, 0.5)
+    result = hessfix.rescue(smf.logit("y ~ a + b", data.assign(y=1 * (data.a > data.b))), rng=0)
+    assert result.reliable and result.conf_int().loc["b", 0] > 0 and "b" in result.diagnosis.unidentified
+
+
 @pytest.mark.parametrize("formula", ["y ~ C(g) + year", "y ~ 0 + C(g) + year"])
 def test_an_intercept_has_no_side(formula):
     """It runs to minus infinity, and is about +400 since the years are not centred."""
