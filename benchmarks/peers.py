@@ -22,8 +22,8 @@ def whitened(problem, xp, gammaln):
     def log_density(z):
         index = z[..., :columns] @ design
         log_prior = -((z[..., :columns] @ back) ** 2) @ precision / 2
-        if problem.plane is not None:
-            log_prior = z @ (back @ problem.plane)
+        if problem.default is not None:
+            log_prior = problem.log_default(z @ back, xp)
         if not is_count:
             return log_prior - xp.logaddexp(0, (1 - 2 * endog) * index).sum(axis=-1)
         log_alpha = z[..., columns:]

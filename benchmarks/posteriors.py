@@ -16,19 +16,24 @@ import hessfix
 class Problem:
     """A Logit or NegativeBinomial model, with normal priors of these standard deviations and the rest flat.
 
-    With a `plane` it has the default prior instead, whose log has those slopes.
+    With a `default` it has that prior instead: the slopes of a plane, and the forms, centres and powers of logistics.
     """
 
     model: object
     prior: dict[str, float]
-    plane: np.ndarray | None = None
+    default: tuple | None = None
 
     def under_default_prior(self):
-        result = hessfix.rescue(self.model, rng=0)
-        heights = result.prior.logpdf(np.vstack([np.zeros(len(result.params)), np.eye(len(result.params))])).to_numpy()
-        plane = heights[1:] - heights[0]
-        assert np.ptp(result.prior.logpdf(result.draws) - result.draws @ plane) < 1e-6
-        return Problem(self.model, {}, plane)
+        result = hessfix.rescue(self.fit(), rng=0)
+        plane, logistics = result.prior.parts
+        problem = Problem(self.model, {}, (plane.slopes, logistics.forms, logistics.centres, logistics.powers))
+        assert np.ptp(result.prior.logpdf(result.draws) - problem.log_default(np.asarray(result.draws), np)) < 1e-6
+        return problem
+
+    def log_default(self, params, xp):
+        slopes, forms, centres, powers = self.default
+        values = params @ forms.T + centres
+        return params @ slopes + (values - 2 * xp.logaddexp(0, values)) @ powers
 
     def fit(self):
         """What a user would pass: the fit, or the model where fitting raises."""

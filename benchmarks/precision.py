@@ -40,7 +40,9 @@ def compare(name, problem):
     fit = problem.fit()
 
     def rescue(seed):
-        result = hessfix.rescue(fit, prior=problem.prior if problem.plane is None else "auto", rng=seed, progress=False)
+        result = hessfix.rescue(
+            fit, prior=problem.prior if problem.default is None else "auto", rng=seed, progress=False
+        )
         assert result.reliable, result.problems
         return result.params, result.bse, result.mcse
 

@@ -13,13 +13,13 @@ _DRAWS_PER_PARAMETER = 10  # with fewer, estimating the regression costs about w
 _MOST_TILT = 1.5  # log units in any draw's weight; more would let a few draws in a steep tail decide the answer
 
 
-def with_control_variates(sample: Sample, gradients: Array) -> Sample:
-    """Tilt the weights until the `gradients`, of shape (steps, chains, parameters), average about zero.
+def with_control_variates(sample: Sample, controls: Array) -> Sample:
+    """Tilt the weights until the `controls`, of shape (steps, chains, count), average about zero.
 
     That takes from each mean the part of its error that is linear in them, which is all of it for a normal. It does
     not hold for a density that ends at a wall.
     """
-    flat = gradients.reshape(len(sample.params), -1)
+    flat = controls.reshape(len(sample.params), -1)
     if len(flat) < _DRAWS_PER_PARAMETER * flat.shape[1] or not np.isfinite(flat).all():
         return sample
     centred, gaps = flat - flat.mean(axis=0), sample.params - sample.mean
@@ -27,9 +27,23 @@ def with_control_variates(sample: Sample, gradients: Array) -> Sample:
     tilts = -len(flat) * solver @ flat.mean(axis=0)
     if np.abs(tilts).max() > _MOST_TILT:
         return sample
-    left = (gaps - centred @ (solver.T @ gaps)).reshape(gradients.shape)
+    left = (gaps - centred @ (solver.T @ gaps)).reshape(*controls.shape[:2], -1)
     mcse = np.sqrt(left.var(axis=(0, 1)) * autocorrelation_times(left) / (len(flat) - 2 * flat.shape[1]))
     weights = special.softmax(tilts)
     # The tilt is exponential, to keep the weights positive, and so misses the regression's answer by a little.
     mcse = np.hypot(mcse, (weights - tilts / len(flat)) @ gaps)
     return replace(sample, weights=weights, mcse=mcse)
+
+
+def stein_controls(points: Array, gradients: Array, params: Array) -> Array:
+    """Return two functions for each parameter whose expectations are zero (Mira, Solgi and Imparato 2013).
+
+    They are the `gradients` at the `points`, both of shape (steps, chains, parameters), and Stein's identity for the
+    square of each parameter's best linear predictor. In a normal posterior those hold all the error of a mean and of a
+    variance.
+    """
+    centred = points - points.mean(axis=(0, 1))
+    flat = centred.reshape(len(params), -1)
+    axes = linalg.pinvh(flat.T @ flat) @ (flat.T @ (params - params.mean(axis=0)))
+    axes /= np.linalg.norm(axes, axis=0)
+    return np.concatenate([gradients, (centred @ axes) * (gradients @ axes) + 1], axis=2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hessfix.sampling.chains import summarize_chains
-from hessfix.sampling.control import with_control_variates
+from hessfix.sampling.control import stein_controls, with_control_variates
 from hessfix.sampling.proposal import Proposal
 from hessfix.sampling.refit import refit_frame
 from hessfix.sampling.target import Goal, Sample, Target
@@ -16,6 +16,7 @@ _CHAINS = 32
 _WARM_UP = (12, 16, 24)
 _ACCEPTANCE = 0.8
 _MOST_LEAPS = 64
+CHEAP_RUN = 1.0  # estimated seconds for the shortest run
 _DIVERGED = 1000  # log units of error in a trajectory's energy, which no stable step makes
 _MOST_DIVERGED = 0.02  # share of the trajectories; a few always meet a steep wall
 
@@ -99,14 +100,16 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
         chains.learn(chains.tune(window, 1.2)[window // 3 :])
     chains.settle()
     kept: list[Array] = []
-    gradients: list[Array] = []
-    wanted = shortest = max(100, int(1.5 * goal.ess / _CHAINS), goal.draws // _CHAINS)
+    states: list[tuple[Array, Array]] = []
+    # Where steps are cheap the diagnosis and the warm-up take most of the time, so more precision is almost free.
+    surplus = 4.0 if least_seconds(target) < CHEAP_RUN else 1.5
+    wanted = shortest = max(100, int(surplus * goal.ess / _CHAINS), goal.draws // _CHAINS)
     relearned = False
     while True:
         while len(kept) < wanted and (chains.leaps < most_leaps or len(kept) < 100):
             chains.advance()
             kept.append(chains.points)
-            gradients.append(chains.slopes)
+            states.append((chains.plain, chains.slopes))
         sample, longer = summarize_chains(target, np.array(kept), "Hamiltonian Monte Carlo", goal.ess)
         if not longer or chains.leaps >= most_leaps:
             break
@@ -115,7 +118,7 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
             # Slow mixing usually means long tails. Start afresh in coordinates that draw them in.
             chains.learn(kept, warped=True)
             chains.settle()
-            kept, gradients, wanted, relearned = [], [], shortest, True
+            kept, states, wanted, relearned = [], [], shortest, True
     share = chains.divergences / (len(kept) * _CHAINS)
     if share > _MOST_DIVERGED:
         diverged = Fault(
@@ -124,7 +127,11 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
         )
         return replace(sample, faults=[*sample.faults, diverged])
     # A wall would have shown as a divergence.
-    return sample if sample.faults or chains.divergences else with_control_variates(sample, np.array(gradients))
+    if sample.faults or chains.divergences:
+        return sample
+    plain, gradients = np.array(states).swapaxes(0, 1)
+    controlled = with_control_variates(sample, stein_controls(plain, gradients, sample.params))
+    return with_control_variates(sample, gradients) if controlled is sample else controlled
 
 
 def least_seconds(target: Target) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hessfix.sampling.adaptive import Adaptation
 from hessfix.sampling.ensemble import run_ensemble
-from hessfix.sampling.hamiltonian import least_seconds, run_hamiltonian
+from hessfix.sampling.hamiltonian import CHEAP_RUN, least_seconds, run_hamiltonian
 from hessfix.sampling.proposal import Component
 from hessfix.sampling.target import Goal, Sample, Target
 from hessfix.support.faults import FaultKind
@@ -16,6 +16,7 @@ _ADAPTIVE_SECONDS, _MCMC_SECONDS = 14.0, 12.0
 _MANY_PARAMETERS = 8  # from which a gradient beats an ensemble
 _FEW_PARAMETERS = 3  # which tubes cover so well that more work is seldom what is lacking
 _MOST_WASTE = 60  # draws for each effective one that is wanted, with so few
+_HOPELESS = 0.1  # the efficiency under which chains, with their control variates, are more precise for their time
 _EASY = 0.3  # the efficiency of the first round, from which the normal approximation at the mode counts as useful
 
 
@@ -38,7 +39,9 @@ def sample(target: Target, modes: list[Component], goal: Goal, method: str, rng:
     budget = min(budget, int(_MOST_WASTE * max(goal.ess, goal.draws / 2, 2000))) if is_small else budget
     adaptation = Adaptation(target, modes, goal, budget, rng)
     was_hard = adaptation.best.efficiency < _EASY
-    hopeless = 0.1 if hamiltonian and target.size >= 2 * _MANY_PARAMETERS else 0.0
+    hopeless = 0.0
+    if hamiltonian and target.size >= 2 * _MANY_PARAMETERS:
+        hopeless = _HOPELESS * (2 if least_seconds(target) < CHEAP_RUN else 1)
     adaptation.improve(abandon_below=hopeless)
     attempts: list[Sample] = []
     if method != "mcmc" and adaptation.best.efficiency >= hopeless:
