@@ -32,11 +32,11 @@ class Deferred:
         return pseudo_variance_at_estimate(self.posterior)
 
     def suprema(self) -> Suprema:
-        """The likelihood as the tests, the profile intervals and the fit statistics see it."""
+        """Return the likelihood as the tests, the profile intervals and the fit statistics see it."""
         return DenseSuprema(self.posterior.likelihood, self.posterior.examination, self.sample.mean)
 
     def modes(self) -> Array:
-        """A row for each mode of the density of the parameters: its share of the mass, then the parameters."""
+        """Return a row for each mode of the density of the parameters: its share of the mass, then the parameters."""
         surface = self.posterior.surface(jacobian=False)
         if surface.prior is not None:
             surface.prior = PriorDensity(self.posterior.prior, surface.domain, poles=False)
@@ -49,7 +49,7 @@ class Deferred:
         return np.array(rows).reshape(-1, 1 + surface.likelihood.size)
 
     def wider(self) -> Array:
-        """Two rows: the means and standard deviations under a prior twice as wide. NaN if they cannot be trusted."""
+        """Return two rows: the means and sds under a prior twice as wide. They are NaN if they cannot be trusted."""
         sample = self.sample
         if not sample.faults and not self.posterior.prior.is_flat:
             sample = self._reweighted()
@@ -61,7 +61,7 @@ class Deferred:
         return np.full_like(moments, np.nan) if sample.faults else moments
 
     def is_wider_slow(self) -> bool:
-        """Whether `wider` would have to repeat a long run. Ask before anything else adds to the budget."""
+        """Return whether `wider` would have to repeat a long run. Ask before anything else adds to the budget."""
         was_long = self.posterior.examination.surface.budget.spent > _LONG_RUN
         return was_long and not (self.sample.faults or self.posterior.prior.is_flat) and bool(self._reweighted().faults)
 

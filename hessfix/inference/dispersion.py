@@ -19,7 +19,7 @@ _NO_SCATTER = 1e-10  # of a typical amount; a dispersion below this is the searc
 
 
 def _statistic(examination: Examination, dispersion: Dispersion, name: str) -> tuple[float, float]:
-    """The dispersion of the model without redundant columns and separated rows, and its degrees of freedom."""
+    """Return the dispersion of the model without redundant columns and separated rows, and its degrees of freedom."""
     rows = ~separated_rows(examination, len(dispersion.frequencies)) & (dispersion.frequencies > 0)
     rank = examination.ridges.free.sum() - examination.separation.span.shape[1]
     rank += 0 if examination.likelihood.absorbed is None else examination.likelihood.absorbed.count
@@ -29,7 +29,7 @@ def _statistic(examination: Examination, dispersion: Dispersion, name: str) -> t
 
 
 def final_scale(examination: Examination) -> tuple[float, list[str]]:
-    """The scale at which to sample, and notes for the summary."""
+    """Return the scale at which to sample, and notes for the summary."""
     dispersion = examination.likelihood.dispersion
     if dispersion is None or dispersion.build is None:
         return 1.0, []
@@ -54,7 +54,7 @@ def final_scale(examination: Examination) -> tuple[float, list[str]]:
 
 
 def _working_scale(examination: Examination, dispersion: Dispersion, events: Events) -> tuple[float, list[str]]:
-    """A sandwich does not depend on the scale, but the prior's weight does.
+    """Return the scale to sample at under a sandwich, on which only the prior's weight depends.
 
     Pearson's scale is that of the largest amounts. It would make a group of small ones count for less than the prior,
     however well its mean is known. So every positive amount counts as one event or more.
@@ -66,7 +66,7 @@ def _working_scale(examination: Examination, dispersion: Dispersion, events: Eve
 
 
 def separated_discounts(examination: Examination, scale: float) -> Array | float:
-    """Under a robust covariance, what to divide each model row's weight by beyond the `scale`.
+    """Return the divisor of each model row's weight under a robust covariance, beyond the `scale`.
 
     The working scale is too small for separated rows, whose only evidence is that no amount occurred. For them an
     event is an average amount, or Pearson's scale if that is less. No other estimate depends on their weights.
@@ -80,7 +80,7 @@ def separated_discounts(examination: Examination, scale: float) -> Array | float
 
 
 def rescaled(examination: Examination, likelihood: Likelihood, factor: float) -> Examination:
-    """The examination of a likelihood that is `factor` times the one that was examined."""
+    """Return the examination of a likelihood that is `factor` times the one that was examined."""
     root = np.sqrt(factor)
     peaks = [
         replace(peak, value=peak.value * factor, basis=peak.basis / root, slopes=peak.slopes * root)
@@ -92,7 +92,7 @@ def rescaled(examination: Examination, likelihood: Likelihood, factor: float) ->
 
 
 def dispersion_remarks(examination: Examination) -> list[str]:
-    """Nothing if the standard errors already follow the outcome's own scatter."""
+    """Return remarks on the dispersion, unless the standard errors already follow the outcome's scatter."""
     likelihood = examination.likelihood
     dispersion = likelihood.dispersion
     if dispersion is None or not dispersion.advice or likelihood.covariance is not None:

@@ -28,7 +28,7 @@ def resample_as_printed(posterior: Posterior, goal: Goal, rng: np.random.Generat
 
 
 def _target(posterior: Posterior) -> Target:
-    """In the parameters themselves, centred on the estimate and scaled by the pseudo-variance."""
+    """Return the posterior of the parameters, centred on the estimate and scaled by the pseudo-variance."""
     surface, center = posterior.surface(jacobian=False), usable_estimate(posterior)
     variance = pseudo_variance_at_estimate(posterior)
     if not np.isfinite(variance).all():
@@ -45,7 +45,7 @@ def _target(posterior: Posterior) -> Target:
 
 
 def usable_estimate(posterior: Posterior) -> Array:
-    """The fit's estimates, or the maximum if there are none or they are invalid."""
+    """Return the fit's estimates, or the maximum if there are none or they are invalid."""
     estimate, surface = posterior.likelihood.estimate, posterior.examination.surface
     if estimate is not None and np.isfinite(surface.ignoring_errors().value(surface.space.from_params(estimate))):
         return estimate
@@ -53,7 +53,7 @@ def usable_estimate(posterior: Posterior) -> Array:
 
 
 def pseudo_variance_at_estimate(posterior: Posterior) -> Array:
-    """NaN if the Hessian cannot be computed."""
+    """Return Gill and King's pseudo-variance at the fit's estimates; NaN if the Hessian cannot be computed."""
     likelihood, params = posterior.likelihood, usable_estimate(posterior)
     identity = np.eye(likelihood.size)
     if likelihood.has_derivatives:

@@ -24,5 +24,5 @@ class Inference:
 
     @property
     def modes(self) -> list[Mode]:
-        """In unbounded coordinates."""
+        """The posterior's modes, in unbounded coordinates."""
         return self.outline.modes

@@ -33,7 +33,7 @@ class Outline:
 
 
 def trace(posterior: Posterior, mode: Mode, again: Mask | None = None) -> list[Marginal]:
-    """The marginals that theory does not vouch for; or with more time, those that are to be followed `again`."""
+    """Trace the marginals that theory does not vouch for by Laplace's method, or with more time those in `again`."""
     examination, prior, likelihood = posterior.examination, posterior.prior, posterior.likelihood
     surface, candidates = posterior.surface(), _doubtful(posterior)
     slow = {*prior.distributions, *(name for term in prior.terms if np.isfinite(term.df) for name in term.weights)}
@@ -53,7 +53,7 @@ def trace(posterior: Posterior, mode: Mode, again: Mask | None = None) -> list[M
 
 
 def _doubtful(posterior: Posterior) -> Mask:
-    """The parameters that may have a curved ridge, a funnel or a slow tail. A log-concave posterior has none."""
+    """Return a mask of the parameters that may have a curved ridge, a funnel or a slow tail."""
     likelihood, space = posterior.likelihood, posterior.surface().space
     doubtful = np.ones(likelihood.size, dtype=bool)
     if posterior.prior.function is not None or likelihood.has_slow_tails:
@@ -67,7 +67,7 @@ def _doubtful(posterior: Posterior) -> Mask:
 
 
 def _plateau_floor(posterior: Posterior, mode: Mode) -> float:
-    """The log-likelihood under which a plateau is ignored: far below the peak, and below what draws commonly have."""
+    """Return the log-likelihood under which a plateau is ignored: far below the peak and the usual draws."""
     if posterior.likelihood.concave:
         return -np.inf
     at_mode = posterior.surface().space.to_params(mode.point)
@@ -76,7 +76,7 @@ def _plateau_floor(posterior: Posterior, mode: Mode) -> float:
 
 
 def whitened_target(posterior: Posterior, outline: Outline) -> Target:
-    """The posterior in coordinates in which its first mode is a standard normal."""
+    """Return the posterior in coordinates in which its first mode is a standard normal."""
     surface, mode = posterior.surface(), outline.modes[0]
     likelihood = surface.likelihood
     traced = [marginal.index for marginal in outline.marginals]
@@ -121,7 +121,7 @@ def whitened_target(posterior: Posterior, outline: Outline) -> Target:
 
 
 def _tubes(marginals: list[Marginal], mode: Mode) -> list[Tube]:
-    """Along the marginals that go where a proposal at the mode would not."""
+    """Return proposals along the marginals that go where a proposal at the mode would not."""
     found: list[tuple[float, tuple[Any, ...]]] = []
     for marginal in (marginal for marginal in marginals if len(marginal.sections) > 2):
         points = np.linalg.solve(mode.basis, (marginal.points - mode.point).T).T
@@ -137,7 +137,7 @@ def _tubes(marginals: list[Marginal], mode: Mode) -> list[Tube]:
 
 
 def _log_tilt(marginal: Marginal) -> Array:
-    """A factor that moves half of a tube's draws to where the second moments lie, which may be far out."""
+    """Return a factor that moves half of a tube's draws to where the second moments lie, which may be far out."""
     masses = np.exp(marginal.log_heights) * np.gradient(marginal.positions)
     masses /= masses.sum()
     means = np.array([section.means for section in marginal.sections])

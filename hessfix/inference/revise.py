@@ -22,7 +22,7 @@ _MOST_REVISIONS = 3
 def infer(
     posterior: Posterior, given: Prior | str, method: str, goal: Goal, rng: np.random.Generator
 ) -> tuple[Posterior, Inference]:
-    """The inference, and the posterior that it describes. `given` is the user's choice of prior."""
+    """Return the inference, and the posterior that it describes. `given` is the user's choice of prior."""
     for revisions in range(_MOST_REVISIONS + 1):
         inference, examination = METHODS[method](posterior, goal, rng), posterior.examination
         is_doubted = any(fault.kind is FaultKind.UNFINISHED for fault in inference.sample.faults)
@@ -43,7 +43,7 @@ def infer(
 
 
 def _missed_tails(posterior: Posterior, inference: Inference) -> list[Tail]:
-    """The sides on which a marginal never fell away."""
+    """Return the sides on which a marginal never fell away."""
     surface, tails = posterior.examination.surface.ignoring_errors(), []
     for marginal in inference.outline.marginals:
         for side, end, ending, growing in zip((-1, 1), (0, -1), marginal.endings, marginal.growing, strict=True):

@@ -17,7 +17,7 @@ from hessfix.sampling.target import Goal
 
 
 def sample_posterior(posterior: Posterior, goal: Goal, rng: np.random.Generator, method: str = "auto") -> Inference:
-    """From an expansion about the maximum if that holds; or else from one about the mode; or from the likelihood."""
+    """Sample an expansion about the maximum if it holds, or else one about the mode, or else the likelihood."""
     likelihood, examination = posterior.likelihood, posterior.examination
     expansion = examination.expansion if likelihood is examination.likelihood else None
     if expansion and (inference := _sample_expanded(posterior, expansion, goal, rng, method)):

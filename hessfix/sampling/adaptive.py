@@ -35,7 +35,7 @@ def _agree(one: Sample, other: Sample) -> bool:
 
 
 def first_proposal(target: Target, modes: list[Component], df: float | None) -> Proposal:
-    """The normal approximation at each mode, with tails as heavy as a few probes of the target suggest."""
+    """Return the normal approximation at each mode, with tails as heavy as a few probes of the target suggest."""
     size = target.size
     if df is None:
         heights = target.log_density(np.concatenate([np.zeros((1, size)), 3 * np.eye(size), -3 * np.eye(size)]))
@@ -87,7 +87,7 @@ class Adaptation:
                 self.best = latest
 
     def _pooled(self) -> tuple[Array, Array, Array]:
-        """The recent rounds together, each counted by its effective size; or the last alone, tempered."""
+        """Return the points, log densities and weights of the recent rounds; or of the last alone, tempered."""
         wanted = min(8 * self.target.size + 50, len(self._recent[-1]) / 4)
         rounds = self._recent
         weights = np.concatenate([draws.weights * draws.ess for draws in rounds])
@@ -122,7 +122,7 @@ class Adaptation:
         return replace(proposal, components=[replace(c, factor=stretch * c.factor) for c in proposal.components])
 
     def _tilt(self, points: Array, weights: Array) -> Array:
-        """A factor that moves half the mass to where the second moments lie, which may be far out in a long tail."""
+        """Return a factor for each weight that moves half the mass to where the second moments lie."""
         params = self.target.to_params(points)
         squares = (params - weights @ params) ** 2
         worst = np.nan_to_num(squares / (weights @ squares), posinf=0.0).max(axis=1)

@@ -35,7 +35,7 @@ class Bend:
         return widths, widths.sum(axis=1) + np.linalg.slogdet(self.factor)[1]
 
     def forward(self, straight: Array) -> tuple[Array, Array]:
-        """The bent points, and log |det dy/dz|."""
+        """Return the bent points, and log |det dy/dz|."""
         first = straight[:, 0]
         widths, log_slope = self._log_widths(first)
         return np.column_stack(
@@ -43,7 +43,7 @@ class Bend:
         ), log_slope
 
     def back(self, bent: Array) -> tuple[Array, Array]:
-        """The straightened points, and log |det dy/dz|."""
+        """Return the straightened points, and log |det dy/dz|."""
         first = bent[:, 0]
         widths, log_slope = self._log_widths(first)
         rest = (bent[:, 1:] - self._curve(first)) @ np.linalg.inv(self.factor).T
@@ -51,7 +51,7 @@ class Bend:
 
 
 def best_driver(standard: Array, scores: Array, weights: Array, ess: float) -> int | None:
-    """The column of `scores` on which the whitened points depend most beyond a straight line, if any clearly."""
+    """Return the column of `scores` on which the whitened points depend most beyond a line, if any clearly."""
     size = standard.shape[1]
     if size == 1 or ess < 8 * size + 40:
         return None
@@ -66,7 +66,7 @@ def best_driver(standard: Array, scores: Array, weights: Array, ess: float) -> i
 
 
 def fit_bend(points: Array, weights: Array, ess: float) -> Bend:
-    """A polynomial of the degree that the draws support, then a log-linear spread."""
+    """Fit a polynomial centre, of the degree that the draws support, and then a log-linear spread."""
     first, rest, root = points[:, 0], points[:, 1:], np.sqrt(weights)[:, None]
     fits = []
     for degree in _DEGREES:

@@ -27,7 +27,7 @@ class Blend:
         return cls(proposal, tubes or [], np.array(shares))
 
     def draw(self, uniforms: Array) -> tuple[Array, Array]:
-        """As `Proposal.draw`."""
+        """Return a point and its log density for each row of `uniforms`, as `Proposal.draw` does."""
         if not self.tubes:
             return self.proposal.draw(uniforms)
         starts = np.cumsum(self.shares) - self.shares
@@ -43,7 +43,7 @@ class Blend:
         return np.where(np.isnan(values), -np.inf, values)
 
     def around(self, proposal: Proposal, points: Array, weights: Array) -> "Blend":
-        """With a new proposal, and the shares that best explain the weighted `points`, by a few steps of EM."""
+        """Return a blend with this proposal, and the shares that best explain the weighted `points`, found by EM."""
         blend = replace(self, proposal=proposal)
         if not self.tubes:
             return blend

@@ -13,7 +13,7 @@ _R_HAT_LIMIT = 1.05  # ratio of the spread of all the chains to that within one,
 
 
 def autocorrelation_times(chains: Array) -> Array:
-    """By Geyer's initial monotone sequence. Disagreement between chains counts as correlation."""
+    """Return each parameter's time by Geyer's initial monotone sequence. Chains that disagree count as correlated."""
     steps = len(chains)
     means = chains.mean(axis=0)
     length = fft.next_fast_len(2 * steps, real=True)
@@ -30,7 +30,7 @@ def autocorrelation_times(chains: Array) -> Array:
 
 
 def split_r_hat(chains: Array) -> Array:
-    """The potential scale reduction, with each chain cut in two."""
+    """Return the potential scale reduction, with each chain cut in two."""
     half = len(chains) // 2
     halves = np.concatenate([chains[:half], chains[-half:]], axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0)
@@ -38,7 +38,7 @@ def split_r_hat(chains: Array) -> Array:
 
 
 def summarize_chains(target: Target, points: Array, description: str, goal: float) -> tuple[Sample, float]:
-    """The chains as a sample, and how many times longer they need to be."""
+    """Return the chains as a sample, and how many times longer they need to be."""
     params = target.to_params(points.reshape(-1, target.size))
     chains = params.reshape(points.shape)
     count, steps = len(params), len(chains)

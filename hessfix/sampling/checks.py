@@ -17,7 +17,7 @@ _VALLEY = 0.2  # of the lower peak's height, under which a bin between two separ
 
 
 def normalize(log_weights: Array) -> Array:
-    """Weights that sum to 1, or all zero if no draw is valid."""
+    """Return weights that sum to 1, or all zero if no draw is valid."""
     top = log_weights.max()
     if not np.isfinite(top):
         return np.zeros(len(log_weights))
@@ -26,17 +26,17 @@ def normalize(log_weights: Array) -> Array:
 
 
 def effective_size(weights: Array) -> float:
-    """Kish's effective sample size of normalized weights."""
+    """Return Kish's effective sample size of normalized weights."""
     return float(1 / (weights @ weights)) if weights.any() else 0.0
 
 
 def pareto_limit(count: int) -> float:
-    """The largest Pareto k at which this many draws give a usable average (Vehtari et al., 2024)."""
+    """Return the largest Pareto k at which this many draws give a usable average (Vehtari et al., 2024)."""
     return float(min(1 - 1 / np.log10(count), _MOST_K))
 
 
 def pareto_k(values: Array) -> Array:
-    """The shape of the upper tail of each row, by Zhang and Stephens' (2009) estimator."""
+    """Return the shape of the upper tail of each row, by Zhang and Stephens' (2009) estimator."""
     count = values.shape[1]
     length = int(np.ceil(min(count / 5, 3 * np.sqrt(count))))
     top = np.sort(np.partition(values, count - length - 1, axis=1)[:, count - length - 1 :], axis=1)
@@ -53,7 +53,7 @@ def pareto_k(values: Array) -> Array:
 
 
 def weight_faults(params: Array, weights: Array, names: list[str], goal: float) -> tuple[float, list[Fault]]:
-    """Pareto k of the weights, and the checks that importance draws fail."""
+    """Return Pareto k of the weights, and the checks that importance draws of shape (draws, parameters) fail."""
     ess, limit = effective_size(weights), pareto_limit(len(weights))
     distance = np.abs(params - weights @ params).T
     first = distance * weights
@@ -85,7 +85,7 @@ def size_faults(ess: float, goal: float) -> list[Fault]:
 
 
 def spread_shortfall(noise: Array, goal: float) -> Array:
-    """How many times more draws each standard deviation needs, given the relative variance of its square.
+    """Return how many times more draws each standard deviation needs, given the relative variance of its square.
 
     For a normal posterior that is 2 / ess.
     """
@@ -103,7 +103,7 @@ def spread_faults(noise: Array, names: list[str], goal: float) -> list[Fault]:
 
 
 def shape_faults(params: Array, weights: Array, names: list[str], has_variance: Mask | bool) -> list[Fault]:
-    """Signs that a mean and a standard deviation do not describe the posterior."""
+    """Return a fault for each sign that a mean and a standard deviation do not describe the posterior."""
     centred = params - weights @ params
     distance = np.abs(centred)
     typical, squares = weights @ distance, distance**2

@@ -13,7 +13,7 @@ _MOST_STORED = 1 << 23
 
 
 def run_ensemble(draws: Draws, goal: Goal, seconds: float, rng: np.random.Generator) -> Sample | None:
-    """None if too few of the `draws` are valid to start the walkers from."""
+    """Run emcee from the importance `draws`. Return None if too few of them are valid to start the walkers."""
     import emcee
 
     target, proposal = draws.target, draws.proposal

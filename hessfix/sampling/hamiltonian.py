@@ -38,7 +38,7 @@ class _Chains:
         self.heights, self.slopes = self._locate(self.plain)[1], self._gradient(self.plain)
 
     def _locate(self, plain: Array) -> tuple[Array, Array]:
-        """The points and their log density in the frame."""
+        """Return the points and their log density in the frame."""
         warped, log_slope = self.frame.warp.forward(plain)
         points = self.frame.center + warped @ self.frame.factor.T
         return points, self.target.log_density(points) + log_slope
@@ -50,7 +50,7 @@ class _Chains:
         return frame.warp.pull_back(plain, self.target.gradient(points) @ frame.factor)
 
     def advance(self) -> float:
-        """One trajectory for every chain. Returns the mean probability of acceptance."""
+        """Run one trajectory for every chain, and return the mean probability of acceptance."""
         # A quarter period of the unit oscillator gives independent draws; the jitter avoids resonance.
         leaps = int(np.clip(np.ceil(self.rng.uniform(1.2, 2.4) / self.step), 1, _MOST_LEAPS))
         step = self.step * self.rng.uniform(0.6, 1.3, (_CHAINS, 1))
@@ -135,7 +135,7 @@ def run_hamiltonian(target: Target, proposal: Proposal, goal: Goal, seconds: flo
 
 
 def least_seconds(target: Target) -> float:
-    """About the cost of the shortest run."""
+    """Return the estimated seconds of the shortest run."""
     return 170 * 6 * _seconds_per_leap(target)
 
 

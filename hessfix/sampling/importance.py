@@ -26,7 +26,7 @@ class Sobol:
         return self.rng.integers(1 << _BITS, size=(STREAMS, self._points.shape[1]), dtype=np.uint32)
 
     def uniforms(self, first: int, last: int, shifts: np.ndarray) -> Array:
-        """Points `first` to `last` of every stream, with the streams interleaved."""
+        """Return points `first` to `last` of every stream, with the streams interleaved."""
         if last > len(self._points):
             more = self._engine.random((1 << (last - 1).bit_length()) - len(self._points))
             self._points = np.concatenate([self._points, (more * (1 << _BITS)).astype(np.uint32)])
@@ -63,7 +63,7 @@ class Draws:
         self.ess = effective_size(self.weights)
 
     def summarize(self, method: str, description: str, goal: float) -> Sample:
-        """The draws as parameters, with their checks."""
+        """Return the draws as parameters, with their checks."""
         names, used = self.target.names, self.weights > 0
         if not used.any():
             nowhere = self.target.to_params(np.zeros((1, self.target.size)))

@@ -21,7 +21,7 @@ _EASY = 0.3  # the efficiency of the first round, from which the normal approxim
 
 
 def short_run(target: Target, modes: list[Component], goal: Goal, rng: np.random.Generator) -> Sample:
-    """One short attempt, for a posterior with a fault that no amount of sampling can cure."""
+    """Make one short attempt, for a posterior with a fault that no amount of sampling can cure."""
     budget = target.affordable(_ADAPTIVE_SECONDS / 7, goal)
     adaptation = Adaptation(target, modes, replace(goal, ess=min(goal.ess, budget / 2)), budget, rng)
     adaptation.improve()

@@ -15,12 +15,12 @@ _NODES = np.linspace(-6.2, 6.2, 1025)
 
 @lru_cache(maxsize=64)
 def _log_stretches(df: float) -> Array:
-    """Quantiles of log sqrt(df / chi-squared), at normal scores; interpolating is far quicker than inverting."""
+    """Tabulate log sqrt(df / chi-squared) at normal scores, since interpolating is far quicker than inverting."""
     return np.asarray(-0.5 * np.log(special.chdtri(df, special.ndtr(_NODES)) / df))
 
 
 def t_stretch(scores: Array, df: float) -> Array:
-    """For each standard normal score, the factor that turns a normal draw into one from a t."""
+    """Return, for each standard normal score, the factor that turns a normal draw into one from a t."""
     return np.exp(np.interp(scores, _NODES, _log_stretches(df)))
 
 
@@ -42,7 +42,7 @@ class Component:
         return np.asarray(np.einsum("ij,ij->i", standard, standard))
 
     def log_density(self, points: Array) -> Array:
-        """Including the log of `share`."""
+        """Return the component's log density at each point, plus the log of its `share`."""
         constant = np.log(self.share) - np.linalg.slogdet(self.factor)[1]
         return log_t_density(self.squared_distance(points), len(self.mean), self.df) + constant
 
@@ -55,7 +55,7 @@ class Component:
 
 
 def log_t_density(squared_distance: Array, size: int, df: float) -> Array:
-    """The log density of a standard multivariate t."""
+    """Return the log density of a standard multivariate t."""
     if np.isinf(df):
         return -(squared_distance + size * np.log(2 * np.pi)) / 2
     constant = special.gammaln((df + size) / 2) - special.gammaln(df / 2) - size / 2 * np.log(df * np.pi)
@@ -77,7 +77,7 @@ class Proposal:
         return (points - self.center) @ np.linalg.inv(self.factor).T
 
     def to_plain(self, points: Array) -> tuple[Array, Array | float]:
-        """The z of these points, and log |det d points / dz|."""
+        """Return the z of these points, and log |det d points / dz|."""
         standard, log_slope = self.standardize(points), np.linalg.slogdet(self.factor)[1]
         if self.bend is not None:
             standard, more = self.bend.back(standard)
@@ -90,7 +90,7 @@ class Proposal:
         return mixture_log_density(self.components, plain) - log_slope
 
     def from_plain(self, plain: Array) -> tuple[Array, Array | float]:
-        """The points for these z, and log |det d points / dz|."""
+        """Return the points for these z, and log |det d points / dz|."""
         warped, log_slope = self.warp.forward(plain)
         if self.bend is not None:
             warped, more = self.bend.forward(warped)
@@ -98,7 +98,7 @@ class Proposal:
         return self.center + warped @ self.factor.T, log_slope + np.linalg.slogdet(self.factor)[1]
 
     def draw(self, uniforms: Array) -> tuple[Array, Array]:
-        """A point and its log density for each row of `uniforms`, which has two more columns than a point."""
+        """Return a point and its log density for each row of `uniforms`, which has two more columns than a point."""
         scores = special.ndtri(uniforms[:, 1:])
         limits = np.cumsum([component.share for component in self.components])
         chosen = np.searchsorted(limits[:-1], uniforms[:, 0] * limits[-1])
@@ -110,13 +110,13 @@ class Proposal:
 
 
 def mixture_log_density(components: list[Component], points: Array) -> Array:
-    """The log density of a mixture."""
+    """Return the log density of a mixture."""
     terms = np.array([component.log_density(points) for component in components])
     top = terms.max(axis=0)
     return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
 
 
 def defended(components: list[Component], share: float) -> list[Component]:
-    """The components, with this share moved to wide, heavy-tailed copies that keep the weights bounded."""
+    """Return the components, with this share moved to wide, heavy-tailed copies that keep the weights bounded."""
     main = [Component(part.share * (1 - share), part.mean, part.factor, part.df) for part in components]
     return main + [Component(part.share * share, part.mean, 1.4 * part.factor, 4.0) for part in components]

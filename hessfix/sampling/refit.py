@@ -16,7 +16,7 @@ _DEGREES_OF_FREEDOM = (5.0, 8.0, 14.0, 25.0, 50.0, 120.0, 400.0)
 
 
 def tempered(log_weights: Array, wanted: float) -> Array:
-    """Weights raised to the highest power, up to 1, that leaves `wanted` effective draws."""
+    """Return weights raised to the highest power, up to 1, that leaves `wanted` effective draws."""
     weights = normalize(log_weights)
     if effective_size(weights) >= wanted:
         return weights
@@ -30,7 +30,7 @@ def tempered(log_weights: Array, wanted: float) -> Array:
 
 
 def shrunk_moments(points: Array, weights: Array) -> tuple[Array, Array]:
-    """The mean, and a root of the covariance after Ledoit and Wolf's shrinkage towards a multiple of the identity."""
+    """Return the mean, and a root of the covariance after Ledoit and Wolf's shrinkage towards a sphere."""
     mean = weights @ points
     centred = points - mean
     covariance = (centred * weights[:, None]).T @ centred
@@ -44,7 +44,7 @@ def shrunk_moments(points: Array, weights: Array) -> tuple[Array, Array]:
 def refit(
     previous: Proposal, points: Array, log_density: Array, weights: Array, axes: Array, df: float | None, wide: float
 ) -> Proposal:
-    """One t distribution in warped coordinates. `df` is chosen unless given; `wide` is the defensive share."""
+    """Fit one t in warped coordinates. `df` is chosen unless given; `wide` is the defensive share."""
     ess = effective_size(weights)
     standard = previous.standardize(points)
     mean, root = shrunk_moments(standard, weights)
@@ -71,7 +71,7 @@ def refit(
 
 
 def refit_frame(previous: Proposal, points: Array, ess: float, axes: Array, warped: bool) -> Proposal:
-    """Only the coordinates of a proposal, from equally weighted draws that are worth `ess` independent ones."""
+    """Fit only a proposal's coordinates, from equally weighted draws that are worth `ess` independent ones."""
     weights, standard = np.full(len(points), 1 / len(points)), previous.standardize(points)
     mean, root = shrunk_moments(standard, weights)
     frame = Proposal(previous.center + previous.factor @ mean, previous.factor @ root, [])
@@ -84,7 +84,7 @@ def refit_frame(previous: Proposal, points: Array, ess: float, axes: Array, warp
 
 
 def _long_axes(main: Component, columns: Indices, share: float) -> list[Component]:
-    """Copies stretched along one warped axis each, for a tail that goes on beyond the quantiles that were matched."""
+    """Return copies stretched along one warped axis each, for a tail beyond the quantiles that were matched."""
     stretches = 1 + 1.2 * np.eye(len(main.mean))[columns]
     return [Component(share / len(columns), main.mean, row[:, None] * main.factor, main.df) for row in stretches]
 
@@ -98,7 +98,7 @@ def _least_normal_first(scores: Array, weights: Array, driver: int | None) -> In
 
 
 def _best_df(squared_distance: Array, log_density: Array, weights: Array, size: int) -> float:
-    """The heaviest tails that cost little efficiency, which is 1 / E[weight] under the target."""
+    """Return the heaviest tails that cost little efficiency, which is 1 / E[weight] under the target."""
     costs = []
     for df in _DEGREES_OF_FREEDOM:
         ratio = log_density - log_t_density(squared_distance, size, df)
@@ -119,7 +119,7 @@ def add_components(
 
 
 def improve_mixture(parts: list[Component], points: Array, weights: Array, steps: int) -> list[Component]:
-    """Weighted EM. Each covariance leans on its starting value as if on a few draws, so that none collapses."""
+    """Take steps of weighted EM. Each covariance leans a little on its starting value, so that none collapses."""
     ess, size = effective_size(weights), points.shape[1]
     anchors = [part.factor @ part.factor.T for part in parts]
     for _ in range(steps):

@@ -17,7 +17,7 @@ _STILL_HIGH = 3.0  # log units below the centre, within which the posterior has 
 
 
 def run_sir(target: Target, goal: Goal, rng: np.random.Generator) -> Sample:
-    """The target's origin is the estimate, and its unit variance the pseudo-variance."""
+    """Draw once and weight, for a target whose origin is the estimate and unit variance the pseudo-variance."""
     size, df = target.size, goal.df or DEFAULT_DF
     scale = np.sqrt(1 - 2 / df)  # so that the t has the pseudo-variance as its variance
     proposal = Proposal(np.zeros(size), np.eye(size), [Component(1.0, np.zeros(size), scale * np.eye(size), df)])

@@ -31,7 +31,7 @@ class Target:
         return len(self.names)
 
     def affordable(self, seconds: float, goal: "Goal") -> int:
-        """The number of evaluations in a budget, which stretches to twice its length if the goal needs that."""
+        """Return the number of evaluations in a budget, which stretches to twice its length if the goal needs that."""
         count = seconds * max(1.0, goal.ess / 2000) / (self.cost + _OVERHEAD * (self.size + 10))
         needed = 4 * goal.ess + 2048
         return int(max(min(count, _MOST_CELLS / self.size), min(needed, 2 * count), 256))
@@ -71,12 +71,12 @@ class Sample:
         return scaled.T @ scaled
 
     def resample(self, count: int, rng: np.random.Generator) -> Array:
-        """Equally weighted draws, in random order."""
+        """Return equally weighted draws, in random order."""
         return self.params[rng.permutation(systematic(self.weights, count, rng))]
 
 
 def systematic(weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices that repeat each draw as near as can be to its expected number of times."""
+    """Return indices that repeat each draw as near as can be to its expected number of times."""
     cumulative = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) / count * cumulative[-1]
     return np.minimum(np.searchsorted(cumulative, marks, side="right"), len(weights) - 1)

@@ -41,7 +41,7 @@ class Tube:
         self._log_widths = PchipInterpolator(along, np.log(np.abs(widths)))
 
     def draw(self, uniforms: Array) -> Array:
-        """A point for each row of `uniforms`, which has one more column than a point."""
+        """Return a point for each row of `uniforms`, which has one more column than a point."""
         along = np.interp(uniforms[:, 1], self._cumulative, self._edges)
         if not self._across:
             return np.outer(along, self._frame[:, 0])

@@ -24,7 +24,7 @@ class Warp:
     power: Array
 
     def forward(self, plain: Array) -> tuple[Array, Array | float]:
-        """The warped points, and log |det dy/dz|."""
+        """Return the warped points, and log |det dy/dz|."""
         if not len(self.columns):
             return plain, 0.0
         warped, z = plain.copy(), plain[:, self.columns]
@@ -33,7 +33,7 @@ class Warp:
         return warped, self._log_slope(z, bent)
 
     def back(self, warped: Array) -> tuple[Array, Array | float]:
-        """The plain points, and log |det dy/dz|."""
+        """Return the plain points, and log |det dy/dz|."""
         if not len(self.columns):
             return warped, 0.0
         plain, bent = warped.copy(), (warped[:, self.columns] - self.shift) / self.scale
@@ -57,7 +57,7 @@ NO_WARP = Warp(np.zeros(0, dtype=np.intp), *np.zeros((4, 0)))
 
 
 def weighted_quantiles(values: Array, weights: Array, probabilities: Array) -> Array:
-    """Shape (columns, probabilities)."""
+    """Return the quantiles of each column of `values`, in shape (columns, probabilities)."""
     result = np.empty((values.shape[1], len(probabilities)))
     for j, column in enumerate(values.T):
         order = np.argsort(column)

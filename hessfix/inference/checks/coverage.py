@@ -27,7 +27,7 @@ _ADVICE = "Centre and rescale the predictors, fix or drop one of those parameter
 
 
 def check_tails(posterior: Posterior, marginals: list[Marginal]) -> list[Fault]:
-    """Before sampling: the marginals that never fell away."""
+    """Return, before sampling, a fault for the marginals whose tails have no integral or no variance."""
     names = posterior.likelihood.names
     improper, heavy = np.zeros((2, len(names)), dtype=bool)
     for marginal in marginals:
@@ -39,7 +39,7 @@ def check_tails(posterior: Posterior, marginals: list[Marginal]) -> list[Fault]:
 
 
 def check_coverage(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> list[Fault]:
-    """After sampling: the marginals that could not be followed to their end, or that go on beyond the draws."""
+    """Return a fault for the marginals that could not be traced to their end, or that go on beyond the draws."""
     if sample.faults or not outline.marginals:
         return []
     names, marginals = posterior.likelihood.names, outline.marginals
@@ -58,7 +58,7 @@ def check_coverage(posterior: Posterior, outline: Outline, sample: Sample, rng: 
 
 
 def _unfinished(marginals: list[Marginal], endings: set[Ending], size: int) -> Mask:
-    """The parameters whose walk had one of these `endings`, unless another's followed the same ridge further."""
+    """Return a mask of the parameters whose walk had one of these `endings`, unless another's went further."""
     unfinished = np.zeros(size, dtype=bool)
     closed = [marginal.points for marginal in marginals if marginal.is_closed]
     for marginal in marginals:
@@ -71,7 +71,7 @@ def _unfinished(marginals: list[Marginal], endings: set[Ending], size: int) -> M
 
 
 def _beyond_reach(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> Mask:
-    """The parameters for which draws from the tubes find a part of the variance that the sample lacks."""
+    """Return a mask of the parameters in which draws from the tubes find variance that the sample lacks."""
     target = whitened_target(posterior, outline)
     size = target.size
     if not target.tubes:

@@ -14,7 +14,7 @@ _MOST_SHIFT = 0.04  # standard deviations, by which the true likelihood may move
 def expansion_shifts(
     likelihood: Likelihood, expansion: Likelihood, sample: Sample, rng: np.random.Generator
 ) -> Array | None:
-    """How far reweighting to the likelihood would move each mean, or None if the expansion does not hold.
+    """Return how far reweighting to the likelihood would move each mean, or None if the expansion fails.
 
     Half of the draws are picked for their part in a variance, so that the tails have their say.
     """

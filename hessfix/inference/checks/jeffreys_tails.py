@@ -29,7 +29,7 @@ _DF = 5.0
 
 
 def _triangle(rows: Array) -> Array:
-    """A square root of ``rows.T @ rows``, without the loss of accuracy in forming it."""
+    """Return a square root of ``rows.T @ rows``, without the loss of accuracy in forming it."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
@@ -63,17 +63,17 @@ class _Whitened:
         return values
 
     def weighted_design(self, point: Array) -> Array:
-        """The square root of the Fisher information."""
+        """Return the square root of the Fisher information."""
         weights = self._prior.row_weights(self.mean + point @ self.axes)
         return np.asarray(self.design * np.sqrt(weights)[:, None])
 
     def spread(self, point: Array, widest: float) -> Array:
-        """A factor of the inverse information, which is kept finite where the rows' weights have vanished."""
+        """Return a factor of the inverse information, which is kept finite where the rows' weights have vanished."""
         rows = np.vstack([self.weighted_design(point), np.eye(len(point)) / widest])
         return np.asarray(np.linalg.inv(_triangle(rows)), dtype=float)
 
     def scores(self, points: Array) -> Array:
-        """Each parameter's distance from its mean, in standard deviations."""
+        """Return each parameter's distance from its mean, in standard deviations."""
         axes = self.axes[:, self.free]
         return np.asarray(points @ (axes / np.linalg.norm(axes, axis=0)))
 
@@ -91,7 +91,7 @@ def check_jeffreys_tails(
 
 
 def _moved_by_spikes(posterior: Posterior, sample: Sample, mode: Array, rng: np.random.Generator) -> list[str]:
-    """The parameters whose moments change when they are measured again, with draws aimed at the spikes."""
+    """Return a mask of the parameters whose moments change when draws are aimed at the spikes."""
     space = _Whitened(posterior, sample, mode)
     size, radii = space.points.shape[1], np.linalg.norm(space.points, axis=1)
     reach = float(np.quantile(radii[systematic(sample.weights, 4000, rng)], 0.998))
@@ -116,14 +116,14 @@ def _moved_by_spikes(posterior: Posterior, sample: Sample, mode: Array, rng: np.
 
 
 def _stem(space: _Whitened) -> list[Component]:
-    """Places ever nearer the mode, which draws that have moved out along a spike can lose."""
+    """Return proposal components ever nearer the mode, which draws that move out along a spike can lose."""
     width = 1 / np.linalg.norm(space.weighted_design(space.mode) @ space.mode)
     points = [(1 - fraction) * space.mode for fraction in 0.2 ** np.arange(1, 14) if fraction > width]
     return [Component(1.0, point, space.spread(point, 1.0), _DF) for point in points]
 
 
 def _find_spikes(space: _Whitened, seeds: Array, reach: float) -> list[Component]:
-    """A t distribution on each line from a seed that stays high beyond `reach`, where it adds most to a variance."""
+    """Return a t for each line from a seed that stays high beyond `reach`, where it adds most to a variance."""
     starts, directions = _lines(space, seeds)
     heights = space.loglike(starts + 3 * reach * directions)
     order = np.argsort(-heights)[: (heights > space.loglike(seeds).max() - _DEEP).sum()]
@@ -140,7 +140,7 @@ def _find_spikes(space: _Whitened, seeds: Array, reach: float) -> list[Component
 
 
 def _lines(space: _Whitened, seeds: Array) -> tuple[Array, Array]:
-    """From each seed, the unit directions that move just one of the rows that carry most of its information."""
+    """Return, from each seed, the unit directions that move just one of its most informative rows."""
     size = seeds.shape[1]
     edges = []
     for seed in seeds:

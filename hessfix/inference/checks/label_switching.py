@@ -21,7 +21,7 @@ def check_label_switching(
 
 
 def _labels_switch(posterior: Posterior, sample: Sample, rng: np.random.Generator) -> bool:
-    """Whether more than a few draws would be nearer the mean with their labels swapped."""
+    """Return whether more than a few draws would be nearer the mean with their labels swapped."""
     mean, covariance = sample.mean, sample.covariance
     sd = np.sqrt(covariance.diagonal())
     if not (np.isfinite(sd) & (sd > 0)).all():

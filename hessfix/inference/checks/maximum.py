@@ -23,7 +23,7 @@ def check_maximum(
 
 
 def higher_point(posterior: Posterior, outline: Outline, sample: Sample | None) -> Array | None:
-    """The parameters at a mode, on a crest or in a draw that are clearly higher, if any are."""
+    """Return the parameters at a mode, on a crest or in a draw that are clearly higher, if any are."""
     examination = posterior.examination
     if examination.likelihood.concave or examination.unfinished or not outline.modes:
         return None

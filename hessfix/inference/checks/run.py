@@ -36,7 +36,7 @@ def checked_outline(posterior: Posterior, modes: list[Mode]) -> Outline:
 
 
 def checked(posterior: Posterior, outline: Outline, sample: Sample, rng: np.random.Generator) -> Sample:
-    """The sample with its faults. Once the posterior itself has one, the sampler's are only its symptoms."""
+    """Return the sample with its faults. If the posterior has one, the sampler's are symptoms and are dropped."""
     sample = replace(sample, faults=outline.faults or sample.faults)
     for check in AFTER_SAMPLING:
         sample = replace(sample, faults=sample.faults + check(posterior, outline, sample, rng))

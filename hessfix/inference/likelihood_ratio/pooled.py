@@ -11,7 +11,7 @@ _LARGE_DF = 1e9  # for imputations that agree exactly, since an F distribution t
 
 
 def pooled_ratio(ratios: Sequence[Ratio]) -> Ratio:
-    """Rubin's rules for the signed root of one parameter's statistic; otherwise Li, Meng, Raghunathan and Rubin's D2.
+    """Pool by Rubin's rules on one parameter's signed root, or else by Li, Meng, Raghunathan and Rubin's D2.
 
     The statistic is the F ratio times its degrees of freedom, so that it is the imputations' own where they agree.
     """

@@ -14,7 +14,7 @@ _MOST_DISPERSION = 1.5
 
 
 def design_effects(sandwich: Sandwich, stretch: Stretch) -> DesignEffects:
-    """The robust variance over the model's; for a separated parameter, at least the design effect of its rows."""
+    """Return each robust variance over the model's; for a separated term, at least its rows' design effect."""
     reduced, own = sandwich.reduced, slice(stretch.determined)
     shares = stretch.directions[:, own] ** 2
     factors = shares @ stretch.factors[own] ** 2 / shares.sum(axis=1)

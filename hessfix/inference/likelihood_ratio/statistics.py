@@ -31,16 +31,16 @@ class Suprema(Protocol):
         """Parameters at which the likelihood is as good as `top`. Separated ones are far out."""
 
     def held(self, holds: Sequence[Hold]) -> Array:
-        """The supremum under each hold."""
+        """Return the supremum under each hold."""
 
     def constraints(self, columns: Sequence[int]) -> float:
-        """How many identified dimensions are lost by holding these parameters."""
+        """Return how many identified dimensions are lost by holding these parameters."""
 
     def limit(self, j: int, side: int) -> float:
-        """The lower (-1) or upper (+1) end of parameter j's range."""
+        """Return the lower (-1) or upper (+1) end of parameter j's range."""
 
     def depth_at_limit(self, j: int, side: int) -> float:
-        """How far below `top` the profile is known to level off on that side; infinite if it is not known to."""
+        """Return how far below `top` the profile levels off on that side; infinite if it is not known to."""
 
 
 class Ratio(NamedTuple):

@@ -19,7 +19,7 @@ _LEAST_KEPT = 0.25  # of the draws' weight; the effective sample size falls in p
 
 
 def separated_widening(dispersion: float, design_effects: Array) -> Array:
-    """The factor that moves the finite end of a separated term's interval as far as having that many times fewer rows.
+    """Return the factor that moves a separated term's finite end as far as that many times fewer rows would.
 
     The evidence in rows with no event grows with the log of their number, and not with its square root.
     """
@@ -41,7 +41,7 @@ class Stretch:
     shift: Array | float = 0.0  # of the mean
 
     def apply(self, params: Array, weights: Array) -> Array:
-        """The mapped draws. Their mean stays, but for the `shift` and in directions that become much narrower."""
+        """Return the mapped draws. Their mean stays, but for the `shift` and where they become much narrower."""
         mean = weights @ params
         before = (params - mean) @ self.coordinates.T
         after = before * self.factors
@@ -49,13 +49,13 @@ class Stretch:
         return np.asarray(params + (after - before) @ self.directions.T + self.shift)
 
     def undetermined_only(self) -> "Stretch":
-        """For draws whose determined directions already have the robust covariance."""
+        """Return the map for draws whose determined directions already have the robust covariance."""
         factors = np.where(np.arange(len(self.factors)) < self.determined, 1.0, self.factors)
         return replace(self, factors=factors, shift=0.0)
 
 
 def stretched(sample: Sample, stretch: Stretch, is_valid: Callable[[Array], Mask]) -> Sample:
-    """The mapped sample, without the draws that have left the parameters' range."""
+    """Return the mapped sample, without the draws that have left the parameters' range."""
     params = stretch.apply(sample.params, sample.weights)
     valid = is_valid(params)
     kept = float(sample.weights[valid].sum())

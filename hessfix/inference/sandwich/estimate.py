@@ -58,7 +58,7 @@ class Sandwich:
         return self.working
 
     def degrees_of_freedom(self, contrasts: Array) -> Array:
-        """The effective ones of each column's clustered variance: Satterthwaite's, if they are few and can be had."""
+        """Return Satterthwaite's degrees of freedom for each column's clustered variance, where they are few."""
         if self.working is None:
             # The scores themselves would count the noise in the residuals as a difference between the clusters.
             squares = np.full((self.asked.rows, contrasts.shape[1]), float(not self.likelihood.designs))
@@ -104,7 +104,7 @@ class Sandwich:
         return self.rank + (0 if self.likelihood.absorbed is None else self.likelihood.absorbed.count)
 
     def moves(self, directions: Array) -> Array:
-        """How far each of these combinations of the reduced model's basis moves each of the model's rows."""
+        """Return how far each of these combinations of the reduced model's basis moves each of the model's rows."""
         moves = index_moves(self.likelihood, self.reduced.basis @ directions, self.asked.rows)
         return np.asarray(moves * self.reduced.rows[:, None])
 
@@ -131,7 +131,7 @@ class Sandwich:
         return max(formulas.intraclass_correlation(self.reduced.scores @ part, self.used) for part in seen)
 
     def stretch(self) -> Stretch:
-        """The map that gives draws from the posterior these variances."""
+        """Return the map that gives draws from the posterior these variances."""
         reduced, rank = self.reduced, self.rank
         variances, axes = np.linalg.eigh(self._variance())
         return Stretch(
@@ -151,7 +151,7 @@ class Sandwich:
         return np.asarray(self.blind.levels @ axes * np.sqrt(np.maximum(scatter, 1)))
 
     def _level_shift(self) -> Array | float:
-        """Under a curved link a wider level predicts more. This takes that back, and under a log link exactly."""
+        """Return the shift that undoes what a wider level adds to the predictions; under a log link it is exact."""
         if not self.blind.levels.size or (fit := self.working) is None:
             return 0.0
         moves = fit.design.dense @ self.blind.levels
@@ -174,7 +174,7 @@ class Sandwich:
         return formulas.meat(reduced.scores, used, self.whole_rank - self.effects.free, leverages)
 
     def _variance(self) -> Array:
-        """Along the reduced model's basis."""
+        """Return the robust variance along the reduced model's basis."""
         reduced, blind, used = self.reduced, self.blind, self.used
         sizes = np.abs(reduced.scores @ blind.nested)
         nested = np.maximum(np.sum(sizes**2, axis=0), 1) * formulas.design_effects(sizes, used, self.correlation)
@@ -184,7 +184,7 @@ class Sandwich:
         return formulas.full_rank(self._meat(), self.blind_span, reduced.basis[reduced.kept]) + unseen @ unseen.T
 
     def _widening(self) -> Array:
-        """The factor on the standard deviation along each separated direction, and then each held one."""
+        """Return the factor on the standard deviation along each separated direction, and then each held one."""
         reduced, count = self.reduced, self.asked.rows
         rows = np.hstack(
             [index_moves(self.likelihood, reduced.separated, count) > 0, np.ones((count, len(reduced.at_edge)))]
@@ -198,7 +198,7 @@ class Sandwich:
 
 
 def find_sandwich(examination: Examination) -> Sandwich | None:
-    """None if the fit has no robust covariance, or if the likelihood has no maximum at which to take one."""
+    """Return the sandwich, or None if the fit has no robust covariance or no maximum at which to take one."""
     asked = examination.likelihood.covariance
     if asked is None or examination.unbounded or examination.unfinished:
         return None

@@ -20,7 +20,7 @@ def sandwich_findings(sandwich: Sandwich | None) -> list[Finding]:
 
 
 def _moved(sandwich: Sandwich, directions: Array) -> Mask:
-    """The coefficients that move along these directions."""
+    """Return the coefficients that move along these directions."""
     basis = sandwich.reduced.basis
     moves = np.sum((basis @ directions) ** 2, axis=1) > _NO_SHARE * np.sum(basis**2, axis=1)
     return np.asarray(moves & sandwich.reduced.kept)
@@ -31,7 +31,7 @@ def _named(sandwich: Sandwich, chosen: Mask) -> list[str]:
 
 
 def _of_interest(sandwich: Sandwich, chosen: Mask) -> Mask:
-    """Without the nested fixed effects, and without constants and dispersions unless they are all that there is."""
+    """Leave out the nested fixed effects, and constants and dispersions unless they are all that there is."""
     terms = sandwich.reduced.kept & ~sandwich.effects.columns
     slopes = np.zeros(len(terms), dtype=bool)
     for predictor in sandwich.likelihood.designs:

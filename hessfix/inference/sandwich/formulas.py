@@ -36,7 +36,7 @@ class BlindSpots:
 
 
 def meat(scores: Array, covariance: RobustCovariance, rank: int, leverages: Array | None = None) -> Array:
-    """With statsmodels' small-sample factors for a model of `rank` parameters. HC2 and HC3 need the `leverages`."""
+    """Return the meat, with statsmodels' small-sample factors for this `rank`. HC2 and HC3 need `leverages`."""
     if covariance.frequencies is not None and not covariance.clusters:
         scores = scores / np.sqrt(np.where(covariance.frequencies > 0, covariance.frequencies, 1.0))[:, None]
     if leverages is not None:
@@ -53,7 +53,7 @@ def meat(scores: Array, covariance: RobustCovariance, rank: int, leverages: Arra
 
 
 def _products(values: Array, covariance: RobustCovariance) -> Iterator[tuple[float, Array, Array]]:
-    """Weights and pairs of arrays, whose cross-products add up over all the pairs of rows that may be dependent."""
+    """Give weights and pairs of arrays, whose cross-products add up over all pairs of rows that may be dependent."""
     for sign, codes in zip((1.0, 1.0, -1.0), _with_intersection(covariance.clusters), strict=False):
         sums = totals(values, codes, codes.max(initial=-1) + 1)
         yield sign, sums, sums
@@ -71,13 +71,13 @@ def _with_intersection(clusters: tuple[Indices, ...]) -> tuple[Indices, ...]:
 
 
 def _between_rows(values: Array, covariance: RobustCovariance) -> Array:
-    """For each column, the sum of products over the pairs of different rows that may be dependent."""
+    """Return each column's sum of products over the pairs of different rows that may be dependent."""
     pairs = (weight * np.einsum("ij,ij->j", left, right) for weight, left, right in _products(values, covariance))
     return np.asarray(sum(pairs) - np.einsum("ij,ij->j", values, values))
 
 
 def intraclass_correlation(scores: Array, covariance: RobustCovariance) -> float:
-    """From 0 to 1, pooled over the columns: their products between rows, over what those would be with one sign."""
+    """Return the columns' pooled products between rows over what they would be with one sign, from 0 to 1."""
     most = _between_rows(np.abs(scores), covariance).sum()
     if not most > _NO_VARIANCE * np.sum(scores**2):
         return 1.0  # nothing shows that the rows are any less alike
@@ -85,13 +85,13 @@ def intraclass_correlation(scores: Array, covariance: RobustCovariance) -> float
 
 
 def design_effects(sizes: Array, covariance: RobustCovariance, correlation: float) -> Array:
-    """Kish's 1 + (m - 1) * correlation, for each column of `sizes`, which says how much each row counts in a sum."""
+    """Return Kish's 1 + (m - 1) * correlation for each column of `sizes`, the rows' weights in a sum."""
     own = np.einsum("ij,ij->j", sizes, sizes)
     return np.asarray(1 + correlation * np.maximum(_between_rows(sizes, covariance), 0) / np.where(own > 0, own, 1))
 
 
 def blind_spots(scores: Array, clusters: tuple[Indices, ...], levels: Array) -> BlindSpots:
-    """Those of rows with leverage 1, of the nested `levels`, and of other columns that are nested in clusters."""
+    """Return the blind directions: of rows with leverage 1, of nested `levels`, and of other nested columns."""
     variances, axes = np.linalg.eigh(scores.T @ scores)
     exact = variances < _NO_VARIANCE * variances.max(initial=1.0)
     nested = [np.zeros((len(axes), 0))]
@@ -105,7 +105,7 @@ def blind_spots(scores: Array, clusters: tuple[Indices, ...], levels: Array) -> 
 
 
 def _within_one_cluster(orthonormal: Array, codes: Indices) -> Iterator[Array]:
-    """For each cluster, the combinations of the columns that are zero outside it."""
+    """Find, for each cluster, the combinations of the columns that are zero outside it."""
     order, ends = np.argsort(codes, kind="stable"), np.append(0, np.bincount(codes).cumsum())
     leverages = np.bincount(codes, np.einsum("ij,ij->i", orthonormal, orthonormal))
     for cluster in np.flatnonzero(leverages > 1 - _NO_SHARE):
@@ -114,7 +114,7 @@ def _within_one_cluster(orthonormal: Array, codes: Indices) -> Iterator[Array]:
 
 
 def full_rank(sandwich: Array, blind: Array, root: Array) -> Array:
-    """The sandwich outside the orthonormal `blind` directions, with a variance in every other one.
+    """Return the sandwich outside the orthonormal `blind` directions, with a variance in every other one.
 
     It lacks some if there are too few clusters, and can have negative ones under two-way clustering. They are filled
     in, and then each coefficient gets its own variance back: the rows of the square `root` give the coefficients.

@@ -39,7 +39,7 @@ class NestedEffects:
 
 
 def nested_effects(likelihood: Likelihood, reduced: ReducedModel, ways: tuple[Indices, ...]) -> NestedEffects:
-    """Find them, given each model row's cluster in each of the `ways`. As in fixest, one constant still counts."""
+    """Find the effects nested in the clusters of any of the `ways`. As in fixest, one constant still counts."""
     columns, constants = np.zeros(likelihood.size, dtype=bool), []
     for predictor in likelihood.designs if ways else ():
         rows = predictor.model_rows(np.arange(len(predictor.exog)))

@@ -37,7 +37,7 @@ class ReducedModel:
 
 
 def reduce_model(examination: Examination, count: int) -> ReducedModel | None:
-    """For a model of `count` rows. None if the likelihood is not seen to curve down in every direction that is left."""
+    """Return the reduced model of `count` rows, or None unless the likelihood curves down in all its directions."""
     likelihood, ridges, units = examination.likelihood, examination.ridges, standardizer(examination.likelihood)
     at_edge = np.zeros(likelihood.size, dtype=bool)
     at_edge[[j for j, _ in edges_reached(examination.surface, examination.peaks[0])]] = True
@@ -60,7 +60,7 @@ def reduce_model(examination: Examination, count: int) -> ReducedModel | None:
 
 
 def far_maximum(examination: Examination) -> Array:
-    """The parameters at the peak, far enough along any separation that its rows count for nothing."""
+    """Return the parameters at the peak, far enough along any separation that its rows count for nothing."""
     params = examination.surface.space.to_params(examination.peaks[0].point)
     further = params + examination.separation.escape
     here, there = examination.likelihood.loglike(np.array([params, further]))
@@ -68,14 +68,14 @@ def far_maximum(examination: Examination) -> Array:
 
 
 def separated_rows(examination: Examination, count: int) -> Mask:
-    """The model's rows whose index runs off."""
+    """Return the model's rows whose index runs off."""
     if examination.likelihood.absorbed is not None:
         return examination.likelihood.absorbed.separated
     return index_moves(examination.likelihood, examination.separation.escape[:, None], count)[:, 0] > 0
 
 
 def index_moves(likelihood: Likelihood, directions: Array, count: int) -> Array:
-    """How far each direction moves each of the model's rows, in large changes of the index that it moves most."""
+    """Return how far each direction moves each model row, in large changes of the index that it moves most."""
     moves = np.zeros((count, directions.shape[1]))
     for predictor in likelihood.designs:
         exog = predictor.user_columns if likelihood.absorbed is None else predictor.exog  # the levels follow
@@ -86,13 +86,13 @@ def index_moves(likelihood: Likelihood, directions: Array, count: int) -> Array:
 
 
 def _from_median(moves: Array) -> Array:
-    """Where the model has no level, moving most rows is the same as moving the others the opposite way."""
+    """Centre the moves on their median: with no level, moving most rows is moving the others the opposite way."""
     low, high = (np.quantile(moves, 0.5, axis=0, method=side) for side in ("lower", "higher"))
     return np.asarray(moves - np.where(np.abs(moves[0] - low) <= np.abs(moves[0] - high), low, high))
 
 
 def _without_linear_form(examination: Examination) -> Mask:
-    """The parameters that are undetermined in some way that no straight line describes."""
+    """Return the parameters that are undetermined in some way that no straight line describes."""
     span = examination.separation.span
     loose = support(examination.undetermined[:, len(examination.ridges.pivots) + span.shape[1] :])
     outside = support(span)
@@ -103,7 +103,7 @@ def _without_linear_form(examination: Examination) -> Mask:
 
 
 def _sparse_basis(span: Array) -> tuple[Array, Mask]:
-    """A basis in which each column is 1 at its own pivot and 0 at the others, and the pivots."""
+    """Return a basis in which each column is 1 at its own pivot and 0 at the others, and the pivots."""
     pivots = np.zeros(len(span), dtype=bool)
     if not span.any():
         return span[:, :0], pivots
@@ -113,7 +113,7 @@ def _sparse_basis(span: Array) -> tuple[Array, Mask]:
 
 
 def _polish(examination: Examination, params: Array, basis: Array) -> tuple[Array, Array] | None:
-    """Newton's method along `basis`: the maximum, and the basis in which minus the Hessian is the identity."""
+    """Return the maximum along `basis` by Newton's method, and the basis in which minus the Hessian is 1."""
     likelihood, space = examination.likelihood, examination.surface.space
 
     def values(points: Array) -> Array:
@@ -148,6 +148,6 @@ def _polish(examination: Examination, params: Array, basis: Array) -> tuple[Arra
 
 
 def _settled(likelihood: Likelihood, params: Array, basis: Array) -> Array:
-    """One more step, for which the last Hessian serves."""
+    """Take one more Newton step, for which the last Hessian serves."""
     step = basis @ (likelihood.gradient(params[None])[0] @ basis) if likelihood.has_derivatives else 0.0
     return np.asarray(params + step)

@@ -59,7 +59,7 @@ def sample_robustly(
     restarts: int = 1,
     infer: Callable[..., tuple[Posterior, Inference]] = infer,
 ) -> tuple[Posterior, Inference]:
-    """The posterior that was sampled, and an inference that holds the map of its draws."""
+    """Return the posterior that was sampled, and an inference that holds the map of its draws."""
     sandwich = find_sandwich(posterior.examination)
     stretch = None if sandwich is None else sandwich.stretch()
     if sandwich is None or stretch is None or not (stretch.factors > 0).all():
@@ -85,12 +85,12 @@ def _without_sandwich(posterior: Posterior, inference: Inference) -> tuple[Poste
 
 
 def _states_beliefs(given: Prior | str) -> bool:
-    """Whether the prior is the user's own, and not one that follows from the likelihood."""
+    """Return whether the prior is the user's own, and not one that follows from the likelihood."""
     return isinstance(given, Prior) and not (given.is_flat or given.jeffreys or given.is_automatic)
 
 
 def _is_valid(posterior: Posterior, params: Array) -> Mask:
-    """Within the bounds and the prior's support, and within any limit on the fitted values."""
+    """Return a mask of the draws within the bounds, the prior's support and any limit on the fitted values."""
     valid = np.asarray(np.isfinite(posterior.surface().space.from_params(params)).all(axis=1))
     if posterior.likelihood.has_barrier or not posterior.likelihood.concave:
         valid[valid] = np.isfinite(posterior.likelihood.loglike(params[valid]))
