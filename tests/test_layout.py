@@ -13,7 +13,7 @@ MOST_FILES = 24
 _MODELS = {"models", "models.prediction", "likelihood"}
 _POSTERIOR = {"posterior", "design", "linalg", "diagnosis", "search", "likelihood"}
 _INFERENCE = {"inference", "sampling", *_POSTERIOR}
-_RESULTS = {"results", "options", *_INFERENCE, *_MODELS}
+_RESULTS = {"results", "problem", "levels", "options", *_INFERENCE, *_MODELS}
 MAY_IMPORT = {
     "errors": set(),
     "support": set(),
@@ -32,10 +32,11 @@ MAY_IMPORT = {
     "sampling": set(),
     "inference": _INFERENCE,
     "options": _INFERENCE,
+    "levels": {"models.kernels", "models.families", *_MODELS, *_INFERENCE},
+    "problem": {"levels", *_MODELS, *_INFERENCE},
     "results": _RESULTS,
     "penalized": _RESULTS,
-    "fixed_effects": {"models.kernels", "models.families", *_RESULTS},
-    "pipeline": {"fixed_effects", *_RESULTS},
+    "pipeline": _RESULTS,
     "doors": {"pipeline", *_RESULTS},
     "workflow": {"doors", "pipeline", *_RESULTS},
     "refitting": {"workflow", "pipeline", *_RESULTS},

@@ -30,6 +30,8 @@ class _Factors:
         self.codes = indicators.indices[largest :: len(levels)] - self.first[0]
         own = self.totals[self.first]
         self.inverse = np.divide(1.0, own, out=np.zeros(len(own)), where=own > 0)
+        self._span, self._roots = slice(self.first[0], self.first[-1] + 1), np.zeros((len(is_first), 1))
+        self._roots[self._span, 0] = np.sqrt(self.inverse)
         self.kept = self.dropped = rest[:0]
         self.log_det = float(np.log(own[own > 0]).sum())
         if len(rest):
@@ -62,6 +64,20 @@ class _Factors:
             solution[self.kept] = rest
             solution[self.first] -= self.means @ rest
         return solution
+
+    def unwhiten(self, values: Array) -> Array:
+        levels = values * self._roots
+        if len(self.kept):
+            levels[self.kept] = rest = linalg.solve_triangular(self.root, values[self.kept], check_finite=False)
+            levels[self._span] -= self.means @ rest
+        return np.asarray(levels)
+
+    def whiten(self, gradients: Array) -> Array:
+        values = gradients * self._roots
+        if len(self.kept):
+            rest = gradients[self.kept] - self.means.T @ gradients[self._span]
+            values[self.kept] = linalg.solve_triangular(self.root, rest, "T", check_finite=False)
+        return np.asarray(values)
 
     def regress(self, columns: Array) -> Array:
         """Return the coefficients of the levels in a weighted regression of each column."""
@@ -198,9 +214,24 @@ class Factorization:
     def null_space(self) -> Array:
         """Return a basis of the null space of A, in columns. Levels that have no weight at all are left out of it."""
         dense = self.lifted(self._rotation[0][:, ~self._is_kept])
-        if self._factors is None:
-            return dense
-        return np.hstack([np.pad(self._factors.null_space(), ((len(self.root), 0), (0, 0))), dense])
+        return np.hstack([self.factor_null_space(), dense])
+
+    def factor_null_space(self) -> Array:
+        """Return the part of `null_space` that moves no dense coefficient."""
+        null = np.zeros((0, 0)) if self._factors is None else self._factors.null_space()
+        return np.pad(null, ((self.within.shape[1], 0), (0, 0)))
+
+    def factor_leverages(self) -> Array:
+        """Return the leverages in a regression on the factors alone, with shape (rows,)."""
+        return self.weights * (0.0 if self._factors is None else self._factors.variances())
+
+    def unwhiten(self, values: Array) -> Array:
+        """Return ``R @ values``, of shape (levels, any), where R R' is a generalized inverse of the factors' block."""
+        return values if self._factors is None else self._factors.unwhiten(values)
+
+    def whiten(self, gradients: Array) -> Array:
+        """Return ``R.T @ gradients``, for the R of `unwhiten`."""
+        return gradients if self._factors is None else self._factors.whiten(gradients)
 
 
 def row_blocks(matrix: Array) -> list[slice]:

@@ -35,6 +35,7 @@ class Ridges:
         """Maps parameters to those of the reduced model that has the same likelihood."""
         matrix = np.eye(len(self.directions))
         matrix[:, self.pivots] -= self.directions @ np.linalg.inv(self.directions[self.pivots])
+        matrix[self.pivots] = 0.0  # exactly, where rounding would leave a trace
         return matrix
 
     def extended(self, directions: Array, pivots: list[int]) -> "Ridges":
@@ -73,7 +74,7 @@ def dependences_in(
 ) -> tuple[Array, Dependences]:
     """Return the ridges' directions and the dependences for a design's `null` space, as `Dependences` holds it."""
     predictor = likelihood.designs[design]
-    involved = np.flatnonzero(np.abs(null).max(axis=1) > _INVOLVED)[::-1].tolist()
+    involved = np.flatnonzero(np.abs(null).max(axis=1, initial=0.0) > _INVOLVED)[::-1].tolist()
     # A column that separates the outcome by itself stays, so that a prior can single it out.
     stays = {j: separates(j) for j in involved if j != predictor.intercept}
     order = sorted(stays, key=stays.__getitem__)

@@ -113,9 +113,8 @@ def examine(
         )
     if likelihood.cost > _DEAR and not surface.has_derivatives and not budget.spent:
         budget.progress.announce(_SLOW_NOTICE.format(likelihood.cost), np.inf)
-    ridges, separation, design = examine_design(
-        likelihood, domain, partial(stays_level, surface, _benign_point(surface))
-    )
+    is_level = partial(stays_level, surface, _benign_point(surface))
+    ridges, separation, design = (likelihood.examine_design or examine_design)(likelihood, domain, is_level)
     estimate = _reduced_estimate(likelihood.estimate, domain, ridges)
     # A bound on a redundant column is no bound in the reduced model, so then every column stays in the search.
     searched = ridges.free | (surface.space.bounded & support(ridges.directions)).any()
@@ -159,15 +158,14 @@ def _describe_maximum(examination: Examination, estimate: Array | None) -> None:
     """Add the findings on where the maximum lies, and on whether the fit reached it."""
     surface, likelihood, peak = examination.surface, examination.likelihood, examination.peaks[0]
     edges, explained = edges_reached(surface, peak), support(examination.undetermined)
+    is_separated = examination.separation.span.size or len(examination.design.separated)
     examination.findings += boundary.edge_findings(surface, edges, explained)
     if not likelihood.concave and _is_unbounded(examination, explained):
         examination.unbounded = True
         examination.findings.append(boundary.unbounded_finding())
     elif peak.blocked and not edges and (likelihood.has_barrier or not explained.any()):
         examination.findings.append(boundary.wall_finding(likelihood))
-    elif (
-        likelihood.concave and likelihood.margins and not examination.separation.span.size and surface.space.is_identity
-    ):
+    elif likelihood.concave and likelihood.margins and not is_separated and surface.space.is_identity:
         examination.findings += flat.flat_top_findings(surface, peak) or near_separation(surface, peak)
     examination.has_maximum = has_maximum(
         likelihood, examination.findings, examination.plateau_depths, examination.ridges.free

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -97,6 +98,7 @@ class Likelihood:
         self.information: list[Information] = []
         self.limits: list[Limit] = []
         self.absorbed: AbsorbedLevels | None = None
+        self.examine_design: Callable[..., Any] | None = None  # in place of the usual checks, if levels are absorbed
         self.concave = False
         self.may_plateau: Mask = np.ones(self.size, dtype=bool)
         self.may_have_modes = True

@@ -69,6 +69,7 @@ class AbsorbedLevels:
     leverages: Array  # of each of the model's rows in a least squares fit of the levels alone
     factors: tuple[Indices, ...]  # each one's level, from 0, in each of the model's rows; any, in a separated row
     index: Array  # each model row's whole linear index at the maximum, with any offset
+    scores: Array  # the derivative of each model row's log-likelihood by that index
 
 
 @dataclass(frozen=True)

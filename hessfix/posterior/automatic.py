@@ -8,16 +8,14 @@ import numpy as np
 from hessfix.diagnosis.examine import Examination
 from hessfix.likelihood import Likelihood
 from hessfix.likelihood.information import RowInformation, squared_lengths
+from hessfix.posterior.default.binary_panels import regression_prior
 from hessfix.posterior.default.equations import in_parameters, joint_prior, starts_of, terms_of
 from hessfix.posterior.default.recipe import Recipe
-from hessfix.posterior.default.tangency import TANGENT_POWER, single_index_prior
 from hessfix.posterior.determinant import Determinant
 from hessfix.posterior.minimal import minimal_prior
 from hessfix.posterior.parts import Logistics, Plane
 from hessfix.posterior.prior import Prior, Term
 from hessfix.support.arrays import Array, Mask
-
-__all__ = ["TANGENT_POWER", "automatic_prior"]
 
 _NEGLIGIBLE = 0.03  # standard deviations; a prior that moves no mean and no spread by more is left out
 # The prior is made of averages over rows, which a sample of this many gives to a percent or two.
@@ -78,16 +76,7 @@ def _thinned(examination: Examination, block: RowInformation) -> RowInformation:
 def _regression_prior(examination: Examination, block: RowInformation) -> Recipe:
     terms, predictor, starts = terms_of(examination, block), block.predictor, np.array(starts_of(examination))
     start = starts[(examination.expansion or examination.likelihood).loglike(starts).argmax(), block.columns]
-    assert block.outcome is not None
-    return single_index_prior(
-        terms,
-        block.weight,
-        block.outcome,
-        predictor.offset,
-        predictor.weights,
-        has_dispersion=block.dispersion is not None,
-        start=terms.reduction @ start,
-    )
+    return regression_prior(terms, block, predictor.weights, terms.reduction @ start)
 
 
 def _is_negligible(examination: Examination, slopes: Array, densities: Logistics, point: Array) -> bool:

@@ -61,7 +61,12 @@ def weak_terms(domain: Domain) -> list[Term]:
 
 def ridge_terms(examination: Examination) -> list[Term]:
     """Normal priors along the directions that the likelihood ignores, and so on nothing that it can estimate."""
-    likelihood, directions = examination.likelihood, examination.ridges.directions
+    peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
+    return ridge_prior(examination.likelihood, examination.ridges.directions, peak)
+
+
+def ridge_prior(likelihood: Likelihood, directions: Array, peak: Array) -> list[Term]:
+    """Return `ridge_terms` for these columns. A parameter with no design takes its unit from the `peak`."""
     if not directions.shape[1]:
         return []
     moving = support(directions)
@@ -73,7 +78,6 @@ def ridge_terms(examination: Examination) -> list[Term]:
     if np.linalg.matrix_rank(directions[moving] / np.abs(directions).max(axis=0), 1e-300) < directions.shape[1]:
         moving = support(directions)
     columns = np.flatnonzero(moving)
-    peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
     units = np.array([_unit(likelihood, int(j)) or max(1.0, abs(peak[j])) for j in columns])
     forms = np.linalg.qr(directions[columns] / units[:, None])[0].T / units
     names = [likelihood.names[j] for j in columns]

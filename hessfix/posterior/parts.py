@@ -11,7 +11,6 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from hessfix.likelihood.information import weighted_products
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.support.arrays import Array, Indices
 
@@ -33,7 +32,7 @@ class Part(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Raised:
-    """Another part's density, to a power."""
+    """Another part's density, to a power. Only priors stored by 0.2 have it."""
 
     part: Part
     power: float
@@ -44,12 +43,6 @@ class Raised:
 
     def log_density(self, params: Array) -> Array:
         return self.power * self.part.log_density(params)
-
-    def gradient(self, params: Array) -> Array:
-        return self.power * self.part.gradient(params)
-
-    def hessian(self, params: Array, basis: Array) -> Array:
-        return self.power * self.part.hessian(params, basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +93,9 @@ class Logistics:
     def joined(cls, parts: Sequence["Logistics"]) -> "Logistics":
         """Return the product of these parts, without the densities that have no power."""
         sizes, powers = (np.concatenate(own) for own in zip(*((one.sizes, one.powers) for one in parts), strict=True))
-        rows, sizes = np.repeat(powers > 0, sizes), sizes[powers > 0]
+        rows, sizes = np.repeat(powers != 0, sizes), sizes[powers != 0]
         forms, centres = np.vstack([one.forms for one in parts]), np.concatenate([one.centres for one in parts])
-        return cls(forms[rows], centres[rows], sizes.cumsum() - sizes, powers[powers > 0])
+        return cls(forms[rows], centres[rows], sizes.cumsum() - sizes, powers[powers != 0])
 
     @property
     def cost(self) -> float:
@@ -125,7 +118,7 @@ class Logistics:
 
     def bounding_forms(self, params: Array) -> Array:
         """Return F such that the log density lies above the parabola of curvature F'F that touches it here."""
-        return np.asarray(np.sqrt(self._pulls(self._values(params[None])[1])) * self.forms)
+        return np.asarray(np.sqrt(self._pulls(self._values(params[None])[1]).clip(0)) * self.forms)
 
     def log_density(self, params: Array) -> Array:
         lengths = self._values(params)[1]
@@ -145,7 +138,7 @@ class Logistics:
 
 @dataclass(frozen=True, eq=False)
 class _OnRows:
-    """A function of the indices ``design @ params[columns] + offset``."""
+    """A function of the indices ``design @ params[columns] + offset``. Only priors stored by 0.2 have such parts."""
 
     design: Any  # an array, or a sparse one
     columns: Indices
@@ -179,18 +172,6 @@ class PseudoRows(_OnRows):
             )
         return values
 
-    def gradient(self, params: Array) -> Array:
-        gradient = np.zeros_like(params)
-        for draws, index in self._indices(params):
-            slopes = -np.expm1(index) if self.is_count else -np.tanh(index / 2)
-            gradient[draws, self.columns] = (slopes.T * self.sizes) @ self.design
-        return gradient
-
-    def hessian(self, params: Array, basis: Array) -> Array:
-        index = self.design @ params[self.columns] + self.offset
-        bends = np.exp(index) if self.is_count else 0.5 / np.cosh(index / 2) ** 2
-        return -weighted_products(self.design, basis[self.columns], self.sizes * bends)
-
 
 @dataclass(frozen=True, eq=False)
 class LevelSums(_OnRows):
@@ -218,57 +199,9 @@ class LevelSums(_OnRows):
     def _at(self, index: Array, alpha: Array | None) -> Array:
         sums = self.members @ self.weight.value(index, alpha)
         if alpha is not None and self.mean_counts is not None:
-            sums *= deflation(self.members, self.weight, self.fitted, alpha)
+            deflated = self.members @ self.weight.value(self.fitted[:, None], alpha)
+            sums *= (self.members @ np.exp(self.fitted))[:, None] / deflated
         return np.asarray(np.log(sums).sum(axis=0))
-
-    @cached_property
-    def _to_rows(self) -> sparse.csr_array:
-        return self.members.T.tocsr()
-
-    def _shares(self, index: Array, alpha: Array | None) -> Array:
-        weights = self.weight.value(index, alpha)
-        return np.asarray(weights * (self._to_rows @ (1 / (self.members @ weights))))
-
-    def shares(self, params: Array) -> Array:
-        """Each row's share of the information about its level, at one point."""
-        return self._shares(next(self._indices(params[None]))[1], self._alpha(params[None]))[:, 0]
 
     def log_density(self, params: Array) -> Array:
         return np.concatenate([self._at(index, self._alpha(params[draws])) for draws, index in self._indices(params)])
-
-    def gradient(self, params: Array) -> Array:
-        gradient = np.zeros_like(params)
-        for draws, index in self._indices(params):
-            alpha = self._alpha(params[draws])
-            gradient[draws, self.columns] = (
-                self.design.T @ (self._shares(index, alpha) * self.weight.slope(index, alpha))
-            ).T
-            if alpha is not None:
-                change = self._at(index, alpha * (1 + 1e-5)) - self._at(index, alpha * (1 - 1e-5))
-                gradient[draws, self.dispersion] = change / (2e-5 * alpha[0])
-        return gradient
-
-    def hessian(self, params: Array, basis: Array) -> Array:
-        """At a fixed dispersion, on which it hardly depends."""
-        index, alpha = next(self._indices(params[None]))[1], self._alpha(params[None])
-        shares, slopes, rotated = (
-            self._shares(index, alpha),
-            self.weight.slope(index, alpha),
-            self.design @ basis[self.columns],
-        )
-        means = self.members.sign() @ (shares * slopes * rotated)
-        return np.asarray(
-            (shares * (self.weight.bend(index, alpha) + slopes**2) * rotated).T @ rotated - means.T @ means
-        )
-
-
-def relative_rates(members: sparse.csr_array, index: Array) -> Array:
-    """Each row's rate under a log-linear index, over the mean rate of its level."""
-    to_rows, sizes = members.sign().T, members.sum(axis=1)
-    rates = np.exp(np.minimum(index - to_rows @ (members @ index / sizes), 300))
-    return np.asarray(rates * (to_rows @ (sizes / (members @ rates))))
-
-
-def deflation(members: sparse.csr_array, weight: FisherWeight, fitted: Array, alpha: Array) -> Array:
-    """The factor by which each dispersion lowers each level's information at the `fitted` index."""
-    return np.asarray((members @ np.exp(fitted))[:, None] / (members @ weight.value(fitted[:, None], alpha)))

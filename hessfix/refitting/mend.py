@@ -13,7 +13,7 @@ from hessfix.diagnosis.design import WITHOUT_SCALE
 from hessfix.diagnosis.refused import diagnose_design
 from hessfix.diagnosis.wording import trend_advice
 from hessfix.errors import HessfixError, HessfixWarning, InputError, UnsupportedModelError
-from hessfix.likelihood import Likelihood, prepare
+from hessfix.likelihood import Likelihood
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.abilities import firth_link, read_remedies, require_firth, why_no_refit
 from hessfix.models.copying import private_copy
@@ -22,6 +22,7 @@ from hessfix.models.observations import lineage_of
 from hessfix.models.refusals import refuse_unusable_model
 from hessfix.models.symptoms import harmful_rows, suspect_setting, symptom
 from hessfix.pipeline import investigate
+from hessfix.problem import Problem
 from hessfix.refitting.covariance import add_covariance, for_kept_rows
 from hessfix.refitting.fit import Maximum, NotMended, fit_at
 from hessfix.refitting.new_data import finish
@@ -239,7 +240,7 @@ def _maximum(fit: Any, recipe: Recipe) -> tuple[Maximum | None, Diagnosis]:
     if "free" in recipe.options:  # a likelihood knows nothing of the parameters that are fixed
         return None, Diagnosis([], [])
     with closing(Progress("auto")) as progress:
-        examination = investigate(likelihood, prepare(likelihood, None), progress)
+        examination = investigate(Problem.of(likelihood), progress)
     if examination.unfinished:
         raise NotMended("is too slow for the search to reach its maximum")
     if not examination.has_maximum:

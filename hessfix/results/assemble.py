@@ -18,14 +18,24 @@ from hessfix.results.large_factors import large_factors
 from hessfix.results.record import Record
 from hessfix.results.results import RescueResults
 from hessfix.results.work import WholeSource
+from hessfix.sampling.target import Sample
 from hessfix.support.faults import FaultKind
 
 
 def assemble(posterior: Posterior, inference: Inference, original: Any, options: Options) -> RescueResults:
-    likelihood, sample = posterior.likelihood, inference.adjust(inference.sample)
-    examination = posterior.examination
+    """Return the result of a posterior that was sampled with all its parameters."""
+    record = make_record(posterior, inference, inference.adjust(inference.sample), options)
+    deferred = WholeSource(
+        posterior, inference.sample, inference.modes, int(options.rng.integers(1 << 62)), inference.adjust
+    )
+    return RescueResults(replace(record, is_wider_slow=deferred.is_wider_slow()), original, deferred)
+
+
+def make_record(posterior: Posterior, inference: Inference, sample: Sample, options: Options) -> Record:
+    """Return the record of the inference, whose `sample` has been given any robust covariance."""
+    likelihood, examination = posterior.likelihood, posterior.examination
     effects = inference.effects or DesignEffects(np.full(likelihood.size, np.nan), np.inf)  # if the sandwich failed
-    record = Record(
+    return Record(
         names=list(likelihood.names),
         model_name=likelihood.model_name,
         outcome_name=likelihood.outcome_name,
@@ -55,10 +65,6 @@ def assemble(posterior: Posterior, inference: Inference, original: Any, options:
         separated=tuple(compress(likelihood.names, separated_parameters(examination))),
         collinear=tuple(compress(likelihood.names, collinear_parameters(examination))),
     )
-    deferred = WholeSource(
-        posterior, inference.sample, inference.modes, int(options.rng.integers(1 << 62)), inference.adjust
-    )
-    return RescueResults(replace(record, is_wider_slow=deferred.is_wider_slow()), original, deferred)
 
 
 def _residual_df(likelihood: Likelihood) -> float:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hessfix.diagnosis.findings import Diagnosis, Finding
 from hessfix.errors import InputError
@@ -71,7 +73,7 @@ def pooled_record(records: Sequence[Record], shares: Array, by_rubin: bool) -> R
     return replace(
         first,
         diagnosis=_diagnosis(records, unidentified),
-        undetermined=np.unique(np.hstack([one.undetermined for one in records]), axis=1),
+        undetermined=_side_by_side([one.undetermined for one in records]),
         prior=max((one.prior for one in records), key=lambda prior: len(prior.terms)),
         points=np.vstack([one.points for one in records]),
         weights=np.concatenate([one.weights for one in records]) / count,
@@ -153,3 +155,12 @@ def _notes(records: Sequence[Record], shares: Array) -> list[str]:
     if any(sentences(record.prior) != sentences(first.prior) for record in records):
         notes.append("Their priors differ, and the fullest is shown; the others are in `imputations`.")
     return notes
+
+
+def _side_by_side(spans: Sequence[Any]) -> Any:
+    """Return the distinct columns of these matrices, as a sparse one if any of them is."""
+    if not any(map(sparse.issparse, spans)):
+        return np.unique(np.hstack(spans), axis=1)
+    joined = sparse.hstack(list(map(sparse.csc_array, spans)), format="csc")
+    keys = np.random.default_rng(0).uniform(1, 2, joined.shape[0]) @ joined  # equal only for equal columns
+    return joined[:, np.unique(keys, return_index=True)[1]].tocsr()

@@ -9,13 +9,14 @@ import numpy as np
 
 from hessfix.diagnosis.examine import Examination
 from hessfix.inference.dispersion import final_scale
-from hessfix.likelihood import Likelihood, prepare
+from hessfix.likelihood import Likelihood
 from hessfix.likelihood.bounds import distinct_names
 from hessfix.models import likelihood_from_fit, split_fit
 from hessfix.models.covariance import check_covariance
 from hessfix.models.fitting import data_arrays, fit_model, reference_levels, reported, reported_values, with_covariance
 from hessfix.models.sound_least_squares import sound_least_squares
 from hessfix.pipeline import investigate, run
+from hessfix.problem import read
 from hessfix.results import RescueResults
 from hessfix.studies.blas import one_blas_thread
 from hessfix.studies.covariance import unpack
@@ -79,8 +80,9 @@ def _see_through(fit: Any, settings: Settings, rng: np.random.Generator, stage: 
     fit, likelihood, own = _fit(fit, settings, outcome)
     if stage == Stage.FIT:
         return _ordinary(*_with_errors_asked_for(fit, likelihood, own, settings), outcome)
-    domain = prepare(likelihood, settings.bounds_for(outcome.names))
-    examination = investigate(likelihood, domain, Progress())
+    bounds, prior = settings.bounds_for(outcome.names), settings.prior_for(outcome.names)
+    problem = read(fit, settings.cov_type, settings.cov_kwds, bounds, prior, settings.options.method, likelihood)
+    examination = investigate(problem, Progress())
     if examination.findings:
         diagnosis = examination.diagnosis
         outcome.kinds = settings.failures(diagnosis.kinds)
@@ -91,8 +93,7 @@ def _see_through(fit: Any, settings: Settings, rng: np.random.Generator, stage: 
         if not (np.isfinite(own).all() and (own[1] > 0).all() and _has_our_scale(ordinary, examination)):
             outcome.kinds = ["fit_raised" if outcome.error else "no_standard_errors"]
     if stage == Stage.POSTERIOR or (stage == Stage.ESTIMATE and (outcome.kinds or settings.always)):
-        prior, options = settings.prior_for(outcome.names), replace(settings.options, rng=rng)
-        return _rescued(run(likelihood, domain, fit, prior, options, examination), outcome)
+        return _rescued(run(problem, prior, replace(settings.options, rng=rng), examination), outcome)
     return _ordinary(ordinary, own, outcome)
 
 

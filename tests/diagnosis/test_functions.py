@@ -6,9 +6,10 @@ from scipy import optimize, special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import hessfix
-from hessfix.likelihood import likelihood_from_function, prepare
+from hessfix.likelihood import likelihood_from_function
 from hessfix.options import read_options
 from hessfix.pipeline import investigate, run
+from hessfix.problem import Problem
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
@@ -18,7 +19,7 @@ COUNTS = np.random.default_rng(0).binomial(4, 0.5, 60)
 def diagnose(loglike, start, bounds=None):
     with quiet():
         likelihood = likelihood_from_function(loglike, start, None, False)
-        return investigate(likelihood, prepare(likelihood, bounds), Progress()).diagnosis
+        return investigate(Problem.of(likelihood, bounds), Progress()).diagnosis
 
 
 def careless_negative_binomial(params):
@@ -77,9 +78,7 @@ def test_a_search_that_runs_out_of_time_says_so():
     likelihood = likelihood_from_function(lambda p: -np.cosh(p - 30).sum(), np.zeros(3), None, False)
     likelihood.cost = 0.5
     with quiet():
-        result = run(
-            likelihood, prepare(likelihood, None), None, "auto", read_options("auto", "t", None, 2000, 100, 0, False)
-        )
+        result = run(Problem.of(likelihood), "auto", read_options("auto", "t", None, 2000, 100, 0, False))
     assert result.diagnosis.kinds == ["not_at_maximum"]
     assert "ran out of time" in result.problems[0]
 

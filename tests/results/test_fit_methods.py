@@ -12,10 +12,10 @@ from statsmodels.iolib.summary2 import summary_col
 
 import hessfix
 from hessfix.inference.likelihood_ratio.suprema import DenseSuprema
-from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.models.fit_statistics import STATISTICS
 from hessfix.pipeline import investigate
+from hessfix.problem import Problem
 from hessfix.results.evidence import Evidence
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
@@ -31,7 +31,7 @@ LONG = ["MarkovRegression", "DynamicFactor", "SARIMAX", "VARMAX", "MLEModel"]  #
 
 def statistics_of(fit):
     likelihood = likelihood_from_fit(fit)
-    examination = investigate(likelihood, prepare(likelihood, None), Progress())
+    examination = investigate(Problem.of(likelihood), Progress())
     return Evidence(examination, DenseSuprema(likelihood, examination, likelihood.starts[0]), fit).statistics
 
 

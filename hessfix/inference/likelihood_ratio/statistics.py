@@ -133,4 +133,5 @@ def scale_counts(likelihood: Likelihood) -> tuple[float, float]:
     if likelihood.variance_inflation == 1:
         return 0.0, 0.0
     count = getattr(likelihood, "count", 0.0)
-    return count, count - count / likelihood.variance_inflation
+    rows = count + (0 if likelihood.absorbed is None else likelihood.absorbed.count)
+    return rows, rows - count / likelihood.variance_inflation

@@ -119,6 +119,12 @@ class Sandwich:
     def correlation(self) -> float:
         """That of two rows of a cluster: of their residuals, or of their scores if that is higher."""
         designs, blind = self.likelihood.designs, self.blind_span
+        if (absorbed := self.likelihood.absorbed) is not None:
+            parts = (
+                self.reduced.scores - self.reduced.scores @ blind @ blind.T,
+                absorbed.scores[self.reduced.rows, None],
+            )
+            return max(formulas.intraclass_correlation(part, self.used) for part in parts)
         if any(predictor.raw is not None for predictor in designs):
             return 1.0  # the model has no level, whose residuals would show it
         seen = [np.eye(self.rank) - blind @ blind.T]

@@ -77,7 +77,7 @@ def _start_in_range(model: Any, predictor: Predictor) -> Array:
 def _negative_index(model: Any, likelihood: Likelihood, params: Array) -> list[str]:
     """statsmodels lets a power link's index cross zero, as long as some formula still gives a number."""
     count = int((model.exog @ params + model._offset_exposure < 0).sum())
-    if not count or np.isfinite(likelihood.loglike(params[None, :])[0]):
+    if not count or len(params) != likelihood.size or np.isfinite(likelihood.loglike(params[None, :])[0]):
         return []
     return [
         f"The fit gives {count:,} row(s) a negative linear predictor, which the {type(model.family.link).__name__} "

@@ -60,7 +60,7 @@ def nearness(index: Array, weights: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _Regression:
+class Regression:
     terms: Terms
     weight: FisherWeight
     outcome: Array
@@ -140,7 +140,7 @@ def single_index_prior(
     a moment estimate takes the place of the alpha of `weight`. `start` holds coefficients of `terms.design`.
     """
     design, trials = terms.design, np.ones(len(outcome)) if trials is None else trials
-    fit = _Regression(terms, weight, outcome, 0.0 if offset is None else offset, trials)
+    fit = Regression(terms, weight, outcome, 0.0 if offset is None else offset, trials)
     mean = float(trials @ outcome + 0.5) / float(trials.sum() + (weight.link != "log"))
     if start is None:
         level = np.log(mean) if weight.link == "log" else BINARY_LINKS[weight.link].quantile(mean)

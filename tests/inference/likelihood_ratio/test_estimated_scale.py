@@ -15,7 +15,7 @@ def panel(units, periods=2):
     return data.assign(y=2 * data.x / np.sqrt(units) + rng.normal(size=count))
 
 
-@pytest.mark.parametrize("units", [20, 60])
+@pytest.mark.parametrize("units", [20, 60, 120])
 def test_two_periods_give_the_t_test_and_its_interval(units):
     fit = smf.ols("y ~ x + C(unit)", panel(units)).fit()
     result = hessfix.rescue(fit, ess=200, draws=200, rng=0)

@@ -18,9 +18,9 @@ from hessfix.inference.likelihood_ratio import suprema
 from hessfix.inference.likelihood_ratio.intervals import profile_intervals
 from hessfix.inference.likelihood_ratio.separated import Escapes, separated_parameters
 from hessfix.inference.likelihood_ratio.statistics import LikelihoodRatios
-from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.pipeline import investigate
+from hessfix.problem import Problem
 from hessfix.search import restricted
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
@@ -39,7 +39,7 @@ def _quiet():
 
 def ratios_of(model, bounds=None):
     likelihood = likelihood_from_fit(model)
-    examination = investigate(likelihood, prepare(likelihood, bounds), Progress())
+    examination = investigate(Problem.of(likelihood, bounds), Progress())
     return LikelihoodRatios(suprema.DenseSuprema(likelihood, examination, likelihood.starts[0]))
 
 

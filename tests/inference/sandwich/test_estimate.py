@@ -15,9 +15,9 @@ from statsmodels.stats import sandwich_covariance
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from hessfix.inference.sandwich.estimate import find_sandwich
-from hessfix.likelihood import prepare
 from hessfix.models import likelihood_from_fit
 from hessfix.pipeline import investigate
+from hessfix.problem import Problem
 from hessfix.support.progress import Progress
 from hessfix.support.quiet import quiet
 
@@ -65,7 +65,7 @@ def robust_covariance(fit, **options):
     """The covariance that the map would give draws whose own is the model-based one."""
     with quiet():
         likelihood = likelihood_from_fit(fit, **options)
-        stretch = find_sandwich(investigate(likelihood, prepare(likelihood, None), Progress())).stretch()
+        stretch = find_sandwich(investigate(Problem.of(likelihood), Progress())).stretch()
     root = (stretch.directions * stretch.factors)[:, : stretch.determined]
     return root @ root.T
 

@@ -53,23 +53,23 @@ class ScaledLikelihood(Likelihood):
                 scale *= 1 + np.abs(predictor.standardizer[j] * predictor.means[j]).sum()
             self.heavy_tails.append(HeavyTail(j, scale, reason, center))
 
-    def _deviance(self, params: Array) -> Array:
+    def deviance(self, params: Array) -> Array:
         return -2 * self._unscaled.loglike(params)
 
     def _loglike(self, params: Array) -> Array:
-        return self.curve(self._deviance(params), 0)
+        return self.curve(self.deviance(params), 0)
 
     def gradient(self, params: Array) -> Array:
-        return -2 * self.curve(self._deviance(params), 1)[:, None] * self._unscaled.gradient(params)
+        return -2 * self.curve(self.deviance(params), 1)[:, None] * self._unscaled.gradient(params)
 
     def scale_at(self, params: Array) -> float:
-        return self.variance_inflation / float(-2 * self.curve(self._deviance(params[None, :]), 1)[0])
+        return self.variance_inflation / float(-2 * self.curve(self.deviance(params[None, :]), 1)[0])
 
     def row_scores(self, params: Array, basis: Array, count: int) -> Array:
         return self._unscaled.row_scores(params, basis, count) * (self.variance_inflation / self.scale_at(params))
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
-        deviance = self._deviance(params[None, :])
+        deviance = self.deviance(params[None, :])
         slope, bend = -2 * self.curve(deviance, 1)[0], 4 * self.curve(deviance, 2)[0]
         gradient, hessian = self._unscaled.derivatives(params, basis)
         rotated = gradient @ basis

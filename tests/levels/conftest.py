@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import special
 
-from hessfix.fixed_effects import read
+from hessfix.levels import read
 
 
 @pytest.fixture(scope="session")
@@ -28,12 +28,12 @@ def panel():
 
 @pytest.fixture(scope="session")
 def both_ways():
-    """Calls a function with the factor's columns kept, and then with the factor absorbed however small it is."""
+    """Calls a function with the factor's columns kept, and then with the factor coded however small it is."""
 
     def call(function):
         kept = function()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(read, "VERY_MANY_LEVELS", 10)
+            patch.setattr(read, "CODED_LEVELS", 10)
             return kept, function()
 
     return call

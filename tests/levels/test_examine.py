@@ -9,22 +9,23 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import hessfix
-from hessfix.fixed_effects import read
+from hessfix.levels import read
 
 
 @given(
     seed=st.integers(0, 999),
     periods=st.integers(2, 6),
     model=st.sampled_from([(smf.logit, "b"), (smf.probit, "b"), (smf.poisson, "n")]),
-    factor=st.sampled_from(["C(unit)", "0 + C(unit)", "C(unit, Sum)", "0 + C(year) + C(unit)"]),
+    factor=st.sampled_from(["C(unit)", "0 + C(unit)", "C(unit, Sum)", "0 + C(year) + C(unit)", "C(unit) + C(pair)"]),
     others=st.sets(st.sampled_from(["x", "size", "rare", "C(year)", "I(x + size)"])),
 )
 def test_the_same_rows_and_parameters_are_found(panel, both_ways, seed, periods, model, factor, others):
-    data = panel(12, periods, seed)
+    data = panel(12, periods, seed).assign(pair=lambda d: (d.unit + d.year // 2) % 11)
     assume(data.groupby("unit")[model[1]].std().any())
     built = model[0](f"{model[1]} ~ {' + '.join([factor, *sorted(others)])}", data)
     kept, absorbed = both_ways(lambda: hessfix.diagnose(built))
     assert (absorbed.separated_rows, absorbed.unidentified) == (kept.separated_rows, kept.unidentified)
+    assert (absorbed.kinds, absorbed.redundant) == (kept.kinds, kept.redundant)
     left = pd.DataFrame(built.exog, columns=built.exog_names).drop(columns=absorbed.redundant)
     assert np.linalg.matrix_rank(left) == left.shape[1] == np.linalg.matrix_rank(built.exog)
 
@@ -35,8 +36,8 @@ def test_the_findings_count_the_levels_and_name_what_they_absorb(panel):
     empty = data.groupby("unit").n.sum().loc[lambda total: total == 0].index
     text = " ".join(str(diagnosis).split())
     assert f"Every row has n = 0 in {len(empty)} levels of unit: {empty[0]} (4 rows)" in text
-    assert "size is absorbed by the levels of unit" in text
-    assert diagnosis.redundant == ["unit[T.firm 119]"]
+    assert "size is constant within" in text
+    assert diagnosis.redundant == [f"unit[T.{max(set(data.unit) - set(empty))}]"]
     assert diagnosis.separated_rows == list(data.index[data.unit.isin(empty)])
 
 
@@ -45,9 +46,20 @@ def test_a_healthy_fit_is_silent(panel):
     assert hessfix.diagnose(fit).ok
 
 
-def test_an_outcome_that_is_constant_within_levels_is_refused(panel):
-    with pytest.raises(hessfix.InputError, match="constant within every level of unit"):
-        hessfix.rescue(smf.logit("I(unit % 2) ~ C(unit) + x", panel(100, 3)))
+def test_an_outcome_that_is_constant_within_levels_is_all_separated(panel):
+    assert len(hessfix.diagnose(smf.logit("I(unit % 2) ~ C(unit) + x", panel(60, 3))).separated_rows) == 180
+
+
+def test_an_event_study_of_many_units_has_no_trend(panel):
+    data = panel(80, 6).assign(event=lambda d: d.year - 1 - d.unit % 4)
+    text = " ".join(str(hessfix.diagnose(smf.ols("y ~ C(event) + C(unit) + C(year)", data))).split())
+    assert "trend" in text and "drop=" in text
+
+
+def test_crossed_factors_beyond_their_limit_are_refused_by_name(panel, monkeypatch):
+    monkeypatch.setattr(read, "MOST_CROSSED_LEVELS", 55)
+    with pytest.raises(hessfix.InputError, match=r"60 levels of C\(year\), and hessfix supports at most 55"):
+        hessfix.rescue(smf.ols("y ~ C(unit) + C(year) + x", panel(70, 60)))
 
 
 def test_too_many_levels_are_refused_by_name(panel, monkeypatch):
@@ -63,7 +75,7 @@ def beyond_the_limit():
 
 
 def test_options_that_need_the_levels_as_columns_are_refused_beyond_their_limit(beyond_the_limit):
-    with pytest.raises(hessfix.InputError, match="must be integrated out"):
+    with pytest.raises(hessfix.InputError, match="must be held as codes"):
         hessfix.rescue(beyond_the_limit, prior="minimal")
 
 

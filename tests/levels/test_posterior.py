@@ -1,4 +1,4 @@
-"""The posterior with the levels integrated out, against closed forms, statsmodels and the sampler of all parameters."""
+"""The posterior with coded factors, against closed forms, statsmodels and the sampler of the model's own columns."""
 
 import pickle
 
@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
 
 import hessfix
-from hessfix.fixed_effects import posterior, quadrature
+from hessfix.levels import infer
 from hessfix.support.quiet import quiet
 
 POISSON, CLOGLOG = sm.families.Poisson(), sm.families.Binomial(sm.families.links.CLogLog())
@@ -38,10 +38,9 @@ def assert_alike(one, other, names=slice(None)):
         pytest.param(lambda d: smf.glm("b ~ C(unit) + x", d, family=CLOGLOG, freq_weights=d.w.round()), marks=slow),
     ],
 )
-def test_absorbing_a_factor_changes_neither_the_prior_nor_the_posterior(panel, both_ways, build, monkeypatch):
-    monkeypatch.setattr("hessfix.fixed_effects.kept.VERY_MANY_LEVELS", 10)
+def test_coding_a_factor_changes_neither_the_prior_nor_the_posterior(panel, both_ways, build):
     kept, absorbed = both_ways(lambda: hessfix.rescue(build(panel(12, 6)), rng=0))
-    assert "integrated out, and then drawn" in " ".join(absorbed._record.notes)
+    assert type(absorbed._source.work) is not type(kept._source.work)
     assert_alike(kept, absorbed)
     points = kept.draws.iloc[:20]
     assert np.ptp(kept.prior.logpdf(points) - absorbed.prior.logpdf(points)) < 0.1
@@ -163,17 +162,40 @@ def test_a_result_predicts_and_says_the_same_after_pickling(panel):
     stored = pickle.loads(pickle.dumps(result))
     assert str(stored.summary()) == str(result.summary())
     pd.testing.assert_series_equal(stored.prior.logpdf(result.draws), result.prior.logpdf(result.draws))
-    # The prior adds one event to each level.
     with quiet():
-        assert stored.avg_predictions({}).mean.item() * len(data) == pytest.approx(data.n.sum() + 102, rel=0.02)
-    with pytest.raises(hessfix.HessfixError, match="Run `rescue` again"):
-        stored.conf_int(method="profile")
+        assert stored.avg_predictions({}).mean.item() * len(data) == pytest.approx(data.n.sum(), rel=0.02)
+    assert_allclose(*(one.conf_int(method="profile", cols="x") for one in (stored, result)))
 
 
-def test_integrals_that_are_not_accurate_are_not_trusted(panel, monkeypatch):
+def test_chains_that_are_cut_short_are_not_trusted(panel, monkeypatch):
     model = smf.logit("b ~ C(unit) + x", panel(100, 4))
     assert hessfix.rescue(model, ess=200, draws=200, rng=0).reliable
-    monkeypatch.setattr(quadrature, "_FEWEST_NODES", 2)
-    monkeypatch.setattr(quadrature, "_MOST_NODES", 2)
-    with pytest.warns(hessfix.UnreliableWarning, match=posterior._UNRESOLVED.message[:40]):
+    monkeypatch.setattr(infer, "_FEWEST_STEPS", 10)
+    monkeypatch.setattr(infer, "_MOST_GRADIENTS", 10)
+    with pytest.warns(hessfix.UnreliableWarning, match="too slowly"):
         hessfix.rescue(model, ess=200, draws=200, rng=0)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC1", "cluster"])
+@pytest.mark.parametrize("kind", [smf.logit, smf.poisson])
+def test_the_predictions_add_up_under_any_covariance(panel, kind, cov_type):
+    data = panel(150, 6).assign(outcome=lambda d: d.b if kind is smf.logit else d.over)
+    options = {"cov_type": cov_type, "cov_kwds": {"groups": "unit"} if cov_type == "cluster" else None}
+    result = hessfix.rescue(kind("outcome ~ C(unit) + x", data), ess=1000, draws=1000, rng=0, **options)
+    with quiet():
+        assert result.predict().sum() == pytest.approx(data.outcome.sum(), rel=0.02)
+
+
+def test_crossed_levels_have_the_moments_of_their_closed_form():
+    """With so many events the prior is nothing, and the posterior is the normal of statsmodels' fit."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {"a": rng.integers(60, size=1500), "b": rng.integers(55, size=1500), "x": rng.normal(size=1500)}
+    )
+    data["y"] = rng.poisson(np.exp(5 + rng.normal(size=60)[data.a] / 2 + rng.normal(size=55)[data.b] / 2 + data.x / 4))
+    fit = smf.glm("y ~ C(a) + C(b) + x", data, family=POISSON).fit()
+    result = hessfix.rescue(fit, rng=0)
+    assert result.reliable and result.diagnosis.ok
+    assert_allclose((result.params - fit.params) / fit.bse, 0, atol=0.1)
+    assert_allclose(result.bse, fit.bse, rtol=0.07)
+    assert_allclose((result.modes.iloc[0][fit.params.index] - fit.params) / fit.bse, 0, atol=0.03)
