@@ -268,12 +268,15 @@ def report(studies):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("kinds", nargs="*", metavar="KIND", help=f"by default all: {', '.join(KINDS)}")
-    parser.add_argument("--designs", type=int, default=300, help="of each kind")
+    parser.add_argument(
+        "--designs", type=int, default=300, help="of each kind; a third as many mixed models, which are slow"
+    )
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for kind in set(arguments.kinds) - set(KINDS):
         parser.error(f"there is no kind {kind!r}. The kinds are {', '.join(KINDS)}.")
-    report({kind: run(kind, arguments.designs, arguments.seed) for kind in arguments.kinds or KINDS})
+    counts = {kind: max(1, arguments.designs // (3 if kind == "mixed" else 1)) for kind in arguments.kinds or KINDS}
+    report({kind: run(kind, count, arguments.seed) for kind, count in counts.items()})
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hessfix.studies import Study, monte_carlo, rescue_groups
     from hessfix.workflow import diagnose, rescue, rescue_curve, rescue_loglike
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Diagnosis",

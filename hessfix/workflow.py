@@ -42,8 +42,8 @@ def rescue(
         An unfitted model serves where ``fit()`` raises. Neither is changed. It may also be lmfit's ``ModelResult`` or
         ``Minimizer``, or iminuit's ``Minuit``, whose limits, fixed parameters and expressions are kept.
     prior : {"auto", "minimal", "flat", "jeffreys"}, dict, callable or Prior
-        ``"auto"`` aims at the determinant of the Fisher information, under which the posterior mean is near Firth's
-        estimate. ``"minimal"`` is flat wherever that gives a mean and a variance, and weak elsewhere. A dict maps
+        ``"auto"`` is weak and centred on no effect for each term, offsets the inflation of slopes, and leaves the
+        total alone. ``"minimal"`` is flat wherever that gives a mean and a variance, and weak elsewhere. A dict maps
         names to the standard deviation of a zero-mean normal or to a frozen SciPy distribution, and leaves the rest
         flat. A function takes the parameters, indexed by position or name, and returns the log prior. An earlier
         ``result.prior`` can be passed back.

@@ -53,9 +53,17 @@ def _narrowed(term: Term, likelihood: Likelihood) -> Term:
 
     The usual prior along such a ridge would make its mean count 23 times the others', and this one makes it 1.6 times.
     """
-    blocks = [one for one in likelihood.information[1:] if isinstance(one, RowInformation) and one.tails == "count"]
-    is_in_counts = any({likelihood.names[j] for j in block.columns}.issuperset(term.weights) for block in blocks)
-    return replace(term, scale=1.0) if term.along_ridge and is_in_counts else term
+    counts = likelihood.information[-1] if len(likelihood.information) > 1 else None
+    if not (term.along_ridge and isinstance(counts, RowInformation) and counts.tails == "count"):
+        return term
+    positions = {likelihood.names[j]: k for k, j in enumerate(counts.columns)}
+    if not set(term.weights) <= set(positions):
+        return term
+    if len(term.weights) == 1:  # a column of zeros has its units only in the rows of the zero part
+        (name,) = term.weights
+        size = float(np.ptp(likelihood.information[0].predictor.exog[:, positions[name]]))
+        term = replace(term, weights={name: size or 1.0})
+    return replace(term, scale=1.0)
 
 
 def _thinned(examination: Examination, block: RowInformation) -> RowInformation:

@@ -132,8 +132,8 @@ def sentences(prior: Prior) -> list[str]:
         texts.append("Jeffreys' prior, the square root of the determinant of the Fisher information.")
     if prior.covered and prior.is_centred:
         texts.append(
-            "The default, made from this sample: weak logistic densities, centred on no effect, on each term, and the "
-            "part of Firth's penalty that offsets the inflation of slopes. It keeps the coefficients finite, and "
+            "The default, made from this sample: weak logistic densities on each term, centred on no effect, with a "
+            "tilt like Firth's penalty where small samples inflate the slopes. It keeps the coefficients finite, and "
             "draws a large effect that rests on few events towards zero."
         )
     elif prior.covered:

@@ -91,6 +91,22 @@ def test_it_does_not_matter_which_outcome_is_coded_one(model):
     assert_allclose(np.diff(one.prior.logpdf(points)), np.diff(other.prior.logpdf(-points)), atol=0.01)
 
 
+@pytest.mark.parametrize("term", TERMS)
+def test_no_events_are_no_evidence_of_fewer_excess_zeros(term):
+    (formula, name), data, rng = TERMS[term], rare_events()[1], np.random.default_rng(1)
+    y, x = rng.poisson(2, 500) * rng.binomial(1, 0.6 * (1 - data.few)), design(formula, data)
+    result = hessfix.rescue(sm.ZeroInflatedPoisson(y, x, exog_infl=x), **QUICK)
+    assert result.reliable and result.params[f"inflate_{name}"] > 0 > result.params[name]
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_dose_that_a_hurdles_count_part_never_sees_does_not_swell_the_predictions(unit):
+    y, data = rare_events()
+    with quiet():
+        result = hessfix.rescue(HurdleCountModel(y, design("age + dose", data.assign(dose=unit * data.dose))), rng=0)
+        assert result.avg_predictions().mean.iloc[0] == pytest.approx(y.mean(), rel=0.06)
+
+
 def test_a_tiny_exposure_with_no_events_says_nothing():
     y, data = rare_events()
     result = hessfix.rescue(sm.Poisson(y, design("age + few", data), exposure=np.where(data.few, 1e-6, 1)), rng=0)
