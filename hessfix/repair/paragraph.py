@@ -22,7 +22,8 @@ _MATRICES = {
 }
 REFERENCES = {
     "Bentler and Yuan, 2010": "Bentler, P. M. and Yuan, K.-H. (2010). Positive definiteness via offdiagonal scaling of "
-    "a symmetric indefinite matrix. UCLA Department of Statistics Papers.",
+    "a symmetric indefinite matrix. UCLA Department of Statistics Papers. Published in 2011 in Psychometrika, "
+    "76(1), 119-123.",
     "Hayes and Hill, 1981": "Hayes, J. F. and Hill, W. G. (1981). Modification of estimates of parameters in the "
     "construction of genetic selection indices ('bending'). Biometrics, 37, 483-493.",
     "Henshall and Meyer, 2002": "Henshall, J. M. and Meyer, K. (2002). PDMATRIX: Programs to make matrices positive "
