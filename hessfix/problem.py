@@ -65,7 +65,8 @@ def read(
         except (UnsupportedModelError, InputError) as refusal:
             attach_diagnosis(refusal, design_only(fit))
             raise
-    likelihood.optimizer = replace(likelihood.optimizer, trial=trial_fit(fit))
+    if known is None:  # or else the caller has tried the fit
+        likelihood.optimizer = replace(likelihood.optimizer, trial=trial_fit(fit))
     if cov_type:  # the calls in the advice must keep it
         arguments = f"{likelihood.remedies.subject}, cov_type={cov_type!r}" + ", cov_kwds=cov_kwds" * bool(cov_kwds)
         for own in (likelihood, *([] if effects is None else [effects.pooled, effects.whole])):

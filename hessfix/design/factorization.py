@@ -15,6 +15,7 @@ from hessfix.support.arrays import Array, Indices, Mask
 _NULL_PIVOT = 1e-11  # of a level's own weight; rounding leaves a redundant level about a thousandth of this
 _NULL_LENGTH = 1e-10  # of a combination of dense columns of unit length; rounding leaves a redundant one 1e-14
 _WELL_CONDITIONED = 1e-5  # a least eigenvalue above which one pass over the rows gives eleven digits
+_NEGLIGIBLE = 1e-12  # of a diagonal entry; far smaller ones would be subnormal in single precision, which is slow
 _CELLS_PER_BLOCK = 1 << 17  # fit in the processor's cache
 
 
@@ -65,10 +66,16 @@ class _Factors:
             solution[self.first] -= self.means @ rest
         return solution
 
+    @cached_property
+    def _inverse_root(self) -> Array:
+        """In single precision, since it moves draws only by their own spread, and a sampler reads it at every step."""
+        inverse = np.triu(linalg.lapack.dtrtri(self.root)[0])
+        return np.where(np.abs(inverse) > _NEGLIGIBLE * inverse.diagonal(), inverse, 0.0).astype(np.float32)
+
     def unwhiten(self, values: Array) -> Array:
         levels = values * self._roots
         if len(self.kept):
-            levels[self.kept] = rest = linalg.solve_triangular(self.root, values[self.kept], check_finite=False)
+            levels[self.kept] = rest = self._inverse_root @ values[self.kept].astype(np.float32)
             levels[self._span] -= self.means @ rest
         return np.asarray(levels)
 
@@ -76,7 +83,7 @@ class _Factors:
         values = gradients * self._roots
         if len(self.kept):
             rest = gradients[self.kept] - self.means.T @ gradients[self._span]
-            values[self.kept] = linalg.solve_triangular(self.root, rest, "T", check_finite=False)
+            values[self.kept] = self._inverse_root.T @ rest.astype(np.float32)
         return np.asarray(values)
 
     def regress(self, columns: Array) -> Array:

@@ -11,6 +11,7 @@ from scipy import linalg
 
 from hessfix.design import Design, Factorization
 from hessfix.levels.joint import Joint
+from hessfix.models.kernels.threads import map_in_threads
 from hessfix.posterior.coded import log_logistic
 from hessfix.sampling.rotation import CHAINS
 from hessfix.sampling.skew import NODES, Skew
@@ -24,6 +25,7 @@ _MOST_SCANNED = 48  # of the kept coordinates, since each scan reads every row
 _MOST_ROUNDS, _REMADE_AFTER = 16, (0, 2, 5, 9)
 _SETTLED = 0.1  # standard deviations
 _SAME_WEIGHTS = 0.02  # relative, in total
+_WORTH_THREADS = 1e-4  # estimated seconds for one gradient
 _LONGEST_STEP = 1.5  # of an index, or of a level's standard deviation
 
 
@@ -76,7 +78,13 @@ class Frame:
         return np.vstack(gradients), values + jacobian * self.space.log_jacobian(points) - (spare**2).sum(axis=0) / 2
 
     def __call__(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
-        """This is the `Density` that the sampler takes."""
+        """This is the `Density` that the sampler takes. A large one is shared between two threads."""
+        if self.joint.cost < _WORTH_THREADS:
+            return self._density(plain, with_value)
+        halves = map_in_threads(lambda half: self._density(np.ascontiguousarray(half), with_value), np.hsplit(plain, 2))
+        return np.hstack([half[0] for half in halves]), np.hstack([half[1] for half in halves])
+
+    def _density(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
         skewed, slopes, bends = self.skew(plain)
         gradients, values = self.linear(skewed, with_value)
         return gradients * slopes + bends, values + np.log(slopes).sum(axis=0) if with_value else values
@@ -166,7 +174,7 @@ def _level_heights(joint: Joint, start: Array, extras: Array, precisions: Array)
     moves, index = np.outer(precisions**-0.5, NODES), design.matvec(start) + panel.offset
     values = (joint.densities.contrasts(start) + joint.densities.centres)[own, None]
     powers = joint.power * joint.densities.powers[own, None]
-    slopes = joint.prior_gradient(start[:, None])[own] + powers * joint.scale * np.tanh(values / 2)
+    slopes = joint.prior(start[:, None])[0][own] + powers * joint.scale * np.tanh(values / 2)
     heights = slopes * moves + powers * log_logistic(values + joint.scale * moves)
     for codes, span in zip(design.factors, design.spans, strict=True):
         span = slice(span.start - design.width, span.stop - design.width)

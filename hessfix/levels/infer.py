@@ -116,7 +116,7 @@ def _sample(frame: Frame, goal: Goal, progress: Progress, rng: np.random.Generat
     chains, free, count = RotatingChains(frame, frame.size, rng), frame.joint.free, frame.axes.shape[1]
     names = [name for name, is_free in zip(frame.joint.domain.names, free, strict=True) if is_free]
     wanted, most = (
-        max(_FEWEST_STEPS, -int(-max(1.5 * goal.ess, goal.draws) // CHAINS)),
+        max(_FEWEST_STEPS, -int(-max(1.5 * goal.ess, 0.75 * goal.draws) // CHAINS)),
         _MOST_GRADIENTS * max(1, goal.ess / 2000),
     )
     params, levels, jumps = list[Array](), list[Array](), np.zeros(frame.size)

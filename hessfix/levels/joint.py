@@ -9,8 +9,7 @@ from scipy import sparse
 from hessfix.levels.eliminated import Eliminated
 from hessfix.levels.panel import Panel
 from hessfix.likelihood import Domain
-from hessfix.models.kernels.threads import map_in_threads
-from hessfix.posterior.coded import LevelLogistics
+from hessfix.posterior.coded import LevelLogistics, log_logistic
 from hessfix.posterior.default.binary_panels import regression_prior
 from hessfix.posterior.default.recipe import Recipe
 from hessfix.posterior.default.terms import arrange
@@ -20,8 +19,7 @@ from hessfix.posterior.parts import Logistics, Part, Plane
 from hessfix.posterior.prior import Prior
 from hessfix.support.arrays import Array, Mask
 
-_ROWS_PER_BLOCK = 1024  # with all the chains, a block stays in the processor's cache
-_BLOCKS_PER_TASK = 4
+_ROWS_PER_BLOCK = 2048  # with all the chains, a block stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,40 +79,36 @@ class Joint:
         return PriorDensity(Prior(weak_terms(self.domain)).widened(1 / self.power), self.domain, self.has_poles)
 
     @cached_property
-    def _tasks(self) -> list[list[tuple[slice, Panel]]]:
+    def _blocks(self) -> list[tuple[slice, Panel]]:
         rows = [slice(top, top + _ROWS_PER_BLOCK) for top in range(0, len(self.panel.pull), _ROWS_PER_BLOCK)]
-        blocks = [(some, self.panel.subset(some)) for some in rows]
-        return [blocks[first : first + _BLOCKS_PER_TASK] for first in range(0, len(blocks), _BLOCKS_PER_TASK)]
+        return [(some, self.panel.subset(some)) for some in rows]
 
-    def prior_gradient(self, coefficients: Array) -> Array:
-        """Return that of the log prior of the coefficients, in columns."""
-        gradient = self.densities.gradient(coefficients.T).T + self.plane[:, None]
-        gradient[: self.panel.design.width] += self.slopes.gradient(coefficients[: self.panel.design.width].T).T
-        return self.power * gradient
+    def prior(self, coefficients: Array, with_value: bool = False) -> tuple[Array, Array]:
+        """Return the gradients of the log prior of the coefficients, in columns, and its values or zeros."""
+        densities, dense = self.densities, coefficients[: self.panel.design.width].T
+        forms, values = densities.contrasts(coefficients) + densities.centres[:, None], np.zeros(len(dense))
+        gradients = densities.spread(-densities.powers[:, None] * np.tanh(forms / 2)) + self.plane[:, None]
+        gradients[: dense.shape[1]] += self.slopes.gradient(dense).T
+        if with_value:
+            values = densities.powers @ log_logistic(forms) + self.slopes.log_density(dense) + self.plane @ coefficients
+        return self.power * gradients, self.power * values
 
     def __call__(self, params: Array, levels: Array, with_value: bool) -> tuple[Array, Array, Array]:
         """Return the gradients of the log density by `params` and by `levels`, and its values or zeros."""
         design, width = self.panel.design, self.panel.design.width
         coefficients, extras = np.vstack([params[:width], levels]), params[width:].T
+        (gradients, values), by_params = self.prior(coefficients, with_value), self.weak.gradient(params.T).T
         scores = np.empty((len(design), len(extras)))
-
-        def add_up(blocks: list[tuple[slice, Panel]]) -> Array:
-            sums = np.zeros((1 + extras.shape[1], len(extras)))
-            for rows, block in blocks:
-                index = block.design.matvec(coefficients)
-                index += block.offset[:, None]
-                by_index, *others = block.scores(index, extras)
-                np.multiply(by_index, block.trials[:, None], out=scores[rows])
-                sums[1:] += np.reshape([block.trials @ one for one in others], sums[1:].shape)
-                sums[0] += block.total(index, extras) if with_value else 0.0
-            return sums
-
-        values, *by_extras = np.sum(map_in_threads(add_up, self._tasks), axis=0)
-        gradient = design.rmatvec(scores) + self.prior_gradient(coefficients)
-        if with_value:
-            own = self.densities.log_density(coefficients.T) + self.slopes.log_density(params[:width].T)
-            values = values + self.power * (own + self.plane @ coefficients) + self.weak.log_density(params.T)
-        return np.vstack([gradient[:width], *by_extras]) + self.weak.gradient(params.T).T, gradient[width:], values
+        for rows, block in self._blocks:
+            index = block.design.matvec(coefficients)
+            index += block.offset[:, None]
+            by_index, *others = block.scores(index, extras)
+            np.multiply(by_index, block.trials[:, None], out=scores[rows])
+            by_params[width:] += np.reshape([block.trials @ one for one in others], extras.T.shape)
+            values += block.total(index, extras) if with_value else 0.0
+        gradients += design.rmatvec(scores)
+        by_params[:width] += gradients[:width]
+        return by_params, gradients[width:], values + self.weak.log_density(params.T)
 
 
 def _recipe(levels: Eliminated, free: Mask) -> Recipe:
@@ -124,6 +118,10 @@ def _recipe(levels: Eliminated, free: Mask) -> Recipe:
     terms = [replace(term, columns=position[term.columns[free[term.columns]]]) for term in effects.within.terms_of(0)]
     design = panel.design.without(np.flatnonzero(~free))
     arranged = arrange(design, [term for term in terms if len(term.columns)], panel.trials)
-    # The maximum is a good start where no row is separated.
-    start = levels.fitted.coefficients[np.append(free, np.ones(sum(design.levels), dtype=bool))]
-    return regression_prior(arranged, information, panel.trials, start if levels.fitted.held.all() else None)
+    fitted, start = levels.fitted, None
+    if not fitted.direction.any():  # the maximum is then a good start, with constant levels put among the others
+        start = fitted.coefficients[np.append(free, np.ones(sum(design.levels), dtype=bool))]
+        is_seen = design.rmatvec(fitted.varying.astype(float)) > 0
+        for span in design.spans:
+            start[span][~is_seen[span]] = start[span][is_seen[span]].mean()
+    return regression_prior(arranged, information, panel.trials, start)

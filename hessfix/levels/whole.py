@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hessfix.diagnosis.nullspace import support
 from hessfix.levels.eliminated import Eliminated
 from hessfix.levels.infer import LevelDraws, LevelsInference, LevelsPosterior
 from hessfix.levels.read import FixedEffects
@@ -13,17 +14,17 @@ from hessfix.posterior.minimal import ridge_prior
 from hessfix.posterior.prior import Prior, Term
 from hessfix.sampling.target import Sample
 from hessfix.support.arrays import Array
+from hessfix.support.prose import listing
 
 _DRAWS_PER_BLOCK = 256
 _SINGLE_PRECISION = 1e-4  # of a level's standard deviation given the rest: the most rounding that halves its storage
-ROBUST_NOTE = "Each level is given its own robust variance, but never less than the likelihood's."
 
 
 def whole_prior(posterior: LevelsPosterior, effects: FixedEffects) -> Prior:
     """Return the prior by the model's own parameters."""
     prior, names, own = posterior.prior, tuple(effects.names), {effects.names[j] for j in effects.own[0]}
     terms = [term for term in prior.terms if not term.along_ridge and own.issuperset(term.weights)]
-    prior = replace(prior, terms=ridge_terms(effects, prior.width) + terms, names=names)
+    prior = replace(prior, terms=_ridge_terms(effects, prior.width) + terms, names=names)
     if posterior.joint is None:
         return prior
     matrix = effects.coding.matrix
@@ -31,9 +32,12 @@ def whole_prior(posterior: LevelsPosterior, effects: FixedEffects) -> Prior:
     return replace(prior, parts=posterior.joint.parts(padded), covered=names[: matrix.shape[1]])
 
 
-def ridge_terms(effects: FixedEffects, width: float) -> list[Term]:
+def _ridge_terms(effects: FixedEffects, width: float) -> list[Term]:
     terms = ridge_prior(effects.whole, effects.dependences[0], np.zeros(len(effects.names)))
-    return [replace(term, scale=width * term.scale) for term in terms]
+    moving = support(effects.dependences[0])
+    names = listing(term.plain_name for term in effects.whole.terms_of(0) if moving[term.columns].any())
+    subject = f"the redundant direction{'s' * (len(terms) > 1)} of {names}"
+    return [replace(term, scale=width * term.scale, subject=subject) for term in terms]
 
 
 def along_ridges(params: Array, effects: FixedEffects, prior: Prior, rng: np.random.Generator | None) -> Array:

@@ -13,7 +13,7 @@ from hessfix.inference.outcome import Inference
 from hessfix.levels.eliminated import Eliminated
 from hessfix.levels.infer import LevelsInference, LevelsPosterior, infer_levels, joint_mode
 from hessfix.levels.read import MOST_WITH_COLUMNS
-from hessfix.levels.whole import ROBUST_NOTE, along_ridges, whole_prior, whole_sample
+from hessfix.levels.whole import along_ridges, whole_prior, whole_sample
 from hessfix.likelihood.bounds import MOST_PARAMETERS
 from hessfix.linalg import pseudo_variance_matrix
 from hessfix.models import likelihood_from_fit, split_fit
@@ -56,7 +56,6 @@ def assemble_levels(posterior: Posterior, inference: Inference, original: Any, o
         points=sample.params,
         draws=sample.resample(options.goal.draws, options.rng),
         mcse=sample.mcse,
-        notes=inner.notes + [ROBUST_NOTE] * bool(inner.covariance),
         large_factors=large_factors(effects.whole),
         design_effects=None if inner.design_effects is None else _spread_out(inner.design_effects, levels),
         separated=tuple(compress(effects.names, is_separated)),

@@ -93,11 +93,9 @@ def _flattening(recipe: Recipe, panel: BinaryPanel, point: Array, masses: Array,
         marginal -= (sums.T * mass) @ sums
     bends = (masses[codes] * (scores - panel.scores(indices + _STEP))).sum(axis=1) / _STEP
     marginal += (columns.T * (panel.trials * bends)) @ columns
-    steps, here = _STEP / np.abs(columns).max(axis=0, initial=0.0), panel.unbiased_scores(index)
-    falls = [
-        (here - panel.unbiased_scores(index + step * one)) / step for step, one in zip(steps, columns.T, strict=True)
-    ]
-    conditional = np.reshape(falls, columns.T.shape) @ columns
+    steps = _STEP / np.abs(columns).max(axis=0, initial=0.0)
+    falls = [panel.unbiased_scores(index - move) - panel.unbiased_scores(index + move) for move in (steps * columns).T]
+    conditional = np.reshape(falls, columns.T.shape) @ columns / (2 * steps[:, None])
     values, vectors = np.linalg.eigh(np.nan_to_num(conditional + conditional.T) / 2)
     root = vectors / np.sqrt(np.maximum(values, _LEAST_SHARE))
     ratios, turn = np.linalg.eigh(np.nan_to_num(root.T @ marginal @ root))
