@@ -14,6 +14,7 @@ from hessfix.likelihood.observations import Remedies
 from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.inputs import link_name
 from hessfix.models.settings import read_fit_settings
+from hessfix.support.foreign import classes_of
 from hessfix.support.prose import listing
 
 
@@ -59,7 +60,7 @@ _NEAR_FIRTH = "Use `hessfix.rescue`, whose default answer is near Firth's estima
 
 
 def _classes(model: Any) -> list[str]:
-    return [cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)]
+    return classes_of(model, "statsmodels")
 
 
 def abilities_of(model: Any) -> Ability:

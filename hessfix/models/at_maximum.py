@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hessfix.models.dispersion import given_scale, scale_rule
+from hessfix.models.observations import lineage_of
 from hessfix.support.arrays import Array
 
 _DISCRETE = {
@@ -21,11 +22,6 @@ _DISCRETE = {
 _ABOVE_ZERO, _BELOW_ONE = 1e-100, 1 - 1e-15
 
 
-def lineage(model: Any) -> set[str]:
-    """The names of the model's classes."""
-    return {cls.__name__ for cls in type(model).__mro__}
-
-
 def results_at(
     model: Any, params: Array, df_model: float, df_resid: float | None, scale: float | str | None = None
 ) -> Any:
@@ -38,7 +34,7 @@ def results_at(
     from statsmodels.othermod.betareg import BetaResults
     from statsmodels.regression.linear_model import RegressionResults
 
-    classes = lineage(model)
+    classes = lineage_of(model)
     if "TimeSeriesModel" in classes:
         options = {} if "ETSModel" in classes else {"cov_type": "none"}
         return copy.deepcopy(model).smooth(params, **options) if len(params) == len(model.param_names) else None
@@ -60,7 +56,7 @@ def results_at(
 
 def weighted_rows(model: Any) -> Any:
     """A regression without its rows of no weight, which statsmodels counts in some statistics and not in others."""
-    classes = lineage(model)
+    classes = lineage_of(model)
     if not classes & {"GLM", "WLS"}:
         return model
     is_used = np.asarray(model.iweights * model.n_trials if "GLM" in classes else model.weights) > 0

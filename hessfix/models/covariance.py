@@ -11,7 +11,7 @@ import pandas as pd
 from hessfix.errors import InputError, UnsupportedModelError
 from hessfix.likelihood.covariance import JACKKNIVES, RobustCovariance, WorkingModel
 from hessfix.models.arguments import used_argument
-from hessfix.models.observations import kept_rows
+from hessfix.models.observations import kept_rows, lineage_of
 from hessfix.models.settings import FitSettings
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.prose import listing
@@ -89,7 +89,7 @@ def _working_model(model: Any) -> WorkingModel | None:
     """None unless the model is least squares or a GLM under another name."""
     from statsmodels.genmod import families
 
-    lineage, endog = {cls.__name__ for cls in type(model).__mro__}, np.asarray(model.endog, dtype=float)
+    lineage, endog = lineage_of(model), np.asarray(model.endog, dtype=float)
     weights: Any = 1.0
     if "WLS" in lineage:
         family, weights = families.Gaussian(), np.asarray(model.weights, dtype=float)

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import stats
 
 from hessfix.likelihood.base import Likelihood
-from hessfix.models.at_maximum import lineage, own_scale, results_at, weighted_rows
+from hessfix.models.at_maximum import own_scale, results_at, weighted_rows
 from hessfix.models.guard import agrees_near
+from hessfix.models.observations import lineage_of
 from hessfix.support.arrays import Array, Mask
 
 # Their residual degrees of freedom count only the coefficients of the mean.
@@ -72,7 +73,7 @@ class FitStatistics:
         return values if labels is None or values.ndim > 1 else pd.Series(values, labels)
 
     def _is(self, *names: str) -> bool:
-        return not lineage(self.model).isdisjoint(names)
+        return not lineage_of(self.model).isdisjoint(names)
 
     @cached_property
     def _results(self) -> Any:

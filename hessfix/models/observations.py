@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hessfix.likelihood.observations import Observations
-from hessfix.models.arguments import is_from_statsmodels, used_argument
+from hessfix.models.arguments import used_argument
+from hessfix.support.foreign import classes_of
 
 
 def lineage_of(model: Any) -> set[str]:
     """The names of the statsmodels classes that the model derives from."""
-    return {cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)}
+    return set(classes_of(model, "statsmodels"))
 
 
 def kept_rows(model: Any) -> Any:

@@ -5,9 +5,8 @@ from typing import Any
 import pandas as pd
 
 from hessfix.errors import InputError, UnsupportedModelError
-from hessfix.models.arguments import is_from_statsmodels
 from hessfix.models.settings import FitSettings
-from hessfix.support.foreign import foreign_advice
+from hessfix.support.foreign import classes_of, foreign_advice
 
 _NO_LIKELIHOOD = {
     "GEE": "For a likelihood, fit a GLM with the same family, or MixedLM for clustered data.",
@@ -19,7 +18,7 @@ _NO_LIKELIHOOD = {
 
 def refuse_unusable_model(model: Any) -> None:
     """Raise for a model with no likelihood, a penalized one, or one whose data are gone."""
-    lineage = [cls.__name__ for cls in type(model).__mro__ if is_from_statsmodels(cls)]
+    lineage = classes_of(model, "statsmodels")
     name = type(model).__name__
     if not lineage or not hasattr(model, "endog"):
         raise InputError(

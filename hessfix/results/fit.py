@@ -1,12 +1,11 @@
 """What the original fit reported, lined up with the parameters of the posterior."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
 from hessfix.inference.gill_king import usable_estimate
-from hessfix.models import split_fit
+from hessfix.models import split_fit, symptoms
 from hessfix.posterior.build import Posterior
 from hessfix.support.arrays import Array
 
@@ -20,11 +19,7 @@ def describe_fit(posterior: Posterior, original: Any) -> Array:
 
 def standard_errors(original: Any, names: list[str]) -> Array:
     model, result = split_fit(original)
-    try:
-        private = copy.copy(result)  # reading `bse` would fill the caller's cache
-        private._cache = dict(getattr(result, "_cache", {}))
-        errors = np.array(private.bse, dtype=float).ravel("F")
-    except Exception:  # there is no fit, or it has no covariance; each model says so in its own way
+    if result is None or np.isnan(errors := symptoms.standard_errors(result)).all():
         return np.full(len(names), np.nan)
     if len(errors) == len(names):
         return errors

@@ -65,9 +65,6 @@ class RescueResults(Estimates):
     def _hold(self, source: Source) -> None:
         self._source, self._record, self._original = source, source.record, source.original
 
-    _on_demand = property(lambda self: self._source.computed)
-    _deferred = property(lambda self: self._source.work)
-
     conf_int = _method(estimates.conf_int)
     summary = _method(tables.summary)
     summary_frame = _method(tables.summary_frame)

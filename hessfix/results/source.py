@@ -20,20 +20,21 @@ from hessfix.results.evidence import Evidence, NotAvailableError, rebuilt
 from hessfix.results.marginals import Marginals
 from hessfix.results.profiles import Curve
 from hessfix.results.record import Record
-from hessfix.results.tables.sample import describe_sample
+from hessfix.results.tables.sample import ModelFacts
 from hessfix.results.work import Work
 from hessfix.support.arrays import Array, Indices
 from hessfix.support.quiet import quiet
 
 
-class Source(ABC):
+class Source(ModelFacts, ABC):
     """Computes each figure once, and keeps it in `known`, which is stored with the result."""
 
+    record: Record
     parts: Sequence["Source"] = ()  # the sources of the imputations, if several are pooled
     unavailable: set[str] | None = None  # the result's names that raise, once they have been tried
 
     def __init__(self, record: Record, original: Original, known: dict[str, Any]) -> None:
-        self.record, self.original, self.known = record, original, known
+        super().__init__(record, original, known)
         self.marginals, self.every = Marginals(record), np.arange(len(record.names))
 
     @abstractmethod
@@ -60,18 +61,6 @@ class Source(ABC):
             return np.sqrt(np.maximum(self.computed("pseudo_variance").diagonal(), 0))
         except NotAvailableError:
             return np.full(len(self.every), np.nan)
-
-    def ratio_kinds(self) -> dict[str, list[int]]:
-        """The positions of the parameters that are logs of ratios, by the kind of ratio, such as "odds"."""
-        if "ratios" not in self.known:
-            self.known["ratios"] = {kind: some.tolist() for kind, some in self.original.regression().ratios.items()}
-        return dict(self.known["ratios"])
-
-    def sample_words(self) -> list[str]:
-        """Sentences on the model, its rows and their weights."""
-        if "sample" not in self.known:
-            self.known["sample"] = describe_sample(self.record, self.original)
-        return list(self.known["sample"])
 
     def curves(self, chosen: list[int] | None) -> tuple[list[Curve], int]:
         """The likelihood along these parameters, or along each problem, and how many more curves there would be."""

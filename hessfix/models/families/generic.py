@@ -9,6 +9,7 @@ from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.design import Predictor
 from hessfix.models.copying import private_copy
 from hessfix.models.inputs import require_finite
+from hessfix.models.observations import lineage_of
 from hessfix.models.own import OwnLikelihood
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array
@@ -32,7 +33,7 @@ def adapt_generic(model: Any, result: Any) -> Likelihood:
         likelihood.presumed_predictors = [Predictor(exog, np.arange(exog.shape[1]), names[: exog.shape[1]])]
         # statsmodels' default of 0.1 for everything is hopeless for a column with large values.
         likelihood.starts.append(np.where(np.arange(size) < exog.shape[1], 0.0, starts[0]))
-    if any(cls.__name__ == "TLinearModel" for cls in type(model).__mro__):
+    if "TLinearModel" in lineage_of(model):
         likelihood.lower[model.exog.shape[1] :] = 0.0  # it takes the absolute value of its scale
     return likelihood
 

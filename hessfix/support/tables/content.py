@@ -96,3 +96,9 @@ def panels(table: Content, room: int) -> list[list[str]]:
             used = column_width(table, title)
         groups[-1].append(title)
     return groups
+
+
+def paper_panels(table: Content, across: int) -> list[list[str]]:
+    """Return the columns of each panel on a page that is `across` characters wide. A few columns stay together."""
+    room = across - min(max(map(len, marked_labels(table)), default=0), LONG_LABEL)
+    return panels(table, room) if len(table.cells) > FEW_COLUMNS else [list(table.cells)]

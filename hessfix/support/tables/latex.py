@@ -5,17 +5,14 @@ import unicodedata
 
 from hessfix.errors import InputError
 from hessfix.support.tables.content import (
-    FEW_COLUMNS,
-    LONG_LABEL,
     Content,
     facts_line,
     footnotes,
     grid,
     is_number,
-    marked_labels,
     one_line,
-    panels,
     paper_header,
+    paper_panels,
 )
 
 _CHARACTERS_ACROSS = 80
@@ -77,8 +74,7 @@ def as_latex(table: Content, caption: str | None = None, label: str | None = Non
         lines.append(rf"\textbf{{{escape(table.alert)}}}\par\medskip")
     above = [*table.lead, *[facts_line(table)] * bool(table.facts)]
     lines += [rf"{{\raggedright {escape(text)}\par}}\medskip" for text in above]
-    room = _CHARACTERS_ACROSS - min(max(map(len, marked_labels(table)), default=0), LONG_LABEL)
-    for titles in panels(table, room) if len(table.cells) > FEW_COLUMNS else [list(table.cells)]:
+    for titles in paper_panels(table, _CHARACTERS_ACROSS):
         # The notes take the width of the table, which is measured in a box.
         lines += [r"\setbox0=\hbox{%", *_tabular(table, titles), r"\unskip}\edef\noteswidth{\the\wd0}"]
         lines.append(r"\centerline{\box0}\smallskip")

@@ -6,18 +6,15 @@ from typing import Any
 from hessfix.errors import InputError
 from hessfix.support.extras import require
 from hessfix.support.tables.content import (
-    FEW_COLUMNS,
-    LONG_LABEL,
     Content,
     column_width,
     facts_line,
     footnotes,
     grid,
     is_number,
-    marked_labels,
     one_line,
-    panels,
     paper_header,
+    paper_panels,
 )
 
 _POINT = 12_700  # in Word's units
@@ -43,8 +40,7 @@ def to_docx(table: Content, target: Any, caption: str | None) -> None:
     for text, is_bold in filter(lambda line: line[0], above):
         _write(paragraph := document.add_paragraph(), text, _TEXT_SIZE, after=4).bold = is_bold
         paragraph.paragraph_format.keep_with_next = True
-    room = _CHARACTERS_ACROSS - min(max(map(len, marked_labels(table)), default=0), LONG_LABEL)
-    for k, titles in enumerate(panels(table, room) if len(table.cells) > FEW_COLUMNS else [list(table.cells)]):
+    for k, titles in enumerate(paper_panels(table, _CHARACTERS_ACROSS)):
         if k:  # Word joins two tables that touch
             document.add_paragraph()
         _add_panel(document, table, titles)

@@ -55,7 +55,7 @@ def test_a_plateau_far_below_the_peak_spoils_no_seed(quadrature, assert_moments)
 def sampled():
     """A posterior with slow tails, its outline, and draws that pass for those of a sampler that had no tubes."""
     result = hessfix.rescue_loglike(lambda p: -2 * np.log1p(p[:, 0] ** 2 / 3), [1], vectorized=True, rng=0)
-    parts = result._deferred
+    parts = result._source.work
     return parts.posterior, checked_outline(parts.posterior, parts.found_modes), replace(parts.sample, method="mcmc")
 
 

@@ -83,7 +83,7 @@ def test_spikes_are_measured_or_named_as_the_fault(rows, assert_moments):
 def test_draws_without_the_spikes_are_caught_on_every_seed(seed):
     """The draws are cut off well short of the exact standard deviation."""
     endog, x = split_at_zero(3)
-    parts = hessfix.rescue(sm.Logit(endog, sm.add_constant(x)), prior="jeffreys", ess=200, rng=seed)._deferred
+    parts = hessfix.rescue(sm.Logit(endog, sm.add_constant(x)), prior="jeffreys", ess=200, rng=seed)._source.work
     kept = np.abs(parts.sample.params[:, 1]) < exact_moments(endog, x)[1][1] / 2
     weights = parts.sample.weights[kept]
     sample = replace(parts.sample, params=parts.sample.params[kept], weights=weights / weights.sum(), faults=[])

@@ -23,6 +23,7 @@ from hessfix.models.inputs import RegressionData
 from hessfix.models.kernels.family import Family
 from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.models.kernels.power_link import PowerLink
+from hessfix.models.observations import lineage_of
 from hessfix.support.arrays import Array
 
 ZERO_CELL = "have a count of zero that is predicted perfectly"
@@ -57,7 +58,7 @@ class CountLikelihood(IndexLikelihood):
 
 def count_family(model: Any) -> CountFamily:
     """The family of a Poisson, NegativeBinomialP or GeneralizedPoisson model."""
-    lineage = {cls.__name__ for cls in type(model).__mro__}
+    lineage = lineage_of(model)
     if "GeneralizedPoisson" in lineage:
         return GeneralizedPoisson(model.parameterization + 1)
     return NegativeBinomial(model.parameterization) if "NegativeBinomialP" in lineage else Poisson()

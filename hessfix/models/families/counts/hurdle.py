@@ -10,6 +10,7 @@ import numpy as np
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.domain import Edge, HeavyTail
 from hessfix.likelihood.information import RowInformation
+from hessfix.likelihood.links import GumbelMin
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.models.families.binary import BinomialLikelihood
 from hessfix.models.families.counts import predictions
@@ -19,7 +20,6 @@ from hessfix.models.families.counts.truncation import Modified, truncated_likeli
 from hessfix.models.inputs import RegressionData, overrides, read_regression, require_counts
 from hessfix.models.kernels.family import Data
 from hessfix.models.kernels.index import IndexLikelihood
-from hessfix.models.kernels.links import GumbelMin
 from hessfix.models.kernels.parts import IndependentParts
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array

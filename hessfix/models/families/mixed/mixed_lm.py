@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hessfix.likelihood.base import Likelihood
 from hessfix.models.families.mixed.likelihood import Group, MixedLikelihood
 from hessfix.models.families.mixed.variance_components import describe_variances, variance_starts
 from hessfix.models.inputs import read_regression, require_finite, unsupported
 from hessfix.models.prediction.equations import Design, PredictionModel
+from hessfix.models.prediction.matrices import dense
 from hessfix.models.prediction.single_index import linear
 from hessfix.models.registry import adapts
 from hessfix.support.arrays import Array, Mask
@@ -101,7 +101,7 @@ def _read_groups(model: Any, independent: bool) -> list[Group]:
     for position, label in enumerate(model.group_labels):
         rows = np.array(model.row_indices[label], dtype=np.intp)
         parts = [matrices[position] for matrices in model.exog_vc.mats]
-        components = [require_finite(part.toarray() if sparse.issparse(part) else part, what) for part in parts]
+        components = [require_finite(dense(part), what) for part in parts]
         if independent:
             groups.append(Group(rows, design[rows, :0], np.hsplit(design[rows], model.k_re) + components))
         else:
