@@ -17,7 +17,7 @@ _NEARBY = 6.0  # standard deviations from the peak, within which a limit would c
 def edge_findings(
     surface: Surface, edges: list[tuple[int, int]], explained: Mask, peak: Peak | None = None
 ) -> list[Finding]:
-    """A finding for each edge that the peak has reached, unless the parameter is `explained` by another cause."""
+    """Return a finding for each edge that the peak has reached, unless another cause has `explained` the parameter."""
     findings, chart = [], surface.likelihood.chart
     if peak is not None and isinstance(chart, CovarianceChart | MovedCovarianceChart) and len(chart.variances) > 2:
         partial = [(j, side) for j, side in edges if j in chart.columns and j not in chart.variances]
@@ -37,7 +37,7 @@ def edge_findings(
 
 
 def _closest_effects(surface: Surface, peak: Peak, variances: Indices) -> Finding:
-    """One finding for a singular covariance of three or more random effects, which names the most correlated pair."""
+    """Return one finding for three or more singular random effects, which names the most correlated pair."""
     params, names = surface.space.to_params(peak.point), surface.likelihood.names
     rows, columns = np.tril_indices(len(variances), -1)
     positions = variances[rows] - (rows - columns)  # the lower triangle is stored row by row
@@ -55,7 +55,7 @@ def _closest_effects(surface: Surface, peak: Peak, variances: Indices) -> Findin
 
 
 def wall_finding(likelihood: Likelihood) -> Finding:
-    """The finding for a maximum beside values at which the likelihood is undefined."""
+    """Return the finding for a maximum beside values at which the likelihood is undefined."""
     if likelihood.has_barrier:
         return Finding(
             "boundary",
@@ -72,7 +72,7 @@ def wall_finding(likelihood: Likelihood) -> Finding:
 
 
 def unbounded_finding() -> Finding:
-    """The finding for a likelihood that was still rising when the search ended."""
+    """Return the finding for a likelihood that was still rising when the search ended."""
     return Finding(
         "boundary",
         [],
@@ -83,7 +83,7 @@ def unbounded_finding() -> Finding:
 
 
 def within_natural_limits(surface: Surface, peak: Peak) -> Domain:
-    """The domain, narrowed to any limit at 0, 1 or -1 that lies near the peak and beyond which the likelihood fails."""
+    """Return the domain, narrowed to any limit at 0, 1 or -1 near the peak beyond which the likelihood fails."""
     likelihood, space, explorer = surface.likelihood, surface.space, surface.ignoring_errors()
     if space.chart is not None or likelihood.predictors:
         return surface.domain

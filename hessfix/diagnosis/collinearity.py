@@ -56,7 +56,7 @@ class Dependences:
 def find_collinearity(
     likelihood: Likelihood, is_level: Callable[[Array], bool] | None = None
 ) -> tuple[Ridges, list[Dependences]]:
-    """The exact dependences in each design. `is_level` tests the directions that a presumed design suggests."""
+    """Return the exact dependences in each design. `is_level` tests the directions that a presumed design suggests."""
     ridges, found = Ridges(np.zeros((likelihood.size, 0)), []), []
     for k, predictor in enumerate(likelihood.designs):
         null = null_space(predictor.exog, predictor.standardizer, EXACT, predictor.gram)
@@ -94,7 +94,7 @@ def _separates(likelihood: Likelihood, predictor: Predictor, j: int) -> bool:
 
 
 def stays_level(surface: Surface, start: Array, directions: Array) -> bool:
-    """Whether the likelihood stays the same along each of the `directions`, both ways from the point `start`."""
+    """Return whether the likelihood stays the same along each of the `directions`, both ways from the point `start`."""
     params = surface.space.to_params(start) + np.concatenate([np.zeros_like(start)[None], directions.T, -directions.T])
     values = surface.ignoring_errors().values(surface.space.from_params(params))
     return bool(np.ptp(values) < _LEVEL * (1 + abs(values[0])))

@@ -36,7 +36,7 @@ class Cone:
 
 
 def find_cone(rows: Rows, pull: Array, transform: Array) -> Cone:
-    """The cone of ``pull * (rows @ transform @ d) >= 0``, with equality wherever `pull` is 0."""
+    """Return the cone of ``pull * (rows @ transform @ d) >= 0``, with equality wherever `pull` is 0."""
     span = np.eye(transform.shape[1])
     lifted = np.zeros(len(rows), dtype=bool)
     stride = min(len(rows) // _sample_size(len(span)), _THINNING)
@@ -69,7 +69,7 @@ def _sample_size(columns: int) -> int:
 
 
 def _moving_rows(rows: Rows, pull: Array, transform: Array) -> tuple[Indices, Array]:
-    """The positions of the rows that pull and can move, and those rows of ``pull * (rows @ transform)``."""
+    """Return the positions of the rows that pull and can move, and those rows of ``pull * (rows @ transform)``."""
     moving, matrix = np.zeros(len(rows), dtype=bool), np.zeros((0, transform.shape[1]))
     for block, part in products(rows, transform):
         part *= pull[block, None]
@@ -81,7 +81,7 @@ def _moving_rows(rows: Rows, pull: Array, transform: Array) -> tuple[Indices, Ar
 
 
 def _split_tall(rows: Array) -> tuple[Mask, Array]:
-    """`_split` on a working set, which takes in the rows that its direction treats worst until none is left behind."""
+    """Run `_split` on a working set, which takes in the rows that its direction treats worst until none is left."""
     count = _sample_size(rows.shape[1])
     if len(rows) < 3 * count:
         return _split(rows)
@@ -96,7 +96,7 @@ def _split_tall(rows: Array) -> tuple[Mask, Array]:
 
 
 def _split(rows: Array) -> tuple[Mask, Array]:
-    """Some rows that are certainly held at zero; or none, and a direction that lifts them all."""
+    """Return a mask of some rows that are certainly held at zero; or of none, and a direction that lifts them all."""
     direction, margin = np.zeros(rows.shape[1]), np.zeros(len(rows))
     for _ in range(_NEWTON_STEPS):
         miss = special.expit(-margin)
@@ -121,7 +121,7 @@ def _newton_step(rows: Array, miss: Array) -> Array:
 
 
 def _cancel(rows: Array, miss: Array) -> bool:
-    """Whether a combination with clearly positive weights adds these rows up to zero."""
+    """Return whether a combination with clearly positive weights adds these rows up to zero."""
     weights = miss * (1 - (1 - miss) * (rows @ _newton_step(rows, miss)))
     return bool((weights > miss / 2).all() and np.linalg.norm(weights @ rows) < _CANCELLED * np.sqrt(weights.sum()))
 

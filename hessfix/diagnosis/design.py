@@ -32,11 +32,11 @@ class DesignReport:
     trend: Account | None = None  # one that is not identified, so that the user must choose which column goes
 
     def can_refit(self, likelihood: Likelihood) -> bool:
-        """Whether `refit` would mend the design with no further word from the user."""
+        """Return whether `refit` would mend the design with no further word from the user."""
         return self.is_mendable and likelihood.remedies.can_drop and self.trend is None
 
     def diagnosis(self, likelihood: Likelihood, findings: list[Finding], undetermined: Mask) -> Diagnosis:
-        """All the `findings`, with this report's columns and rows."""
+        """Return a `Diagnosis` of all the `findings`, with this report's redundant columns and separated rows."""
         findings = [self._tried(likelihood, one, findings) for one in findings]
         findings = findings + symptom_findings(likelihood, findings)
         names = [likelihood.names[j] for j in np.flatnonzero(undetermined)] if findings else []
@@ -50,7 +50,7 @@ class DesignReport:
         )
 
     def _tried(self, likelihood: Likelihood, finding: Finding, findings: list[Finding]) -> Finding:
-        """The finding without a call that the other findings would make fail."""
+        """Return the finding without a call that the other findings would make fail."""
         others = {one.kind for one in findings if one is not finding}
         is_trend = self.trend is not None and finding.message == self.trend.message
         is_blocked = bool({finding.kind, *others} & {"boundary", "flat"}) or not self.is_mendable
@@ -66,7 +66,7 @@ class DesignReport:
 
 
 def _with_causes(likelihood: Likelihood, finding: Finding) -> list[Finding]:
-    """A ridge that the search found, in the words of what the model knows about it, if anything."""
+    """Return the finding of a ridge, reworded with the causes that the model knows for it, if it knows any."""
     known = [
         one for one in likelihood.confounds if any(likelihood.names[j] in finding.parameters for j in one.parameters)
     ]
@@ -78,7 +78,7 @@ def _with_causes(likelihood: Likelihood, finding: Finding) -> list[Finding]:
 def examine_design(
     likelihood: Likelihood, domain: Domain, is_level: Callable[[Array], bool] | None = None
 ) -> tuple[Ridges, Separation, DesignReport]:
-    """`is_level` tests the directions that a presumed design suggests."""
+    """Return the designs' ridges, separation and report. `is_level` tests the directions of a presumed design."""
     ridges, dependences = find_collinearity(likelihood, is_level)
     separation, separated = find_separation(likelihood, domain, ridges)
     rows = distinct(np.concatenate([np.zeros(0, np.intp), *(perfectly_predicted(likelihood, s) for s in separated)]))
@@ -113,7 +113,7 @@ def collinearity_report(
 
 
 def _labels(likelihood: Likelihood, design: int) -> list[str]:
-    """The columns' own names, unless one is repeated."""
+    """Return the columns' own names, unless one is repeated."""
     predictor = likelihood.designs[design]
     are_distinct = len(set(predictor.labels)) == len(predictor.labels)
     return list(predictor.labels) if are_distinct else [likelihood.names[j] for j in predictor.columns]
@@ -129,7 +129,7 @@ def _row_count(predictor: Predictor) -> int:
 
 
 def is_too_wide(predictor: Predictor) -> bool:
-    """Whether there are more columns than rows, and enough independent ones to fit them all."""
+    """Return whether there are more columns than rows, and enough independent ones to fit them all."""
     return len(predictor.columns) > _row_count(predictor) <= predictor.rank
 
 
@@ -147,7 +147,7 @@ def _collinearity(likelihood: Likelihood, design: int, account: Account, can_ref
 
 
 def _merged(findings: list[Finding]) -> list[Finding]:
-    """A design that serves several equations is reported once."""
+    """Return the findings with a design that serves several equations reported once."""
     merged: dict[str, Finding] = {}
     for finding in findings:
         earlier = merged[finding.message].parameters if finding.message in merged else []
@@ -156,7 +156,7 @@ def _merged(findings: list[Finding]) -> list[Finding]:
 
 
 def _can_drop_rows(likelihood: Likelihood, found: SeparatedMargins, rows: Indices) -> bool:
-    """Whether dropping these of the model's rows ends this separation, changes no other estimate, and leaves enough."""
+    """Return whether dropping these model rows ends this separation, changes no other estimate, and leaves enough."""
     predictor = likelihood.designs[found.design]
     is_dropped = np.isin(predictor.model_rows(np.arange(len(predictor.exog))), rows)
     gone = margins_of_rows(found.margins, is_dropped)

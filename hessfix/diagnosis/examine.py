@@ -145,7 +145,7 @@ def examine(
 
 
 def _off_the_plateau(examination: Examination, free: Mask) -> Array | None:
-    """Higher parameters, if the climb on a likelihood of unknown form ended on level ground, or never."""
+    """Return higher parameters if the climb on a likelihood of unknown form ended on level ground, or never ended."""
     surface, likelihood, loose = examination.surface, examination.likelihood, support(examination.undetermined)
     if not likelihood.may_have_modes or likelihood.predictors:
         return None
@@ -176,7 +176,7 @@ def _describe_maximum(examination: Examination, estimate: Array | None) -> None:
 
 
 def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
-    """With tails that the walks here missed, and findings for them."""
+    """Return the examination with tails that its own walks missed, and with findings for them."""
     depths = flat.plateau_depths(examination.surface, tails)
     findings = examination.findings + flat.plateau_findings(examination.surface, tails, depths)
     return replace(
@@ -185,7 +185,7 @@ def with_tails(examination: Examination, tails: list[Tail]) -> Examination:
 
 
 def _has_collapsed(surface: Surface, peak: Peak) -> bool:
-    """Whether the peak is so narrow that only rounding can have stopped the climb."""
+    """Return whether the peak is so narrow that only rounding can have stopped the climb."""
     is_narrow = ((peak.widths > 0) & (peak.widths < _COLLAPSED * np.abs(peak.point))).any()
     # Where rounding is measured, and is too small to have stopped it, the data are merely that precise.
     return bool(is_narrow and not (peak.converged and noise_at(surface, peak)))
@@ -206,7 +206,7 @@ def _benign_point(surface: Surface) -> Array:
 
 
 def _reduced_estimate(estimate: Array | None, domain: Domain, ridges: Ridges) -> Array | None:
-    """The estimate without its arbitrary, often huge, component along the ridges."""
+    """Return the estimate without its arbitrary, often huge, component along the ridges."""
     if estimate is None or not ridges.pivots or not np.isfinite(estimate).all():
         return estimate
     return estimate if (domain.bounded & support(ridges.directions)).any() else ridges.reduction @ estimate

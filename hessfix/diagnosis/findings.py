@@ -117,7 +117,7 @@ def _as_html(text: str) -> str:
 
 
 def paragraphs(diagnosis: Diagnosis, rescued: bool = True) -> list[str]:
-    """The diagnosis as unwrapped paragraphs. One that was `rescued` is not advised to be."""
+    """Return the diagnosis as unwrapped paragraphs. One that was `rescued` is not advised to be."""
     if diagnosis.ok:
         verdict = " in the design." if diagnosis.design_only else ": the likelihood has a well-defined maximum."
         return [f"No problem found{verdict}", *diagnosis.remarks]

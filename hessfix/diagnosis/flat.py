@@ -24,7 +24,7 @@ _MOSTLY = 0.9  # share of a variance that comes from misleading curvature, for i
 
 
 def settle(surface: Surface, peak: Peak) -> Peak:
-    """The peak with a basis that is scaled by how far the surface really extends, and not by its curvature."""
+    """Return the peak with a basis that is scaled by how far the surface really extends, and not by its curvature."""
     basis = fit_basis(surface, peak.point, peak.value, peak.basis, 1e3)
     shrink = np.linalg.norm(basis, axis=0) / np.linalg.norm(peak.basis, axis=0)
     return replace(peak, basis=basis, slopes=peak.slopes * shrink, curvatures=peak.curvatures * shrink**2)
@@ -33,7 +33,7 @@ def settle(surface: Surface, peak: Peak) -> Peak:
 def find_straight_ridges(
     surface: Surface, peak: Peak, ridges: Ridges, candidates: Mask
 ) -> tuple[Ridges, list[Finding]]:
-    """Directions that stay level however far they are followed, both ways."""
+    """Return the ridges, extended by the directions that stay level however far both ways, and their findings."""
     free = candidates & ridges.free & ~surface.space.bounded
     if surface.space.chart is not None:
         free[surface.space.chart.columns] = False
@@ -75,7 +75,7 @@ def _straight_finding(names: list[str], direction: Array) -> Finding:
 
 
 def reduced_peak(surface: Surface, peak: Peak, free: Mask) -> Peak:
-    """The same peak, with a basis for the `free` parameters only."""
+    """Return the same peak, with a basis for the `free` parameters only."""
     basis = first_basis(surface, peak.point, free)
     for _ in range(3):
         shape = survey(surface, peak.point, peak.value, basis, growth=30)
@@ -84,7 +84,7 @@ def reduced_peak(surface: Surface, peak: Peak, free: Mask) -> Peak:
 
 
 def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Tail]:
-    """The sides of the `candidates` on which the surface levels off or falls slowly. Weak ones are walked first."""
+    """Return the sides of the `candidates` on which the surface levels off or falls slowly. Weak ones go first."""
     order = sorted(np.flatnonzero(candidates), key=lambda j: not peak.is_weak[j])
     explorer, tails = surface.ignoring_errors(), []
     for j in order:
@@ -95,7 +95,7 @@ def find_tails(surface: Surface, peak: Peak, candidates: Mask, deadline: float) 
 
 
 def with_limits(surface: Surface, peak: Peak, tails: list[Tail], candidates: Mask, free: Mask) -> list[Tail]:
-    """The tails, and the plateaus of nested models, to which the crest from the peak need not lead."""
+    """Return the tails, and the plateaus of nested models, to which the crest from the peak need not lead."""
     for limit in surface.likelihood.limits:
         if not candidates[limit.index] or np.isfinite(surface.space.end(limit.index, limit.side)):
             continue
@@ -113,7 +113,7 @@ def with_limits(surface: Surface, peak: Peak, tails: list[Tail], candidates: Mas
 
 
 def plateau_depths(surface: Surface, tails: list[Tail]) -> Array:
-    """For each parameter, how far below the peak its highest plateau lies; infinite if it has none."""
+    """Return how far below the peak each parameter's highest plateau lies; infinite if it has none."""
     likelihood = surface.likelihood
     depths = np.full(likelihood.size, np.inf)
     for tail in tails:
@@ -159,7 +159,7 @@ def plateau_findings(surface: Surface, tails: list[Tail], depths: Array) -> list
 
 
 def find_short_ridges(surface: Surface, peak: Peak, candidates: Mask, deadline: float) -> list[Mask]:
-    """Groups of parameters that trade off exactly, along a curve or within their bounds."""
+    """Return masks of the groups of parameters that trade off exactly, along a curve or within their bounds."""
     groups: list[Mask] = []
     for j in np.flatnonzero(candidates & peak.is_weak):
         if surface.budget.spent < deadline and not any(group[j] for group in groups):
@@ -186,7 +186,7 @@ def short_ridge_finding(names: list[str], moving: Mask) -> Finding:
 
 
 def flat_top_findings(surface: Surface, peak: Peak) -> list[Finding]:
-    """A finite maximum that is so nearly separated that its curvature says nothing about its width."""
+    """Return a finding if a finite maximum is so nearly separated that its curvature says nothing of its width."""
     errors = peak.basis / np.sqrt(np.maximum(peak.curvatures, 1e-16))
     variances = (errors**2).sum(axis=1)
     errors = errors[:, (np.linalg.solve(standardizer(surface.likelihood), errors) ** 2).sum(axis=0) > 1]

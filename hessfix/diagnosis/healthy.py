@@ -13,7 +13,7 @@ _AT_THE_PEAK = 1e-4  # the squared distance to it, in standard errors
 
 
 def certain_peak(surface: Surface) -> Peak | None:
-    """The fit's estimate as a peak, if one Hessian shows that it is a concave likelihood's one, finite maximum.
+    """Return the estimate as a peak, if one Hessian shows that it is a concave likelihood's one, finite maximum.
 
     Along a separating direction each row's curvature is at most a constant times its slope times its index, so the
     curvature is bounded by the gradient. More curvature than that in every direction rules separation out.

@@ -32,7 +32,7 @@ _EXPLAIN_NO_FAILURE = {"near_collinearity", "near_separation", "robust_covarianc
 
 
 def has_maximum(likelihood: Likelihood, findings: Sequence[Finding], plateau_depths: Array, free: Mask) -> bool:
-    """Whether there is one finite maximum inside the domain. A flat top or a lower plateau leaves it one."""
+    """Return whether there is one finite maximum inside the domain. A flat top or a lower plateau leaves it one."""
     kinds = [finding.kind for finding in findings]
     is_below = likelihood.concave or WORTHWHILE_GAIN < plateau_depths.min() < SHALLOW
     return bool(free.all()) and not {"separation", "boundary"} & set(kinds) and kinds.count("flat") <= is_below
@@ -41,7 +41,7 @@ def has_maximum(likelihood: Likelihood, findings: Sequence[Finding], plateau_dep
 def judge_estimate(
     surface: Surface, estimate: Array | None, peak: Peak, free: Mask, others: Sequence[Finding], can_restart: bool
 ) -> list[Finding]:
-    """A saddle or a stop short of the maximum, if the estimate is either. `others` are the findings so far."""
+    """Return a finding if the estimate is a saddle or short of the maximum. `others` are the findings so far."""
     likelihood, kinds = surface.likelihood, {finding.kind for finding in others}
     finding = _judgement(surface, estimate, peak, free, kinds)
     if finding is None or finding.kind == "boundary":
@@ -99,7 +99,7 @@ def _judgement(surface: Surface, estimate: Array | None, peak: Peak, free: Mask,
 
 
 def unfinished_finding() -> Finding:
-    """For a likelihood so slow that the search's budget ran out on the way up."""
+    """Return the finding for a likelihood so slow that the search's budget ran out on the way up."""
     return Finding(
         "not_at_maximum",
         [],
@@ -109,7 +109,7 @@ def unfinished_finding() -> Finding:
 
 
 def symptom_findings(likelihood: Likelihood, others: Sequence[Finding]) -> list[Finding]:
-    """A finding if the fit itself shows a failure that the `others` do not explain."""
+    """Return a finding if the fit itself shows a failure that the `others` do not explain."""
     run, remedies = likelihood.optimizer, likelihood.remedies
     if {finding.kind for finding in others} - _EXPLAIN_NO_FAILURE or not (symptom := run.symptom()):
         return []
@@ -137,7 +137,7 @@ def _stationary_shape(surface: Surface, point: Array, value: float, free: Mask) 
 
 
 def _stopped_on_an_edge(surface: Surface, estimate: Array, best: Array, gain: float) -> Finding | None:
-    """The fit is at a variance or dispersion of 0, and the peak is too little higher to show that it is wrong."""
+    """Return a finding if the fit has a variance or dispersion of 0, and the peak is too little higher to refute it."""
     for edge in _edges_at_zero(surface):
         j, name = edge.index, surface.likelihood.names[edge.index]
         if abs(estimate[j]) < _ON_THE_EDGE * abs(best[j]):
@@ -157,7 +157,7 @@ def _edges_at_zero(surface: Surface) -> list[Edge]:
 
 
 def edge_remarks(surface: Surface, peak: Peak, findings: Sequence[Finding]) -> list[str]:
-    """For a fit that did not converge: each variance or dispersion that may as well be 0, which is the usual reason."""
+    """Return a remark on each variance or dispersion that may as well be 0, the usual reason for not converging."""
     likelihood, remarks = surface.likelihood, []
     if likelihood.optimizer.converged is False and not findings:
         remarks.append("The optimizer reports that it did not converge, but its estimates are at the maximum.")
@@ -199,7 +199,7 @@ def _saddle(names: list[str], move: Array, better: str) -> Finding:
 
 
 def _reason(likelihood: Likelihood, kinds: set[str]) -> str:
-    """Why the optimizer failed, as far as there is evidence; else nothing."""
+    """Return why the optimizer failed, as far as there is evidence; else nothing."""
     if "separation" in kinds:
         return "The separation is the reason."
     if setting := likelihood.optimizer.suspect():

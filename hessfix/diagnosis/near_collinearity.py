@@ -17,7 +17,7 @@ _RARE_REFERENCE = 0.01  # of the rows; only a rarer reference level can explain 
 
 
 def near_collinearity(likelihood: Likelihood, design: int, pivots: Sequence[int]) -> list[Finding]:
-    """A finding if, without its `pivots`, a design still inflates some variance greatly."""
+    """Return a finding if, without its `pivots`, a design still inflates some variance greatly."""
     predictor = likelihood.designs[design]
     kept = np.setdiff1d(np.arange(len(predictor.columns)), pivots)
     inflation = _inflation(predictor, kept)
@@ -71,7 +71,7 @@ def _rare_reference(predictor: Predictor, terms: Sequence[Term], flagged: Indice
 
 
 def _centring(terms: Sequence[Term], flagged: Indices) -> str:
-    """Advice for a variable that is in several of the flagged terms, as with powers and interactions."""
+    """Return advice for a variable that is in several of the flagged terms, as with powers and interactions."""
     involved = [term for term in terms if np.isin(term.columns, flagged).any()]
     uses = [name for term in involved for name in term.variables if name not in term.levels]
     shared = [name for name in dict.fromkeys(uses) if uses.count(name) > 1]

@@ -26,7 +26,7 @@ _LEAST_CURVATURE = 1e-16  # per squared step, in place of a zero from rounding
 
 
 def near_separation(surface: Surface, peak: Peak) -> list[Finding]:
-    """For a concave likelihood that is not separated. The test is of the usual interval against the profile's."""
+    """Return a finding if a usual interval belies the profile, in a concave likelihood that is not separated."""
     likelihood = surface.likelihood
     if not (likelihood.concave and surface.space.is_identity and any(m.pull.any() for m in likelihood.margins)):
         return []
@@ -52,7 +52,7 @@ def near_separation(surface: Surface, peak: Peak) -> list[Finding]:
 
 
 def _least_weight(likelihood: Likelihood) -> float:
-    """What the lightest event counts for, if less than 1. A light row is lopsided by itself, which is no separation."""
+    """Return what the lightest event counts for, at most 1. A light row is lopsided, which is no separation."""
     weights = [predictor.weights.min() for predictor in likelihood.predictors if predictor.weights is not None]
     outcome = observations_of(likelihood, likelihood.predictors[0]).outcome
     is_count = not any((margins.pull > 0).any() for margins in likelihood.margins)
@@ -60,7 +60,7 @@ def _least_weight(likelihood: Likelihood) -> float:
 
 
 def _is_rejected(surface: Surface, peak: Peak, root: Array, j: int, step: Array, limit: float) -> bool:
-    """Whether the profile likelihood of coefficient j has fallen too far by the end of the step."""
+    """Return whether the profile likelihood of coefficient j has fallen too far by the end of the step."""
     end, explorer = peak.point[j] + step[j], surface.ignoring_errors()
     # Far from the peak, the climb is surer from a point where the other coefficients do nothing.
     plain = np.where(np.arange(len(step)) == j, end, surface.likelihood.starts[0])
@@ -85,7 +85,7 @@ def _finding(surface: Surface, peak: Peak, errors: Array, found: list[tuple[int,
 
 
 def _exceptions(surface: Surface, directions: list[Array]) -> str:
-    """The few rows without which one of these directions would separate the outcome, if they are few."""
+    """Return a clause on the rows without which one of these directions would separate the outcome, if they are few."""
     likelihood = surface.likelihood
     if len(likelihood.margins) > 1:
         return ""

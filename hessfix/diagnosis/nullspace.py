@@ -16,14 +16,14 @@ _UNMOVED = 1e-7  # of the furthest that a parameter could move along a vector of
 
 
 def products(rows: Rows, transform: Array, chosen: Mask | None = None) -> Iterator[tuple[slice, Array]]:
-    """``rows[chosen] @ transform`` in blocks, each with the slice of `rows` that it came from."""
+    """Yield ``rows[chosen] @ transform`` in blocks, each with the slice of `rows` that it came from."""
     for block in row_blocks(rows):
         part = rows[block]
         yield block, (part if chosen is None or chosen[block].all() else part[chosen[block]]) @ transform
 
 
 def margin_column(rows: Rows, position: int) -> Array:
-    """``rows[:, position]``, which reads only one column of the design."""
+    """Return ``rows[:, position]``, reading only one column of the design."""
     if isinstance(rows, np.ndarray):
         return rows[:, position]
     equation, column = divmod(position, rows.exog.shape[1])
@@ -32,7 +32,7 @@ def margin_column(rows: Rows, position: int) -> Array:
 
 
 def cross_products(rows: Rows, transform: Array, chosen: Mask | None = None) -> Array:
-    """The mean cross-products of ``rows[chosen] @ transform``, without forming it whole."""
+    """Return the mean cross-products of ``rows[chosen] @ transform``, without forming it whole."""
     total = np.zeros((transform.shape[1],) * 2)
     for _, part in products(rows, transform, chosen):
         total += part.T @ part
@@ -42,7 +42,7 @@ def cross_products(rows: Rows, transform: Array, chosen: Mask | None = None) -> 
 def null_space(
     rows: Rows, transform: Array, tolerance: float, gram: Array | None = None, chosen: Mask | None = None
 ) -> Array:
-    """An orthonormal V such that ``rows[chosen] @ transform @ V`` has a root mean square under `tolerance`."""
+    """Return an orthonormal V such that ``rows[chosen] @ transform @ V`` has a root mean square under `tolerance`."""
     values, vectors = np.linalg.eigh(cross_products(rows, transform, chosen) if gram is None else gram)
     small = vectors[:, values < _DOUBTFUL * max(values.max(initial=0.0), 1.0)]
     if not small.shape[1]:
@@ -53,7 +53,7 @@ def null_space(
 
 
 def echelon(null: Array, order: Sequence[int], noise: float = _NOISE) -> tuple[Array, list[int]]:
-    """A basis in which each vector is 1 at its own pivot and 0 at the others. Pivots are taken in `order`."""
+    """Return a basis in which each vector is 1 at its own pivot and 0 at the others. Pivots are taken in `order`."""
     pivots, spanned = list[int](), np.zeros((null.shape[1],) * 2)
     for threshold in (_CLEAR_PIVOT, _FAINT_PIVOT):
         for j in order:
@@ -74,12 +74,12 @@ def echelon(null: Array, order: Sequence[int], noise: float = _NOISE) -> tuple[A
 
 
 def in_parameters(transform: Array, vectors: Array) -> Array:
-    """``transform @ vectors``, with the rounding error of parameters that do not move set to zero."""
+    """Return ``transform @ vectors``, with the rounding error of parameters that do not move set to zero."""
     product = transform @ vectors
     floor = _UNMOVED * np.outer(np.sqrt((transform * transform).sum(axis=1)), np.linalg.norm(vectors, axis=0))
     return np.where(np.abs(product) > floor, product, 0.0)
 
 
 def support(directions: Array) -> Mask:
-    """The parameters that move along any of these columns."""
+    """Return a mask of the parameters that move along any of these columns."""
     return np.asarray((directions != 0).any(axis=1))

@@ -73,13 +73,13 @@ class PureRowSearch:
             self._accept(sides, partition, later)
 
     def _signs(self, sides: Sides, partition: _Partition) -> Array:
-        """Each group's pull, if its rows share one and some are still to be explained; then 0, for no group."""
+        """Return each group's pull, if its rows share one and some are still to be explained; then 0, for no group."""
         number, size = partition.group + 1, len(partition.conditions) + 1
         pulls, counts = np.bincount(number, sides.pull, size), np.bincount(number, minlength=size)
         return np.append((np.sign(pulls) * (np.abs(pulls) == counts))[1:], 0.0)
 
     def _moved(self, sides: Sides, signs: Array) -> Mask:
-        """The margins that moving the rows by these signs explains; none, if it is no separating direction."""
+        """Return the margins that moving the rows by these signs explains; none, if it is no separating direction."""
         change = sides.margin_change(signs) * ~self._explained
         moved = change != 0
         is_valid = (change * self._margins.pull > 0)[moved].all() and self._lifted[moved].all()
@@ -108,7 +108,7 @@ class PureRowSearch:
             yield from self._threshold(sides, active, j, through_zero=not self._has_constant)
 
     def _within_levels(self, sides: Sides, active: Mask) -> Iterator[_Partition]:
-        """Thresholds that hold in one level alone, as under an interaction."""
+        """Yield the thresholds that hold in one level alone, as under an interaction."""
         if self._predictor.raw is not None:
             return
         wanted, subsets = sides.rows_of(self.left), []
@@ -124,7 +124,7 @@ class PureRowSearch:
                     yield replace(split, conditions=conditions, term=f"{partition.term}:{split.term}")
 
     def _ordered_columns(self, sides: Sides, rows: Indices, columns: Indices) -> list[int]:
-        """The columns in which a sample of these rows leaves room for a threshold."""
+        """Return the columns in which a sample of these rows leaves room for a threshold."""
         rows = rows[:: 1 + len(rows) // _SAMPLE]
         values, pull = self._exog[np.ix_(rows, columns)], sides.pull[rows]
         gaps = [_gap(values, way * pull) for way in (1, -1)]
@@ -188,14 +188,14 @@ class PureRowSearch:
         return standardizer @ np.linalg.pinv(self._predictor.gram, EXACT**2, hermitian=True) @ standardizer.T
 
     def _spans(self, values: Array) -> bool:
-        """Whether some coefficients give each row this index."""
+        """Return whether some coefficients give each row this index."""
         weights = np.ones(len(values)) if self._predictor.weights is None else self._predictor.weights
         fitted = self._exog @ (self._inverse_products @ ((weights * values) @ self._exog)) / weights.sum()
         return bool(np.abs(fitted - values).max() <= np.sqrt(EXACT) * np.abs(values).max())
 
 
 def _level_words(term: Term, level: object, number: int) -> tuple[str, str]:
-    """A level as a condition, and as an item of a list. Without a formula, its column names it."""
+    """Return a level as a condition, and as an item of a list. Without a formula, its column names it."""
     factor = term.plain_name
     if level is None:
         is_reference = sum(other is None for other in term.levels[factor]) == 1
@@ -208,19 +208,19 @@ def _level_words(term: Term, level: object, number: int) -> tuple[str, str]:
 
 
 def _gap(values: Array, pull: Array) -> tuple[Array, Array]:
-    """The highest value in a row that does not pull up, and the lowest in one that does not pull down."""
+    """Return the highest value in a row that does not pull up, and the lowest in one that does not pull down."""
     return values[pull <= 0].max(axis=0, initial=-np.inf), values[pull >= 0].min(axis=0, initial=np.inf)
 
 
 def _roundest(low: float, high: float) -> float:
-    """The number with the fewest digits strictly between the two, unless they are equal."""
+    """Return the number with the fewest digits strictly between the two, unless they are equal."""
     middle = low / 2 + high / 2
     shorter = (0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, 16)))
     return next((number for number in shorter if low < number < high), middle)
 
 
 def _side(label: str, values: Array, sign: str, cut: float) -> str:
-    """A condition that holds for just these values, which lie on one side of the cut."""
+    """Return a condition that holds for just these values, which lie on one side of the cut."""
     if not len(values):
         return ""
     nearest = float(values.max() if sign == "<" else values.min())

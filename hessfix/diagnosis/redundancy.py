@@ -39,13 +39,13 @@ def _is_factor(term: Term) -> bool:
 
 
 def _is_event_time(term: Term) -> bool:
-    """Whether the term is one factor with negative numbers among its levels."""
+    """Return whether the term is one factor with negative numbers among its levels."""
     levels = [level for own in term.levels.values() for level in own]
     return len(term.levels) == 1 and _is_factor(term) and any(isinstance(x, Real) and x < 0 for x in levels)
 
 
 def _steps(weights: Array) -> int:
-    """The number of distinct rows in these (levels, dependences) weights, if it is that of a trend; otherwise 0.
+    """Return the number of distinct rows in these (levels, dependences) weights if they form a trend; otherwise 0.
 
     Dependences that only shift sets of levels together leave as few distinct rows as their rank allows.
     """
@@ -104,7 +104,7 @@ class Redundancy:
         return vectors, pivots
 
     def accounts(self) -> list[Account]:
-        """Dependences that have the same cause share an account."""
+        """Return an account of each cause, which covers all the dependences that have it."""
         groups: dict[tuple[object, ...], list[int]] = {}
         for k in range(len(self.dropped)):
             groups.setdefault(self._cause(k), []).append(k)
@@ -125,13 +125,13 @@ class Redundancy:
         return np.flatnonzero(self._vectors[:, members].any(axis=1))
 
     def _heirs(self, members: list[int], describe: object, *details: Any) -> list[str]:
-        """The terms whose coefficients change their meaning, where the cause alone does not make that plain."""
+        """Return the terms whose coefficients change their meaning, where the cause alone does not make that plain."""
         if describe not in (self._overlap, self._equation) and not (describe == self._nested and len(details[0]) > 1):
             return []
         return [term.plain_name for term in self._terms_in(members) if term not in self._whole]
 
     def _way_to_test(self, members: list[int], describe: object, *details: Any) -> str:
-        """For a trait that is constant within groups, the interaction that can still be estimated."""
+        """Return advice on the interaction that can still be estimated, for a trait that is constant within groups."""
         is_absorbed = describe == self._absorbed and len(self._columns(members[0])) == 1
         if not (is_absorbed or (describe == self._nested and len(details[0]) == 1)):
             return ""
@@ -142,7 +142,7 @@ class Redundancy:
         return "" if is_tested else wording.interaction_advice(trait.name, varying[0].name if varying else "") + " "
 
     def _trend(self, members: list[int]) -> tuple[list[Account], list[int]]:
-        """An account of the dependences that move the levels of several factors by steps, and those dependences.
+        """Return an account of the dependences that move several factors' levels by steps, and those dependences.
 
         Event time, unit and period do that, as do age, period and cohort. Dropping one level is then an assumption.
         """
@@ -188,7 +188,7 @@ class Redundancy:
         return list(dict.fromkeys(self._term_of[j] for j in columns if j != self._predictor.intercept))
 
     def _cause(self, k: int) -> tuple[object, ...]:
-        """The method that describes dependence k, and whatever keeps it apart from others of that kind."""
+        """Return the method that describes dependence k, and whatever keeps it apart from others of that kind."""
         columns, own, terms = self._columns(k), self._term_of[self.dropped[k]], self._terms_in([k])
         others = tuple(term for term in terms if term is not own)
         if self._is_absorbed(k):

@@ -26,7 +26,7 @@ def attach_diagnosis(refusal: HessfixError, design: Likelihood | None) -> None:
 
 
 def diagnosis_instead(refusal: HessfixError) -> Diagnosis:
-    """The diagnosis that the error carries, if the model was refused. An error for bad input is raised."""
+    """Return the diagnosis that the error carries, if the model was refused. An error for bad input is raised."""
     diagnosis: Diagnosis | None = refusal.diagnosis
     if diagnosis is not None and isinstance(refusal, UnsupportedModelError):
         reason = str(refusal).partition("\n")[0].split(". ")[0].removesuffix(".")
@@ -46,7 +46,7 @@ def _is_exact_fit(finding: Finding) -> bool:
 
 
 def diagnose_design(likelihood: Likelihood) -> tuple[Diagnosis, DesignReport] | None:
-    """What the linear structure and the fit's own output show; None if the design is too large to examine."""
+    """Return what the linear structure and the fit's own output show; None if the design is too large to examine."""
     likelihood.names = distinct_names(likelihood.names)
     if not likelihood.predictors:
         report = DesignReport(is_mendable=False)
@@ -67,7 +67,7 @@ def diagnose_design(likelihood: Likelihood) -> tuple[Diagnosis, DesignReport] | 
 
 
 def _perfect_fit(likelihood: Likelihood) -> list[Finding]:
-    """A finding if the design reproduces the outcome, or its log."""
+    """Return a finding if the design reproduces the outcome, or its log."""
     predictor, observations = likelihood.predictors[0], likelihood.observations
     if observations is None or predictor.raw is not None:
         return []

@@ -72,7 +72,7 @@ def _lifted_rows(rows: Rows, pull: Array, lifted: Mask, transform: Array) -> Arr
 
 
 def bound_rows(domain: Domain, considered: Mask) -> tuple[Array, Array]:
-    """The bounds as rows and pulls: a direction may lead away from a limit, but never towards one."""
+    """Return the bounds as rows and pulls: a direction may lead away from a limit, but never towards one."""
     below, above = np.isfinite(domain.lower), np.isfinite(domain.upper)
     limited = considered & (below | above)
     return np.eye(len(limited))[limited], (1.0 * below - above)[limited]

@@ -50,7 +50,7 @@ def separation_finding(likelihood: Likelihood, ridges: Ridges, found: SeparatedM
 
 
 def _lifted_rows(likelihood: Likelihood, found: SeparatedMargins) -> tuple[int, str]:
-    """Their number, and what is true of them: simply that they are predicted, if that is the whole story."""
+    """Return how many rows the separation lifts, and what is true of them: that they are predicted, if that is all."""
     margins, lifted = found.margins, found.lifted
     settled = settled_rows(margins, lifted, len(likelihood.designs[found.design].exog))
     is_one_part = sum(len(predictor.columns) for predictor in likelihood.designs) <= len(margins.columns)
@@ -69,7 +69,7 @@ def _leak(found: Sequence[wording.PureRows], total: int) -> str:
 
 
 def _classes_apart(found: SeparatedMargins, observations: Observations) -> str:
-    """Which classes of a multinomial model stand apart, if others can still be compared."""
+    """Return which classes of a multinomial model stand apart, if others can still be compared."""
     pairs = found.margins.rows
     groups = class_groups(pairs, found.lifted) if isinstance(pairs, ClassPairs) else []
     if len(groups) < 2 or len(groups[-1]) < 2:
@@ -118,7 +118,7 @@ def _combination(likelihood: Likelihood, ridges: Ridges, found: SeparatedMargins
 def _fewest_terms(
     likelihood: Likelihood, ridges: Ridges, found: SeparatedMargins, left: Mask
 ) -> tuple[list[str], Array]:
-    """Their names, and a separating direction that moves no other term."""
+    """Return the names of the fewest terms that separate, and a separating direction that moves no other term."""
     units = np.abs(standardizer(likelihood).diagonal())[:, None]
     ridge = ridges.directions / np.linalg.norm(ridges.directions / units, axis=0)
     span = np.hstack([found.span, ridge])
@@ -142,7 +142,7 @@ def _fewest_terms(
 
 
 def _chance(predictor: Predictor, found: SeparatedMargins, observations: Observations) -> str:
-    """A remark if the columns outnumber the rows with the rarer of two outcomes."""
+    """Return a remark if the columns outnumber the rows with the rarer of two outcomes."""
     pull = found.margins.pull
     rarer = int(min((pull > 0).sum(), (pull < 0).sum()))
     if not (found.lifted.all() and found.margins.observation is None and 0 < rarer <= predictor.rank):
@@ -154,6 +154,6 @@ def _chance(predictor: Predictor, found: SeparatedMargins, observations: Observa
 
 
 def perfectly_predicted(likelihood: Likelihood, found: SeparatedMargins) -> Indices:
-    """The model's rows that drop out of this equation's likelihood."""
+    """Return the model's rows that drop out of this equation's likelihood."""
     predictor = likelihood.designs[found.design]
     return predictor.model_rows(np.flatnonzero(settled_rows(found.margins, found.lifted, len(predictor.exog))))

@@ -30,17 +30,17 @@ class Sides:
         return np.bincount(self.margin, self.effect * index[self.row], self.count).astype(float)
 
     def rows_of(self, margins: Mask) -> Mask:
-        """The rows that enter any of these margins."""
+        """Return a mask of the rows that enter any of these margins."""
         return np.bincount(self.row[margins[self.margin]], minlength=len(self.pull)) > 0
 
 
 def distinct(positions: Indices) -> Indices:
-    """As `np.unique`, which is many times slower for a million positions."""
+    """Return the sorted distinct positions. `np.unique` is many times slower for a million of them."""
     return np.flatnonzero(np.bincount(positions))
 
 
 def margin_rows(margins: Margins) -> tuple[Indices, Indices]:
-    """Each margin, and the row of the design that it concerns; twice, if it compares two rows."""
+    """Return each margin, and the row of the design that it concerns; twice, if it compares two rows."""
     every, rows = np.arange(len(margins.pull)), margins.rows
     if isinstance(rows, RowPairs):
         return np.tile(every, 2), np.concatenate([rows.first, rows.second])
@@ -48,13 +48,13 @@ def margin_rows(margins: Margins) -> tuple[Indices, Indices]:
 
 
 def settled_rows(margins: Margins, lifted: Mask, count: int) -> Mask:
-    """Of a design's `count` rows, those that are predicted perfectly, and so drop out of the likelihood."""
+    """Return a mask of the design's `count` rows that are predicted perfectly, and so drop out of the likelihood."""
     margin, row = margin_rows(margins)
     return (np.bincount(row, minlength=count) > 0) & (np.bincount(row[~lifted[margin]], minlength=count) == 0)
 
 
 def margins_of_rows(margins: Margins, rows: Mask) -> Mask:
-    """The margins that go with these rows of the design, and with any class that they leave empty."""
+    """Return a mask of the margins that go with these rows of the design, or with a class that they leave empty."""
     margin, row = margin_rows(margins)
     gone = np.bincount(margin[rows[row]], minlength=len(margins.pull)) > 0
     if isinstance(pairs := margins.rows, ClassPairs):
@@ -63,7 +63,7 @@ def margins_of_rows(margins: Margins, rows: Mask) -> Mask:
 
 
 def class_groups(pairs: ClassPairs, lifted: Mask) -> list[Indices]:
-    """The classes that have rows, in groups between which every comparison is certain. The smallest first."""
+    """Return the classes that have rows, in groups between which every comparison is certain. The smallest first."""
     overlaps = np.zeros((pairs.classes, pairs.classes), dtype=bool)
     overlaps[pairs.own[~lifted], pairs.rival[~lifted]] = True
     present = distinct(pairs.own)
@@ -72,7 +72,7 @@ def class_groups(pairs: ClassPairs, lifted: Mask) -> list[Indices]:
 
 
 def sides_of(margins: Margins, lifted: Mask, predictor: Predictor, observations: Observations) -> list[Sides]:
-    """One question for most models; for a multinomial one, each class or group of classes against the rest."""
+    """Return the outcome's two sides; for a multinomial model, each class or group of classes against the rest."""
     outcome = observations.outcome if predictor.source is None else observations.outcome[predictor.source]
     rows, (margin, row), count = margins.rows, margin_rows(margins), len(lifted)
     if isinstance(rows, ClassPairs):
@@ -108,7 +108,7 @@ def _class_sides(pairs: ClassPairs, group: Indices, observations: Observations) 
 
 
 def _shared_outcome(outcome: Array, rows: Mask, observations: Observations) -> Outcome | None:
-    """What marks out these rows, if their outcome does."""
+    """Return what marks out these rows, if their outcome does."""
     name, values = observations.name, outcome[rows].astype(float)
     if not len(values):
         return None

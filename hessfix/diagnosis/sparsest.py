@@ -17,7 +17,7 @@ _ZERO = 1e-8  # a coefficient, in standardized units, along a direction of lengt
 
 
 def sparsest_terms(rows: Array, wanted: Mask, coefficients: Array, terms: Sequence[Indices]) -> tuple[list[int], Array]:
-    """Few `terms`, and a d that moves no other, such that ``rows @ d`` is positive where `wanted` and nowhere negative.
+    """Return few `terms`, and a d in them such that ``rows @ d`` is positive where `wanted` and nowhere negative.
 
     Each term lists rows of `coefficients`, which maps d to the standardized parameters. No term can be spared from the
     answer, and it is the smallest there is if the terms are few.
@@ -41,7 +41,7 @@ class _Search:
         self._too_few: list[set[int]] = []
 
     def direction(self, chosen: Sequence[int]) -> Array | None:
-        """One that lifts the wanted rows with these terms alone, if there is any."""
+        """Return a direction that lifts the wanted rows with these terms alone, if there is any."""
         if any(known.issuperset(chosen) for known in self._too_few):
             return None
         fixed = self._coefficients[[j for k, term in enumerate(self._terms) if k not in chosen for j in term]]

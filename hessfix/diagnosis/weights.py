@@ -10,7 +10,7 @@ _HARMLESS_RATIO = 1.2  # of the weights' sum to the rows, either way; within it,
 
 
 def weight_findings(likelihood: Likelihood) -> list[Finding]:
-    """A finding if fractional `freq_weights` misstate the number of observations."""
+    """Return a finding if fractional `freq_weights` misstate the number of observations."""
     weights = None if likelihood.observations is None else likelihood.observations.frequencies
     if weights is None or (np.abs(weights - np.round(weights)) < _WHOLE).all():
         return []

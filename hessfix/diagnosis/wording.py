@@ -40,17 +40,17 @@ def by_terms(names: Sequence[str], terms: Mapping[str, str] | None = None, other
 
 
 def _term_in(name: str) -> str:
-    """``state:age`` for ``C(state, Sum)[S.Iowa]:age``."""
+    """Return a column's term, such as ``state:age`` for ``C(state, Sum)[S.Iowa]:age``."""
     return ":".join(re.sub(r"^C\((\w+)\b.*\)$", r"\1", part) for part in re.sub(r"\[.*?\](?=:|$)", "", name).split(":"))
 
 
 def scoped(text: str, rows_meant: str) -> str:
-    """The text, after a caution if it is not about every row."""
+    """Return the text, after a caution if it is not about every row."""
     return text if rows_meant == "every row" or not text else f"Counting {rows_meant}: {text}"
 
 
 def cell_name(levels: Mapping[str, Any]) -> str:
-    """``state = Iowa and sex = f``."""
+    """Return a cell as a condition, such as ``state = Iowa and sex = f``."""
     return " and ".join(f"{factor} = {level}" for factor, level in levels.items())
 
 
@@ -76,7 +76,7 @@ class PureRows:
 
 
 def pure_rows_text(found: Sequence[PureRows]) -> str:
-    """A sentence for each outcome, with the largest groups first."""
+    """Return a sentence for each outcome, with the largest groups first."""
     alike: dict[tuple[bool, Outcome], list[PureRows]] = {}
     for rows in sorted(found, key=lambda rows: (rows.among_the_rest, -rows.count)):
         alike.setdefault((rows.among_the_rest, rows.outcome), []).append(rows)
@@ -107,7 +107,7 @@ def _shared(outcome: Outcome, group: list[PureRows]) -> str:
 
 
 def _conditions(items: Iterable[str]) -> str:
-    """A list whose items may hold an "and" themselves."""
+    """Join items that may hold an "and" themselves."""
     texts = list(items)
     if not any(" and " in text for text in texts):
         return listing(texts)
@@ -115,7 +115,7 @@ def _conditions(items: Iterable[str]) -> str:
 
 
 def separated_count_text(count: int, total: int, what: str, infinite: Mapping[str, float]) -> str:
-    """`infinite` maps each coefficient that has no finite estimate to the sign of its escape."""
+    """Return a sentence on the separated rows. `infinite` has the sign of each coefficient with no finite estimate."""
     if len(infinite) == 1:
         ((name, sign),) = infinite.items()
         consequence = f"the likelihood keeps rising as {name} goes to {'+' if sign > 0 else '-'}infinity"
@@ -136,14 +136,14 @@ def with_refit(advice: str, remedies: Remedies) -> str:
 
 
 def without_refit(advice: str, remedies: Remedies, keeps_leak: bool = True) -> str:
-    """The advice without its calls of `refit`, but for one that drops a term which may be the cause of all else."""
+    """Return the advice without its calls of `refit`, but for one that drops a term which may cause all else."""
     advice = advice.replace(f"{refit_call(remedies)} starts from the maximum.", "").rstrip()
     advice = advice.replace(with_refit("", remedies), "").replace(f": {refit_call(remedies)}", "")
     return advice if keeps_leak and "recoding" in advice else re.sub(r": `hessfix\.refit\([^`]*`", "", advice)
 
 
 def separation_advice(remedies: Remedies, found: Sequence[PureRows], can_refit: bool, leak: str = "") -> str:
-    """The ways on from a separation, with the one that keeps the variable first. `leak` gives the outcome away."""
+    """Return the ways on from a separation, first the one that keeps the variable. `leak` gives the outcome away."""
     if any(not rows.condition and not rows.among_the_rest for rows in found):
         return "Check how the outcome is coded and which rows were chosen. Otherwise leave out what never occurs."
     if leak:
@@ -156,20 +156,20 @@ def separation_advice(remedies: Remedies, found: Sequence[PureRows], can_refit: 
 
 
 def or_rescue(advice: str, remedies: Remedies) -> str:
-    """The advice, and then a sentence on how to get a prior."""
+    """Return the advice, and then a sentence on how to get a prior."""
     can_rescue = remedies.can_rescue and bool(remedies.subject)
     way = f"`hessfix.rescue({remedies.subject})`" if can_rescue else remedies.way_to_a_prior
     return f"{advice} {_KEEP}{way}.".lstrip() if way else advice
 
 
 def after_rescue(advice: str) -> str:
-    """The advice as it reads beside a rescued result, which has followed part of it."""
+    """Return the advice as it reads beside a rescued result, which has followed part of it."""
     advice = re.sub(rf"{_KEEP}`[^`]*`\.", "These estimates keep it, by a prior.", advice)
     return advice.partition(" To keep the model, use a prior: ")[0]  # as stored results have it
 
 
 def equation_text(terms: Sequence[tuple[str, float]], dropped: str, rows_meant: str = "every row") -> str:
-    """A combination of columns that is zero, as an equation with positive coefficients."""
+    """Return a combination of columns that is zero, as an equation with positive coefficients."""
     sides = [[(name, abs(weight)) for name, weight in terms if weight * sign > 0] for sign in (1, -1)]
     sides.sort(key=lambda side: (not side, len(side), dropped not in dict(side)))
     left, right = (linear_form([(name, weight / sides[0][0][1]) for name, weight in side]) for side in sides)
@@ -190,7 +190,7 @@ def absorbed_text(columns: Sequence[str], absorbed_by: str) -> str:
 
 
 def empty_cells_text(term: str, cells: Sequence[str], total: int, redundant: int) -> str:
-    """`cells` names the first of the `total` cells that have no row."""
+    """Return a sentence on a term's empty cells. `cells` names the first of the `total` that have no row."""
     named = "; or ".join(cells) + f"; or any of {total - len(cells):,} more" * (total > len(cells))
     return f"No row has {named}. So {term} has {counted(redundant, 'column')} too many."
 
@@ -215,13 +215,13 @@ def overlap_text(terms: Sequence[str], redundant: int) -> str:
 
 
 def drop_advice(columns: Sequence[str], terms: Mapping[str, str] | None = None, heirs: Sequence[str] = ()) -> str:
-    """`terms` is as in `by_terms`. The coefficients of the `heirs` take over the effect of the columns."""
+    """Return advice to drop columns, whose effect passes to the `heirs`. `terms` is as in `by_terms`."""
     caution = f", but the coefficients of {by_terms(heirs)} change their meaning" * bool(heirs)
     return f"Drop {by_terms(columns, terms)}: the fit will be the same{caution}."
 
 
 def interaction_advice(trait: str, varying: str) -> str:
-    """`varying` names a column that varies within the groups, if one does."""
+    """Return advice on testing a trait of groups. `varying` names a column that varies within them, if one does."""
     example = f", as in {trait}:{varying}" * bool(varying)
     return f"To test {trait}, interact it with a variable that varies within the groups{example}."
 
@@ -234,7 +234,7 @@ def trend_text(terms: Sequence[str]) -> str:
 
 
 def trend_advice(term: str, columns: Sequence[str], remedies: Remedies | None) -> str:
-    """`columns` would make a second reference. `remedies` is None if `refit` could not mend the rest."""
+    """Return advice to make `columns` a second reference. `remedies` is None if `refit` could not mend the rest."""
     call = f": {refit_call(remedies, columns)}" if remedies else ""
     return (
         f"Choose a second reference level of {term}, whose effect you take to equal the first one's, and drop its "

@@ -44,7 +44,7 @@ class Curve:
         return None
 
     def values(self, x: Any, params: Array) -> Array:
-        """The curve at `x` for each row of `params`, shape (draws, points)."""
+        """Return the curve at `x` for each row of `params`, shape (draws, points)."""
         if self.broadcasts and x is self.x:
             with suppress(Exception):  # the calls one by one will say which values were the cause
                 return self._at_once(params)
@@ -61,14 +61,14 @@ class Curve:
         return np.asarray(values, dtype=float).reshape(len(params), len(self.y))
 
     def residuals(self, params: Array) -> Array:
-        """The whitened residuals for each row of `params`, shape (draws, points)."""
+        """Return the whitened residuals for each row of `params`, shape (draws, points)."""
         raw = self.values(self.x, params) - self.y
         if self.sigma is None or self.sigma.ndim == 1:
             return raw if self.sigma is None else raw / self.sigma
         return np.asarray(linalg.solve_triangular(self.sigma, raw.T, lower=True, check_finite=False).T)
 
     def checked_for_broadcasting(self, start: Array) -> "Curve":
-        """A copy that evaluates whole batches at once, if that gives the same values at starts of many sizes."""
+        """Return a copy that evaluates whole batches at once, if that gives the same values at starts of many sizes."""
         rng = np.random.default_rng(0)
         points = (start + (start == 0)) * rng.choice([1, 1, 1, -1, 0.01, 0.1, 10], (23, len(start)))
         points *= rng.uniform(0.5, 1.5, points.shape)
@@ -111,7 +111,7 @@ def read_curve(
 
 
 def robust_loss(loss: Any) -> UnsupportedModelError:
-    """The refusal of a fit that minimized something other than a sum of squares."""
+    """Return the refusal of a fit that minimized something other than a sum of squares."""
     return UnsupportedModelError(
         f"This fit uses the loss {getattr(loss, '__name__', loss)!r}, which is no likelihood. Fit plain least squares, "
         "or write a likelihood with heavy tails, such as Student's t, for `hessfix.rescue_loglike`."
@@ -119,7 +119,7 @@ def robust_loss(loss: Any) -> UnsupportedModelError:
 
 
 def as_abscissa(x: Any) -> Any:
-    """A private copy as floats, if `x` is a sequence or a Series. Any other object goes to the curve as it is."""
+    """Return a private copy as floats, if `x` is a sequence or a Series. Anything else goes to the curve as it is."""
     is_numeric_series = isinstance(x, pd.Series | pd.Index) and pd.api.types.is_numeric_dtype(x)
     if is_numeric_series or isinstance(x, list | tuple | range | np.ndarray | int | float | np.number):
         return np.atleast_1d(_floats(x, "xdata"))
@@ -176,7 +176,7 @@ def _read_data(f: Any, xdata: Any, ydata: Any, sigma: Any, nan_policy: Any) -> C
 
 
 def _read_start(f: Any, p0: Any) -> tuple[str, list[str], Array | None]:
-    """The names of the variable and of the parameters, from the signature of `f`, and the start if one was given."""
+    """Return the names of the variable and the parameters, from the signature of `f`, and the start if one is given."""
     try:
         arguments = list(inspect.signature(f).parameters.values())
     except (TypeError, ValueError):  # as for a compiled function

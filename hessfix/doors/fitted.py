@@ -24,7 +24,7 @@ _ERRORDEFS = {0.5: "minus a log-likelihood", 1.0: "a chi-square, or minus twice 
 
 
 def read_fitted(fit: Any, cov_type: Any, cov_kwds: Any) -> Reading | None:
-    """The likelihood, and the curve if the fit has one. None if `fit` comes from neither package."""
+    """Return the likelihood, and the curve if the fit has one. None if `fit` comes from neither package."""
     is_minuit = "Minuit" in classes_of(fit, "iminuit")
     if not (is_minuit or classes_of(fit, "lmfit")):
         return None
@@ -34,7 +34,7 @@ def read_fitted(fit: Any, cov_type: Any, cov_kwds: Any) -> Reading | None:
 
 
 def _read_lmfit(fit: Any) -> Reading:
-    """A ModelResult is a Minimizer too, whose `userfcn` gives the weighted residuals."""
+    """Return a ModelResult is a Minimizer too, whose `userfcn` gives the weighted residuals."""
     if "Minimizer" not in classes_of(fit, "lmfit"):
         raise InputError(
             f"lmfit's {type(fit).__name__} does not keep both the function and the data. Pass what `model.fit(...)` "
@@ -94,7 +94,7 @@ def _read_lmfit(fit: Any) -> Reading:
 
 
 def _unless_not_finite(function: Callable[[Array], Array], values: Array, count: int) -> Array:
-    """lmfit raises an error where a model is NaN, which here only means that the values are invalid."""
+    """Return the function's values, or NaN where lmfit raises over a NaN, which here only means invalid values."""
     try:
         return function(values)
     except ValueError as error:
@@ -115,7 +115,7 @@ def _refuse_other_objectives(fit: Any, run: Any) -> None:
 
 
 def _drop_unused_expressions(params: Any, model: Any) -> None:
-    """Those that only describe the fit, such as a peak's height, would take most of the time."""
+    """Delete the parameters that only describe the fit, such as a peak's height, which would take most of the time."""
     needed = set()
     for part in model.components:
         arguments = inspect.signature(part.func).parameters
@@ -129,7 +129,7 @@ def _drop_unused_expressions(params: Any, model: Any) -> None:
 
 
 def _read_minuit(fit: Any) -> Reading:
-    """Minuit takes a rise of `errordef` for one standard deviation, where a log-likelihood falls by a half."""
+    """Read a Minuit fit. A rise of `errordef` is one standard deviation, where a log-likelihood falls by a half."""
     # A call of `fit.fcn` itself would add to the fit's count of calls.
     cost, takes_array, errordef = fit.fcn._fcn, fit.fcn._array_call, fit.errordef
     for part in cost if "CostSum" in classes_of(cost, "iminuit") else [cost]:

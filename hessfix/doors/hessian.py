@@ -16,12 +16,12 @@ _MAIN = 0.2  # of the largest loading, for a parameter to be written into a sadd
 
 
 def is_matrix(thing: Any) -> bool:
-    """Whether this is meant as a Hessian, whatever its shape."""
+    """Return whether this is meant as a Hessian, whatever its shape."""
     return isinstance(thing, np.ndarray | pd.DataFrame | pd.Series | list | tuple)
 
 
 def diagnose_hessian(hessian: Any) -> Diagnosis:
-    """The flat and wrong-signed directions, and in the remarks the sign that was assumed and the valid errors."""
+    """Return the flat and wrong-signed directions, with remarks on the sign that was assumed and the valid errors."""
     found = read_curvature(hessian)
     names = parameter_names(found)
     findings = [_vanished(name) for name in _named(names, found.vanished)]
@@ -41,14 +41,14 @@ def diagnose_hessian(hessian: Any) -> Diagnosis:
 
 
 def parameter_names(found: Curvature) -> list[str]:
-    """The matrix's labels as text, or x0, x1 and so on if it has none."""
+    """Return the matrix's labels as text, or x0, x1 and so on if it has none."""
     labels = found.square.labels
     prefix = "x" * is_positional(labels)
     return distinct_names([prefix + label_text(label) for label in labels])
 
 
 def doubts(found: Curvature) -> list[str]:
-    """A sentence on the standard errors that the noise of a numerical Hessian could have made, if there are any."""
+    """Return a sentence on any standard errors that the noise of a numerical Hessian could have made."""
     text = (
         f"Those of {listing(_named(parameter_names(found), found.doubtful))} come from a nearly flat direction, and "
         f"hold only if the Hessian is accurate to {np.ceil(-np.log10(found.least)) + 1:.0f} digits. One from forward "

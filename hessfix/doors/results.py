@@ -44,7 +44,7 @@ class CurveResults(RescueResults):
         self._expansions = _expansions(record, squares)
 
     def predict(self, x: Any = None) -> pd.Series:  # type: ignore[override]
-        """The posterior mean of the curve, which is not the curve at the posterior mean.
+        """Return the posterior mean of the curve, which is not the curve at the posterior mean.
 
         Parameters
         ----------
@@ -71,7 +71,7 @@ class CurveResults(RescueResults):
         return found.mean
 
     def get_prediction(self, x: Any = None) -> Predictions:  # type: ignore[override]
-        """The curve with its standard deviation and band, and whether the data determine each point.
+        """Return the curve with its standard deviation and band, and whether the data determine each point.
 
         The band is for the curve, not for a new observation.
 
@@ -90,7 +90,7 @@ class CurveResults(RescueResults):
         return checked(found)
 
     def plot(self, params: Any = None, *, ax: Any = None, **options: Any) -> "Figure":
-        """The curve over the data, as by `plot_predictions`; or the marginal posteriors of `params`.
+        """Plot the curve over the data, as `plot_predictions` does; or the marginal posteriors of `params`.
 
         Parameters
         ----------
@@ -108,7 +108,7 @@ class CurveResults(RescueResults):
         return self.plot_predictions(ax=ax, **options) if params is None else super().plot(params, ax=ax, **options)
 
     def plot_predictions(self, x: Any = None, *, alpha: float = 0.05, ax: Any = None) -> "Figure":  # type: ignore[override]
-        """The posterior median of the curve and its band, over the data. Needs the ``plot`` extra.
+        """Plot the posterior median of the curve and its band, over the data. Needs the ``plot`` extra.
 
         A curve of several variables is drawn against its own fitted values.
 
@@ -145,7 +145,7 @@ class CurveResults(RescueResults):
         return drawn.figure
 
     def _band(self, x: Any, alpha: float) -> tuple[Array, Array, pd.DataFrame, str]:
-        """The data's places on the horizontal axis, the band's places, the band, and the axis's label."""
+        """Return the data's places on the horizontal axis, the band's places, the band, and the axis's label."""
         curve = self._curve
         if (observed := curve.abscissa) is None:
             if x is not None:
@@ -172,7 +172,7 @@ class CurveResults(RescueResults):
         return Predictions(record, "Predictions", index, held(values), self._determined(x, count), testable=False)
 
     def _determined(self, x: Any, count: int) -> Mask:
-        """Which predictions would be about as precise with no prior, or as precise as some fitted value."""
+        """Return a mask of the predictions that with no prior are about as precise, or as precise as a fitted value."""
         curve, sizes, is_steady = self._curve, self._record.draws.std(axis=0), [np.ones(count, dtype=bool)]
         for params, with_prior, without in self._expansions:
             new, fitted = (slopes(partial(curve.values, one), params, sizes) for one in (x, curve.x))
@@ -205,7 +205,7 @@ def _not_stored(*arguments: Any) -> Any:
 
 
 def _expansions(record: Record, squares: Squares) -> list[tuple[Array, Array, Array]]:
-    """Some draws, each with factors (p, p) of the linearized covariance with the prior and without it.
+    """Return some draws, each with factors (p, p) of the linearized covariance with the prior and without it.
 
     Empty if the data determine every parameter.
     """

@@ -31,7 +31,7 @@ _DIFFERS = 1e-3  # share of its value, by which a parameter differs between two 
 def rescue_function(
     likelihood: Likelihood, curve: Curve | None, bounds: Any, prior: Any, options: Options, original: Any = None
 ) -> RescueResults:
-    """The result, which can predict if there is a `curve`. Call it under `quiet`."""
+    """Return the result, which can predict if there is a `curve`. Call it under `quiet`."""
     # A prior of the user's own may tell apart peaks that the data cannot.
     _search(likelihood, curve, bounds, merges_twins=isinstance(prior, str))
     source = rescue_likelihood(likelihood, bounds, prior, options)._source
@@ -46,7 +46,7 @@ def rescue_function(
 
 
 def diagnose_function(likelihood: Likelihood, curve: Curve | None, bounds: Any) -> Diagnosis:
-    """The diagnosis that `rescue_function` would give. Call it under `quiet`."""
+    """Return the diagnosis that `rescue_function` would give. Call it under `quiet`."""
     try:
         _search(likelihood, curve, bounds, merges_twins=True)
     except InputError as error:
@@ -97,7 +97,7 @@ def _perfect_fit(squares: Squares, best: Array) -> InputError:
 
 
 def _explained(diagnosis: Diagnosis, likelihood: Likelihood) -> Diagnosis:
-    """With what the start had to do with a failure, and any other values that give the same curve."""
+    """Return the diagnosis with the start's part in a failure, and any other values that give the same curve."""
     idle = [name for name in _idle_at_start(likelihood) if name not in diagnosis.unidentified]
     why = f"there the fit does not depend on {listing(idle)}, which an optimizer then cannot move" if idle else ""
     remarks, findings = list(diagnosis.remarks), list(diagnosis.findings)
@@ -129,7 +129,7 @@ def _explained(diagnosis: Diagnosis, likelihood: Likelihood) -> Diagnosis:
 
 
 def _trade_offs(squares: Likelihood, loose: list[str]) -> list[tuple[str, ...]]:
-    """Each of the `loose` parameters with those that it drags along, whether or not a walk reached their end."""
+    """Return each of the `loose` parameters with those that it drags along, whether or not a walk reached their end."""
     if not (isinstance(squares, Squares) and loose and len(squares.starts) > 1):
         return []
     # They are held one at a time, since two would also fix the combination of them that the data determine.
@@ -139,7 +139,7 @@ def _trade_offs(squares: Likelihood, loose: list[str]) -> list[tuple[str, ...]]:
 
 
 def _idle_at_start(likelihood: Likelihood) -> list[str]:
-    """The parameters that have no effect on the likelihood at its start."""
+    """Return the parameters that have no effect on the likelihood at its start."""
     start = likelihood.starts[0]
     moves = np.diag(_NUDGE * (np.abs(start) + (start == 0)))
     try:

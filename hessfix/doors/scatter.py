@@ -24,7 +24,7 @@ _HIGHER = 0.02  # log units, under which two maxima are equally high
 
 
 def local_maxima(squares: Squares, curve: Curve | None) -> list[Array]:
-    """Maxima of distinct heights, highest first. A tie goes to the fit's own, then to that nearest the start.
+    """Return maxima of distinct heights, highest first. A tie goes to the fit's own, then to that nearest the start.
 
     The `curve`'s data, if they are known, suggest locations, widths, rates and frequencies.
     """
@@ -64,7 +64,7 @@ def keep_signs(squares: Squares, best: Array, curve: Curve | None) -> list[str]:
 
 
 def _promising(squares: Squares, curve: Curve | None) -> list[Array]:
-    """The scattered starts that fit best, once their linear parameters are at their best."""
+    """Return the scattered starts that fit best, once their linear parameters are at their best."""
     # The search is part of the diagnosis, which takes no `rng`; any fixed starts would do.
     rng = np.random.default_rng(0)
     count = int(np.clip(_MOST_CELLS / (squares.count * squares.size), 4 * _POLISHED, _SCATTERED))
@@ -78,7 +78,7 @@ def _promising(squares: Squares, curve: Curve | None) -> list[Array]:
 
 
 def _scattered(squares: Squares, curve: Curve | None, count: int, rng: np.random.Generator) -> Array:
-    """Shape (count, p). Each value is the start's, or of another size, or one that the data suggest."""
+    """Return starts, shape (count, p). Each value is the start's, or of another size, or one that the data suggest."""
     start, shape = squares.starts[0], (count, squares.size)
     signs = np.where(rng.random(shape) < _POSITIVE, 1.0, -1.0)
     factors = signs * 10 ** rng.uniform(-1, 1, shape)
@@ -94,7 +94,7 @@ def _scattered(squares: Squares, curve: Curve | None, count: int, rng: np.random
 
 
 def _landmarks(x: Array, y: Array) -> list[float]:
-    """The places of the extremes, and the strongest frequency in three forms, which chance would seldom hit."""
+    """Return the places of the extremes, and the strongest frequency in three forms, which chance would seldom hit."""
     order, grid = np.argsort(x), np.linspace(x.min(), x.max(), len(x))
     even = np.interp(grid, x[order], y[order])
     even -= np.polynomial.Polynomial.fit(grid, even, 1)(grid)
@@ -104,7 +104,7 @@ def _landmarks(x: Array, y: Array) -> list[float]:
 
 
 def _linear(squares: Squares, starts: Array, rng: np.random.Generator) -> Mask:
-    """A set of parameters in which the residuals are jointly linear."""
+    """Return a set of parameters in which the residuals are jointly linear."""
     points = starts[: 4 * _TRIALS]
     points = points[np.isfinite(squares.tried(points)).all(axis=1)][:_TRIALS]
     linear = np.zeros(squares.size, dtype=bool)
@@ -118,7 +118,7 @@ def _linear(squares: Squares, starts: Array, rng: np.random.Generator) -> Mask:
 
 
 def _projected(squares: Squares, params: Array, linear: Mask) -> Array:
-    """With the `linear` parameters at their least squares values, as far as their limits allow."""
+    """Return `params` with the `linear` ones at their least squares values, as far as their limits allow."""
     if not linear.any():
         return params
     params = np.where(linear, np.clip(0.0, squares.lower, squares.upper), params)

@@ -51,7 +51,7 @@ class Squares(FunctionLikelihood):
         return -self.count / 2 * np.log(np.maximum(squares, np.finfo(float).tiny) / self.count)
 
     def tried(self, params: Array, failure: type[Exception] = Exception) -> Array:
-        """The residuals at each row of `params`, with NaN where the user's function raises a `failure`."""
+        """Return the residuals at each row of `params`, with NaN where the user's function raises a `failure`."""
         try:
             return self.residuals(params)
         except failure:  # a search goes where the function was never meant to
@@ -60,21 +60,21 @@ class Squares(FunctionLikelihood):
             return np.concatenate([self.tried(one[None], failure) for one in params])
 
     def height(self, params: Array) -> float:
-        """The log-likelihood of one vector; minus infinity if it cannot be evaluated."""
+        """Return the log-likelihood of one vector; minus infinity if it cannot be evaluated."""
         return float(self.loglike(params[None])[0]) if np.isfinite(self.tried(params[None])).all() else -np.inf
 
     def variance(self, params: Array) -> float:
-        """The variance of the weighted errors: 1 if it is known, or else the residual mean square."""
+        """Return the variance of the weighted errors: 1 if it is known, or else the residual mean square."""
         return (
             1.0 if self.is_absolute else float((self.tried(params[None]) ** 2).sum()) / max(self.count - self.size, 1)
         )
 
     def jacobian(self, params: Array, sizes: Array | float = 0.0) -> Array:
-        """The residuals' derivatives, shape (n, p). `sizes` sets the step for a parameter that is near zero."""
+        """Return the residuals' derivatives, shape (n, p). `sizes` sets the step for a parameter that is near zero."""
         return slopes(self.tried, params, sizes)
 
     def linearized(self, params: Array, held: int | None = None) -> Array:
-        """The linearized standard errors, which are huge along a ridge. One parameter may be `held` at its value."""
+        """Return the linearized standard errors, which are huge along a ridge. One parameter may be `held` fixed."""
         jacobian = self.jacobian(params)
         lengths = np.maximum(np.linalg.norm(jacobian, axis=0), _NO_LENGTH)
         free = 1.0 * (np.arange(self.size) != held)
@@ -83,7 +83,7 @@ class Squares(FunctionLikelihood):
         return np.sqrt(self.variance(params) * (factor**2).sum(axis=1))
 
     def holding(self, j: int, value: float, start: Array) -> "Squares":
-        """The same sum of squares in the other parameters."""
+        """Return the same sum of squares in the other parameters."""
 
         def residuals(others: Array) -> Array:
             return self.residuals(np.insert(others, j, value, axis=1))
@@ -95,7 +95,7 @@ class Squares(FunctionLikelihood):
         return rest
 
     def polish(self, start: Array, steps: int = 100) -> Array:
-        """The local minimum of the sum of squares within the limits, by SciPy's trust-region method."""
+        """Return the local minimum of the sum of squares within the limits, by SciPy's trust-region method."""
         try:
             found = optimize.least_squares(
                 lambda params: self.tried(params[None])[0],
@@ -113,12 +113,12 @@ class Squares(FunctionLikelihood):
         return np.asarray(found.x)
 
     def is_exact(self, params: Array) -> bool:
-        """Whether the residuals are no more than the rounding error of the fitted values."""
+        """Return whether the residuals are no more than the rounding error of the fitted values."""
         size = np.linalg.norm(np.abs(self.jacobian(params)) @ np.abs(params))
         return bool(np.linalg.norm(self.tried(params[None])) <= _LAST_DIGITS * size)
 
     def equivalents(self, params: Array) -> list[Array]:
-        """The maximum, if `params` lies on another peak with the very same fitted values.
+        """Return the maximum, if `params` lies on another peak with the very same fitted values.
 
         One test covers the sign of a width, swapped components and a phase that has gone round once more.
         """
@@ -139,7 +139,7 @@ class Squares(FunctionLikelihood):
 
 
 def slopes(function: Callable[[Array], Array], params: Array, sizes: Array | float = 0.0) -> Array:
-    """Central differences of a batched function, shape (values, p). One-sided beside a limit, and 0 if undefined."""
+    """Return central differences of a batched function, (values, p): one-sided beside a limit, 0 if undefined."""
     steps = _STEP * np.maximum(np.abs(params), sizes)
     steps = np.where(steps > 0, steps, _STEP)
     values = function(params + np.vstack([np.zeros_like(steps), np.diag(steps), -np.diag(steps)]))

@@ -120,7 +120,7 @@ class Likelihood:
         return self.predictors or self.presumed_predictors
 
     def terms_of(self, design: int) -> list[Term]:
-        """The terms of ``designs[design]``, which cover all its columns."""
+        """Return the terms of ``designs[design]``, which cover all its columns."""
         return design_terms(self.designs[design], self.formula_terms.get(design, []))
 
     @cached_property
@@ -133,7 +133,7 @@ class Likelihood:
         return {name: np.unique(np.array(own, dtype=np.intp)) for name, own in positions.items()}
 
     def domain(self) -> Domain:
-        """The model's own limits. The user's bounds, the search and the prior narrow copies of this value."""
+        """Return the model's own limits. The user's bounds, the search and the prior narrow copies of this value."""
         return Domain(
             tuple(self.names),
             self.lower.copy(),
@@ -145,7 +145,7 @@ class Likelihood:
         )
 
     def loglike(self, params: Array) -> Array:
-        """The log-likelihood of each row of `params`; minus infinity wherever it cannot be evaluated."""
+        """Return the log-likelihood of each row of `params`, shape (points,); minus infinity where it is undefined."""
         usable = np.isfinite(params).all(axis=1)
         if usable.all():
             values = self._loglike(params)
@@ -159,19 +159,19 @@ class Likelihood:
         raise NotImplementedError
 
     def gradient(self, params: Array) -> Array:
-        """The gradient at each row of `params`. Needed only if `has_derivatives`."""
+        """Return the gradient at each row of `params`, in the same shape. Needed only if `has_derivatives`."""
         raise NotImplementedError
 
     def derivatives(self, params: Array, basis: Array) -> tuple[Array, Array]:
-        """The gradient g and ``basis.T @ H @ basis`` at one point. Needed only if `has_derivatives`."""
+        """Return the gradient g and ``basis.T @ H @ basis`` at one point. Needed only if `has_derivatives`."""
         raise NotImplementedError
 
     def row_scores(self, params: Array, basis: Array, count: int) -> Array:
-        """The gradient along `basis` of each of the model's `count` rows. Needed only if `has_row_scores`."""
+        """Return the score along `basis` of each of the model's `count` rows. Needed only if `has_row_scores`."""
         raise NotImplementedError
 
     def scale_at(self, params: Array) -> float:
-        """The scale that these parameters imply, in a family that has one of its own."""
+        """Return the scale that these parameters imply, in a family that has one of its own."""
         return 1.0
 
     def notes_at(self, params: Array) -> list[str]:
@@ -179,30 +179,30 @@ class Likelihood:
         return self.notes
 
     def from_indices(self, indices: Array) -> tuple[Array, Array]:
-        """`loglike` and its derivative by each index, given in shape (points, rows). Only for a single-index model."""
+        """Return `loglike` and its derivative by each index, for a single-index model. `indices` is (points, rows)."""
         raise NotImplementedError
 
     def row_risks(self, params: Array, deviations: Array) -> Array | None:
-        """How far from quadratic each row or group is, over steps like the columns of `deviations`.
+        """Return how far from quadratic each row or group is, over steps like the columns of `deviations`.
 
         Infinite where a step is too long for an expansion to mean anything. None if this is no sum of such terms.
         """
         return None
 
     def part(self, rows: Indices) -> "Likelihood":
-        """The values, derivatives and `information` of these rows or groups alone. Needed only with `row_risks`."""
+        """Return the likelihood of these rows or groups alone, with its `information`. Needed only with `row_risks`."""
         raise NotImplementedError
 
     def with_barrier(self, weight: float) -> "Likelihood":
-        """A copy with a log barrier of this weight at the fitted values' limit. Needed only if `has_barrier`."""
+        """Return a copy with a log barrier of this weight at the fitted values' limit. Needed if `has_barrier`."""
         raise NotImplementedError
 
     def equivalents(self, params: Array) -> list[Array]:
-        """Other points with the same likelihood by symmetry, such as swapped regime labels."""
+        """Return other points with the same likelihood by symmetry, such as swapped regime labels."""
         return []
 
     def criterion(self) -> "Likelihood":
-        """What the fit maximized, and so what the diagnosis examines, if not this likelihood (REML)."""
+        """Return what the fit maximized, and so what the diagnosis examines, if not this likelihood (REML)."""
         return self
 
     def set_regular(self, *, concave: bool) -> None:

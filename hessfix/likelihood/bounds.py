@@ -24,7 +24,7 @@ def prepare(likelihood: Likelihood, bounds: Any) -> Domain:
 
 
 def within_bounds(domain: Domain, bounds: Any) -> Domain:
-    """The part of the domain that lies within the user's `bounds`."""
+    """Return the part of the domain that lies within the user's `bounds`."""
     names = domain.names
     for name, pair in ({} if bounds is None else _by_name(bounds, names)).items():
         if name not in names:

@@ -58,7 +58,7 @@ class StationaryChart:
 
 
 def partial_autocorrelations(coefficients: Array) -> Array:
-    """Those of each row of autoregressive coefficients. All are inside (-1, 1) just if the process is stationary."""
+    """Return the partial autocorrelations of each row of AR coefficients: all in (-1, 1) just if it is stationary."""
     partials = coefficients.copy()
     with np.errstate(all="ignore"):
         for k in range(partials.shape[1] - 1, 0, -1):
@@ -138,7 +138,7 @@ class MovedCovarianceChart:
 
 
 def _on_triangle(move: Array) -> Array:
-    """The matrix that takes the lower triangle of a symmetric S, as a row, to that of ``move @ S @ move.T``."""
+    """Return the matrix that takes the lower triangle of a symmetric S, as a row, to that of ``move @ S @ move.T``."""
     rows, columns = np.tril_indices(len(move))
     units = np.zeros((len(rows), *move.shape))
     units[np.arange(len(rows)), rows, columns] = units[np.arange(len(rows)), columns, rows] = 1.0
@@ -200,7 +200,7 @@ def _replaced(points: Array, columns: Indices, values: Array) -> Array:
 
 
 def _ratio(part: Array, whole: Array) -> Array:
-    """Where nothing is left to share out, every share gives the same point, and 0 stands for them."""
+    """Return ``part / whole``, or 0 where both are 0, since every share of nothing gives the same point."""
     with np.errstate(all="ignore"):
         return np.where((whole == 0) & (np.abs(part) < 1e-12), 0.0, part / whole)
 

@@ -42,7 +42,7 @@ class ClassPairs:
 
     @classmethod
     def of(cls, exog: Array, outcome: Indices, classes: int) -> Self:
-        """Each row against each other class."""
+        """Return the comparisons of each row's own class with each other class."""
         row = np.repeat(np.arange(len(exog)), classes - 1)
         return cls(exog, classes, row, outcome[row], ((outcome[:, None] + np.arange(1, classes)) % classes).ravel())
 

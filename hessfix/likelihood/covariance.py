@@ -40,7 +40,7 @@ class RobustCovariance:
     labels: Any = None  # the user's name for each cluster of the first way
 
     def subset(self, keep: Mask) -> "RobustCovariance":
-        """For some of the rows."""
+        """Return the same covariance for the rows in `keep`, with their clusters numbered again."""
         if keep.all():
             return self
         whitened, frequencies = (None if part is None else part[keep] for part in (self.whitened, self.frequencies))

@@ -16,7 +16,7 @@ _ROUNDING = 1e-14  # a column's spread as a share of its mean, below which it is
 
 
 def row_blocks(matrix: Rows) -> Iterator[slice]:
-    """Slices of rows that fit in the processor's cache."""
+    """Return slices of rows that fit in the processor's cache."""
     step = max(256, _BLOCK_CELLS // max(1, matrix.shape[1]))
     return (slice(first, first + step) for first in range(0, len(matrix), step))
 
@@ -99,26 +99,26 @@ class Predictor:
         return self.exog if self.raw is None else self.raw
 
     def subset(self, rows: Indices) -> "Predictor":
-        """These rows alone."""
+        """Return the predictor of these rows alone."""
         offset, weights, raw = (None if own is None else own[rows] for own in (self.offset, self.weights, self.raw))
         return replace(
             self, exog=self.exog[rows], offset=offset, weights=weights, raw=raw, source=self.model_rows(rows)
         )
 
     def model_rows(self, rows: Indices) -> Indices:
-        """The model's rows behind these rows of `exog`."""
+        """Return the model's rows behind these rows of `exog`."""
         return rows if self.source is None else self.source[rows]
 
     def _column(self, position: int) -> Array:
         return self.user_columns[:, position]
 
     def is_two_valued(self, position: int) -> bool:
-        """Whether a column takes at most two values."""
+        """Return whether a column takes at most two values."""
         column = self._column(position)
         return bool(((column == column.min()) | (column == column.max())).all())
 
     def typical_change(self, position: int) -> float:
-        """The range of a two-valued column, the value of a constant one, else two standard deviations."""
+        """Return the range of a two-valued column, the value of a constant one, else two standard deviations."""
         column = self._column(position)
         if self.is_two_valued(position):
             return float(np.ptp(column) or abs(column[0]) or 1.0)
@@ -126,7 +126,7 @@ class Predictor:
         return float(2 * np.sqrt(np.average(centred**2, weights=self.weights)))
 
     def level(self, value: float) -> Array:
-        """Coefficients that make ``exog @ coefficients`` as near as they can to a constant."""
+        """Return the coefficients that bring ``exog @ coefficients`` as near as it can come to the constant `value`."""
         if self.intercept is not None:
             return self.standardizer[:, self.intercept] * value
         target = self.standardizer.T @ self.means * value

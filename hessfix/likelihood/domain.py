@@ -41,7 +41,7 @@ class HeavyTail:
 
     @classmethod
     def on_root(cls, index: int, scale: float) -> "HeavyTail":
-        """The default for a dispersion: a half-t of this scale on its square root (after Simpson and others 2017).
+        """Return a dispersion's default prior: a half-t of this scale on its root (after Simpson and others 2017).
 
         A half-t on the dispersion itself is flat near zero, and so pushes it away from the simpler model that lies
         there. With 14 degrees of freedom, the dispersion's own tail is that of a t with 7.
@@ -75,10 +75,10 @@ class Chart(Protocol):
     def to_params(self, working: Array) -> Array: ...
 
     def to_working(self, params: Array) -> Array:
-        """The inverse. A point outside the valid region gives NaN, or values outside the box."""
+        """Return the working values of `params`; outside the valid region, NaN or values that are out of the box."""
 
     def log_jacobian(self, working: Array) -> Array:
-        """log |det d params / d working|, one value per draw."""
+        """Return log |det d params / d working|, one value per draw."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +101,15 @@ class Domain:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def is_charted(self, j: int) -> bool:
-        """Whether parameter j differs from its working value."""
+        """Return whether parameter j differs from its working value."""
         return self.chart is not None and j in self.chart.columns
 
     def edge(self, j: int, side: int) -> Edge | None:
-        """What the model says about this end of parameter j."""
+        """Return what the model says about this end of parameter j."""
         return next((edge for edge in self.edges if (edge.index, edge.side) == (j, side)), None)
 
     def narrowed(self, j: int, lower: float, upper: float, argument: str) -> "Domain":
-        """With parameter j confined, and without what was known about the ends that it no longer reaches."""
+        """Return the domain with parameter j confined, less what was known about the ends that it no longer reaches."""
         name, own = self.names[j], (self.lower[j], self.upper[j])
         if self.is_charted(j):
             if np.isfinite([lower, upper]).any():

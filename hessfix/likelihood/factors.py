@@ -40,7 +40,7 @@ class Factor:
 
 
 def find_factors(exog: Array, labels: Sequence[str]) -> list[Factor]:
-    """The factors of two columns or more, those with the most levels first."""
+    """Return the factors of two columns or more, those with the most levels first."""
     groups: dict[str, list[int]] = defaultdict(list)
     for position, label in enumerate(labels):
         if _LEVEL.search(label):
@@ -60,7 +60,7 @@ def find_factors(exog: Array, labels: Sequence[str]) -> list[Factor]:
 
 
 def whole_interactions(exog: Array, labels: Sequence[str]) -> list[Factor]:
-    """The interactions of a formula's factors, each with its main effects, since only then is every cell a level."""
+    """Return the interactions of a formula's factors, each with its main effects, which make every cell a level."""
     parts = [set(_LEVEL.sub("", label).split(":")) for label in labels]
     found = []
     for whole in {frozenset(own) for own in parts if len(own) > 1}:
@@ -70,7 +70,7 @@ def whole_interactions(exog: Array, labels: Sequence[str]) -> list[Factor]:
 
 
 def sparse_columns(exog: Array, positions: Indices) -> sparse.csc_array:
-    """Some columns, read in the order in which they lie in memory and never copied whole."""
+    """Return these columns as a sparse array. They are read in memory order, and never copied whole."""
     if exog.flags.f_contiguous:
         rows = [np.flatnonzero(exog[:, j] != 0) for j in positions]
         values = [exog[own, j] for own, j in zip(rows, positions, strict=True)]
@@ -98,7 +98,7 @@ def _factor(exog: Array, positions: Indices, name: str) -> Factor | None:
 
 
 def _disjoint_indicators(exog: Array, candidates: Indices, labels: Sequence[str]) -> Iterator[Indices]:
-    """The longest run of columns that never overlap, with any stray ones that fit into it; then the next."""
+    """Yield the longest run of columns that never overlap, with any stray ones that fit into it; then the next."""
     if len(candidates) < 2:
         return
     columns = sparse_columns(exog, candidates)
@@ -122,19 +122,19 @@ def _disjoint_indicators(exog: Array, candidates: Indices, labels: Sequence[str]
 
 
 def _with_one_prefix(candidates: list[int], run: Sequence[int], labels: Sequence[str]) -> list[int]:
-    """Those that are named like the run, if it is named as pandas' `get_dummies` would name it."""
+    """Return the candidates that are named like the run, if it is named as pandas' `get_dummies` would name it."""
     prefix = _prefix([labels[j] for j in run])
     return [j for j in candidates if labels[j].startswith(f"{prefix}_")] if prefix else candidates
 
 
 def _prefix(labels: Sequence[str]) -> str:
-    """The longest text before an underscore that most of these labels begin with, if there is one."""
+    """Return the longest text before an underscore that most of these labels begin with, if there is one."""
     counts = Counter(label[: mark.start()] for label in labels for mark in re.finditer("_", label))
     return max((text for text, count in counts.items() if 2 * count > len(labels)), key=len, default="")
 
 
 def _signed_contrasts(exog: Array, candidates: Mask) -> Iterator[Indices]:
-    """Runs of columns coded as by sum or Helmert contrasts, which take three values."""
+    """Yield the runs of columns that are coded as by sum or Helmert contrasts, which take three values."""
     run: list[int] = []
     codes = np.zeros(len(exog), dtype=np.intp)
     for j in np.flatnonzero(candidates).tolist():

@@ -43,27 +43,27 @@ class Information:
     is_whole: ClassVar[bool] = True  # whether it is the information of a whole concave log-likelihood
 
     def equations(self, params: Array) -> list[Equation]:
-        """The linear indices that it is about, at one point."""
+        """Return the linear indices whose coefficients this information is about, at one point."""
         raise NotImplementedError
 
     def matrix(self, params: Array, basis: Array) -> Array:
-        """``basis.T @ I @ basis``."""
+        """Return ``basis.T @ I @ basis``."""
         raise NotImplementedError
 
     def gradient(self, params: Array, root: Array) -> Array:
-        """The gradient of log det(I), by every parameter."""
+        """Return the gradient of log det(I), by every parameter."""
         raise NotImplementedError
 
     def curvature(self, params: Array, root: Array, basis: Array) -> Array:
-        """Something like the Hessian of log det(I) in this basis, which only speeds a search up."""
+        """Return a rough Hessian of log det(I) in this basis, which serves only to speed a search up."""
         return np.zeros((basis.shape[1],) * 2)
 
     def subset(self, rows: Indices) -> Self:
-        """That of these rows alone. Needed only where it is a sum over the rows of a likelihood."""
+        """Return the information in these rows alone. Needed only where it is a sum over the rows of a likelihood."""
         raise NotImplementedError
 
     def shifted(self, start: int) -> Self:
-        """The same, in a model where these parameters come after `start` others."""
+        """Return this information for a model in which these parameters come after `start` others."""
         return replace(self, columns=self.columns + start, logged=self.logged + start)
 
 
@@ -106,14 +106,14 @@ class RowInformation(Information):
         return weights if trials is None else weights * trials
 
     def slopes(self, params: Array) -> Array:
-        """The derivative of each row's log weight by its index."""
+        """Return the derivative of each row's log weight by its index."""
         return self.weight.slope(self.index(params), self.alpha(params))
 
     def matrix(self, params: Array, basis: Array) -> Array:
         return weighted_products(self.predictor.exog, basis[self.columns], self.row_weights(params))
 
     def leverages(self, params: Array, root: Array) -> Array:
-        """The diagonal of the hat matrix."""
+        """Return the diagonal of the hat matrix, with one value for each row."""
         return self.row_weights(params) * squared_lengths(self.predictor.exog, root[..., self.columns, :])
 
     def gradient(self, params: Array, root: Array) -> Array:

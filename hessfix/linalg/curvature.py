@@ -81,7 +81,7 @@ def read_curvature(hessian: Any) -> Curvature:
 
 
 def _entry_errors(square: Square) -> Array:
-    """How wrong each entry may be, as far as its asymmetry, its type and its digits show."""
+    """Return how wrong each entry may be, as far as its asymmetry, its type and its digits show."""
     values = square.values
     units, digits = last_place(values)
     is_rounded = digits > _TYPED_DIGITS and bool((values != values.round()).any())
@@ -90,7 +90,7 @@ def _entry_errors(square: Square) -> Array:
 
 
 def _vanished(values: Array) -> Mask:
-    """The rows that are zero, or are what separation or differencing leaves of a zero.
+    """Return the rows that are zero, or are what separation or differencing leaves of a zero.
 
     A change of units would shrink the diagonal entry by the square of what it does to the rest of the row.
     """

@@ -12,7 +12,7 @@ _NEVER_COUNTS = 1e-7
 
 
 def last_place(values: Array) -> tuple[Array, int]:
-    """The unit of each entry's last digit, if all were rounded to some decimals or digits; and the most digits used.
+    """Return the unit of each entry's last digit, if all were rounded to some decimals or digits; and the most digits.
 
     Zeros and 0 if they were not rounded.
     """
@@ -36,7 +36,7 @@ def last_place(values: Array) -> tuple[Array, int]:
 
 
 def dependences(matrix: Array, null: Array, noise: float, preference: Array) -> Array:
-    """A sparse basis, shape (n, k), of the space that the orthonormal columns of `null` span.
+    """Return a sparse basis, shape (n, k), of the space that the orthonormal columns of `null` span.
 
     Each column regresses one variable, chosen by `preference`, on those that are independent, and is 1 at that
     variable. `matrix` has about a unit diagonal. A coefficient is 0 if `noise` in the entries could explain it.

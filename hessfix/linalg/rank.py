@@ -30,7 +30,7 @@ class Rank:
         return self.rank < len(self.values)
 
     def verdict(self) -> str:
-        """Words that follow "The matrix is"; empty if it is positive definite."""
+        """Return words that follow "The matrix is"; empty if it is positive definite."""
         if self.negative:
             count = "one negative eigenvalue" if self.negative == 1 else f"{self.negative} negative eigenvalues"
             return f"not positive definite, with {count}"
@@ -38,7 +38,7 @@ class Rank:
         return f"singular{within}, with rank {self.rank} of {len(self.values)}" * self.is_singular
 
     def causes(self, names: list[str]) -> list[str]:
-        """Sentences on why it is singular, with every variable of each dependence."""
+        """Return sentences on why it is singular, with every variable of each dependence."""
         texts = [self._dependence([names[j] for j in group]) for group in self.groups[:MOST_LISTED]]
         if len(self.groups) > MOST_LISTED:
             texts.append(f"There are {len(self.groups) - MOST_LISTED} more such dependences.")
@@ -85,7 +85,7 @@ def read_rank(matrix: Array, variances: Array, single: bool = False) -> Rank:
 
 
 def _entry_errors(matrix: Array, single: bool) -> Array:
-    """The most that rounding can have changed each entry. Whole numbers, zeros and a unit diagonal count as exact."""
+    """Return the most that rounding can have changed each entry. Whole numbers, zeros and a unit diagonal are exact."""
     units, digits = last_place(matrix)
     errors = units / 2 * (digits > 1 and bool((matrix != matrix.round()).any())) * (matrix != 0)
     errors += single * float(np.finfo(np.float32).eps) * np.abs(matrix)
@@ -93,7 +93,7 @@ def _entry_errors(matrix: Array, single: bool) -> Array:
 
 
 def _within_rounding(values: Array, vectors: Array, errors: Array) -> Mask:
-    """The eigenvalues that uniform errors of these sizes could have made of zeros.
+    """Return the eigenvalues that uniform errors of these sizes could have made of zeros.
 
     Noise with standard deviation s spreads k zeros over plus and minus 2 s sqrt(k), half of them below zero.
     """
@@ -104,7 +104,7 @@ def _within_rounding(values: Array, vectors: Array, errors: Array) -> Mask:
 
 
 def _groups(standard: Array, null: Array, noise: float) -> list[Indices]:
-    """Each dependent variable, followed by those that determine it."""
+    """Return each dependent variable, followed by those that determine it."""
     # Copies are set aside first, since with too few rows a basis need not show them.
     is_copy = np.tril(np.abs(np.abs(standard) - 1) <= noise, -1)
     copies, kept = np.flatnonzero(is_copy.any(axis=1)), np.flatnonzero(~is_copy.any(axis=1))

@@ -96,12 +96,12 @@ def as_square(matrix: Any, argument: str, *, allow_nan: bool = False, shape_advi
 
 
 def unwrapped(matrix: Any) -> Any:
-    """The matrix of a `Repair`, whose class this package cannot import. Anything else comes back as it is."""
+    """Return the matrix of a `Repair`, whose class this package cannot import. Anything else comes back as it is."""
     return matrix.matrix if hasattr(type(matrix), "eigenvalues_after") else matrix
 
 
 def is_positional(labels: pd.Index) -> bool:
-    """Whether these are just the labels that pandas gives by default."""
+    """Return whether these are just the labels that pandas gives by default."""
     return bool(labels.equals(pd.RangeIndex(len(labels))))
 
 

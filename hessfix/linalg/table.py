@@ -21,7 +21,7 @@ _UNIT = 1e-6  # from 1, for the diagonal of a correlation matrix in single preci
 
 
 def square_table(values: Array, names: Iterable[object], digits: int, lower: bool, diagonal: str) -> Table:
-    """Correlations with `diagonal`, such as "Standard errors", on the diagonal. NaN is left blank."""
+    """Return a table of correlations with `diagonal`, such as "Standard errors", on the diagonal. NaN is left blank."""
     check_digits(digits)
     if digits is None:
         raise InputError("`digits` must be a whole number, not None.")
@@ -40,7 +40,7 @@ def square_table(values: Array, names: Iterable[object], digits: int, lower: boo
 
 
 def matrix_table(matrix: Any, digits: int, lower: bool, labels: Labels, history: str = "") -> Table:
-    """A correlation or covariance matrix, with its `history`, or else with what keeps it from being definite."""
+    """Return a correlation or covariance matrix, with its `history`, or else with what keeps it from being definite."""
     square, values = as_square(matrix, "cov"), np.array(standardized_corr(matrix))
     is_correlation = np.allclose(values.diagonal(), 1, rtol=0, atol=_UNIT)
     table = square_table(values, square.labels, digits, lower, "" if is_correlation else "Standard deviations")

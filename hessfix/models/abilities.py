@@ -64,13 +64,13 @@ def _classes(model: Any) -> list[str]:
 
 
 def abilities_of(model: Any) -> Ability:
-    """What the model's class allows, whatever its fit."""
+    """Return what the model's class allows, whatever its fit."""
     abilities = next((_ABILITIES[name] for name in _classes(model) if name in _ABILITIES), Ability(0))
     return abilities & ~Ability.REBUILD if abilities and _has_own_arguments(type(model)) else abilities
 
 
 def _has_own_arguments(cls: type) -> bool:
-    """Whether a subclass takes arguments that statsmodels' class does not, which building it again would lose."""
+    """Return whether a subclass takes arguments that statsmodels' class does not, which a rebuild would lose."""
     parent = next(filter(is_from_statsmodels, cls.__mro__))
     if cls is parent:
         return False
@@ -79,7 +79,7 @@ def _has_own_arguments(cls: type) -> bool:
 
 
 def why_no_covariance(model: Any, cov_type: str) -> str:
-    """A clause that says why the model's own `fit` cannot give this covariance; empty if it can."""
+    """Return a clause that says why the model's own `fit` cannot give this covariance; empty if it can."""
     takes = next((_COVARIANCES[name] for name in _classes(model) if name in _COVARIANCES), ("nonrobust",))
     if cov_type.lower() in map(str.lower, takes):
         return ""
@@ -87,7 +87,7 @@ def why_no_covariance(model: Any, cov_type: str) -> str:
 
 
 def why_no_refit(model: Any, result: Any) -> str:
-    """A clause that says why `refit` refuses this fit; empty if it does not. `result` is unwrapped, or None."""
+    """Return a clause that says why `refit` refuses this fit; empty if it does not. `result` is unwrapped, or None."""
     settings, penalties = read_fit_settings(result), (getattr(model, "fe_pen", None), getattr(result, "cov_pen", None))
     if settings.is_penalized or (result is not None and any(penalty is not None for penalty in penalties)):
         return "it takes fits with no penalty"
@@ -106,7 +106,7 @@ def _coefficients(model: Any) -> int:
 
 
 def read_remedies(model: Any, result: Any, cov_type: str | None = None) -> Remedies:
-    """The calls that advice may offer for a fit that `rescue` takes. `result` is unwrapped, or None."""
+    """Return the calls that advice may offer for a fit that `rescue` takes. `result` is unwrapped, or None."""
     abilities, can_refit = abilities_of(model), not why_no_refit(model, result)
     can_refit = can_refit and not (cov_type and why_no_covariance(model, cov_type))
     return Remedies(
@@ -118,7 +118,7 @@ def read_remedies(model: Any, result: Any, cov_type: str | None = None) -> Remed
 
 
 def way_to_a_prior(model: Any, result: Any) -> str:
-    """For a fit that `rescue` refuses, a clause that says how a separated term can be given a prior all the same."""
+    """Return a clause on how to give a separated term a prior all the same, for a fit that `rescue` refuses."""
     classes, settings = _classes(model), read_fit_settings(result)
     if "GEE" in classes:
         return "pass the GLM of the same family to `rescue`, with the groups as clusters"
@@ -132,7 +132,7 @@ def way_to_a_prior(model: Any, result: Any) -> str:
 
 
 def firth_link(model: Any, result: Any) -> str:
-    """The name of the model's link, or the error with which `firth` refuses its class, family or fit."""
+    """Return the name of the model's link, or raise the error with which `firth` refuses its class, family or fit."""
     classes, settings = _classes(model), read_fit_settings(result)
     if settings.is_penalized or "PenalizedMixin" in classes:
         raise _no_firth("a fit that is penalized already", "Pass the unpenalized model.")

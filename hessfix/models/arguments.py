@@ -13,18 +13,18 @@ _READ_FROM_KEYWORDS = {"_ConditionalModel": {"offset"}}
 
 
 def is_from_statsmodels(cls: type) -> bool:
-    """Whether statsmodels itself defines this class."""
+    """Return whether statsmodels itself defines this class."""
     return cls.__module__.startswith("statsmodels.")
 
 
 def used_argument(model: Any, name: str) -> Any:
-    """The model's offset, log exposure or weights of this name. None if it has none, or if its fit ignores them."""
+    """Return the model's offset, log exposure or weights of this name; None if it has none, or its fit ignores them."""
     values = getattr(model, name, None)
     return values if values is not None and name in _used(type(model).__mro__) else None
 
 
 def ignored_remarks(model: Any) -> list[str]:
-    """A sentence, if the model was given any that it ignores."""
+    """Return a sentence if the model was given an offset, an exposure or weights that it ignores."""
     unused = (name for name in _ROW_ARGUMENTS if name not in _used(type(model).__mro__))
     ignored = [name for name in unused if _was_given(model, name)]
     if not ignored:
@@ -47,7 +47,7 @@ def _was_given(model: Any, name: str) -> bool:
 
 @cache
 def _used(lineage: tuple[type, ...]) -> set[str]:
-    """Those that the constructor names."""
+    """Return the arguments that statsmodels' constructor names, or reads from its keywords."""
     own = next(filter(is_from_statsmodels, lineage))
     named = set(inspect.signature(own).parameters)
     return named.union(*(_READ_FROM_KEYWORDS.get(cls.__name__, ()) for cls in lineage))

@@ -25,7 +25,7 @@ _ABOVE_ZERO, _BELOW_ONE = 1e-100, 1 - 1e-15
 def results_at(
     model: Any, params: Array, df_model: float, df_resid: float | None, scale: float | str | None = None
 ) -> Any:
-    """A results object without a covariance, on a copy of the model. None where only a fit can make one.
+    """Return a results object without a covariance, on a copy of the model. None where only a fit can make one.
 
     `scale` is as in a GLM's ``fit``.
     """
@@ -55,7 +55,7 @@ def results_at(
 
 
 def weighted_rows(model: Any) -> Any:
-    """A regression without its rows of no weight, which statsmodels counts in some statistics and not in others."""
+    """Return a regression without its rows of no weight, which statsmodels counts in only some statistics."""
     classes = lineage_of(model)
     if not classes & {"GLM", "WLS"}:
         return model

@@ -31,7 +31,7 @@ _ON_THE_WRAPPER = ("mle_settings", "mle_retvals", "fit_details")  # where some t
 
 
 def split_fit(fit: Any) -> tuple[Any, Any]:
-    """The model, and the unwrapped result or None."""
+    """Return the model, and the unwrapped result or None."""
     if type(fit).__name__ in ("RescueResults", "CombinedResults"):
         raise InputError("This is already a rescued result. To run again with other options, pass `result.original`.")
     result = getattr(fit, "_results", fit)
@@ -56,7 +56,7 @@ def likelihood_from_fit(
     compare: bool = True,
     design: OtherDesign | None = None,
 ) -> Likelihood:
-    """The likelihood of a statsmodels result or model, neither of which is changed.
+    """Return the likelihood of a statsmodels result or model, neither of which is changed.
 
     `cov_type` and `cov_kwds` take the place of the fit's own. Unless `compare`, a model with statsmodels' own
     methods is not checked against its ``loglike``. With another `design`, it is the likelihood of that submodel.
@@ -85,7 +85,7 @@ def likelihood_from_fit(
 
 
 def at_scale(likelihood: Likelihood, fit: Any, scale: float, discounts: Array | float = 1.0) -> Likelihood:
-    """The quasi-likelihood of the same fit, with its row weights divided by another scale, and by any `discounts`."""
+    """Return the fit's quasi-likelihood with its row weights divided by another scale, and by any `discounts`."""
     dispersion = likelihood.dispersion
     if dispersion is None or dispersion.build is None or (scale == dispersion.scale and np.all(discounts == 1)):
         return likelihood
@@ -121,7 +121,7 @@ def _describe(likelihood: Likelihood, model: Any, result: Any) -> None:
 
 
 def _guarded(likelihood: Likelihood, model: Any, result: Any, build: Any, compare: bool) -> Likelihood:
-    """The kernel if it is the model's likelihood; else a subclass's own ``loglike``, or a refusal."""
+    """Return the kernel if it is the model's likelihood, or else a subclass's own ``loglike``; failing both, raise."""
     if not _overrides_likelihood(model):
         likelihood.remarks += ignored_remarks(model)
         if not (compare and contradicts_model(likelihood, model)):
@@ -147,7 +147,7 @@ def _overrides_likelihood(model: Any) -> bool:
 
 
 def _own_likelihood(model: Any, result: Any, build: Any) -> Likelihood:
-    """The model's own ``loglike`` on a private copy, keeping only the layout of its parent class."""
+    """Return the model's own ``loglike`` on a private copy, keeping only the layout of its parent class."""
     private = private_copy(model)
     parent = build(private, result)
     if parent.dispersion is not None and parent.dispersion.rule != "family":

@@ -7,7 +7,7 @@ _COMPILED = ("_representations", "_statespaces", "_kalman_filters", "_kalman_smo
 
 
 def private_copy(model: Any) -> Any:
-    """A copy that can be fitted or changed without touching the original."""
+    """Return a copy that can be fitted or changed without touching the original."""
     memo: dict[int, Any] = {}
     try:
         if hasattr(data := getattr(model, "data", None), "orig_endog"):
@@ -26,5 +26,5 @@ def private_copy(model: Any) -> Any:
 
 
 def formula_spec(model: Any) -> Any:
-    """The design that patsy or formulaic made from the model's formula, or None if there is no formula."""
+    """Return the design that patsy or formulaic made from the model's formula, or None if there is no formula."""
     return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)

@@ -54,7 +54,7 @@ def check_covariance(cov_type: Any, cov_kwds: Any) -> None:
 
 
 def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | None:
-    """None for a model-based covariance."""
+    """Return the robust covariance that the settings ask for; None for a model-based one."""
     if not settings.is_robust:
         return None
     options = settings.cov_kwds
@@ -86,7 +86,7 @@ def read_covariance(model: Any, settings: FitSettings) -> RobustCovariance | Non
 
 
 def _working_model(model: Any) -> WorkingModel | None:
-    """None unless the model is least squares or a GLM under another name."""
+    """Return the working model of least squares, or of a GLM under another name; None for any other model."""
     from statsmodels.genmod import families
 
     lineage, endog = lineage_of(model), np.asarray(model.endog, dtype=float)
@@ -130,7 +130,7 @@ def _no_working_model(model: Any, cov_type: str, ways: int) -> UnsupportedModelE
 
 
 def no_row_scores(model: Any, cov_type: str) -> UnsupportedModelError:
-    """The error for a model that can have no sandwich."""
+    """Return the error for a model that can have no sandwich."""
     return UnsupportedModelError(
         f"hessfix has no row scores for this {type(model).__name__}, so it cannot honour cov_type={cov_type!r}, and "
         f"the posterior would silently ignore it. Model the dependence, {_MODEL_BASED}"
@@ -153,7 +153,7 @@ def _lag_weights(options: Mapping[str, Any], rows: int) -> Array:
 
 
 def read_clusters(model: Any, groups: Any) -> tuple[Indices, ...]:
-    """Each row's cluster, numbered from 0, in each way of clustering."""
+    """Return each row's cluster, numbered from 0, in each way of clustering."""
     return tuple(codes for codes, _ in _labelled_clusters(model, groups))
 
 
@@ -177,7 +177,7 @@ def _labelled_clusters(model: Any, groups: Any) -> list[tuple[Indices, Any]]:
 
 
 def _ways(groups: Any) -> list[Any]:
-    """Each way of clustering: a label for each row, or the name of a column."""
+    """Return each way of clustering: a label for each row, or the name of a column."""
     if isinstance(groups, pd.DataFrame):
         return [column for _, column in groups.items()]
     if isinstance(groups, list | tuple):
@@ -187,7 +187,7 @@ def _ways(groups: Any) -> list[Any]:
 
 
 def _for_model_rows(model: Any, way: Any) -> Any:
-    """The labels of the rows that the model kept."""
+    """Return the labels of the rows that the model kept."""
     way = _named_column(model.data, way) if isinstance(way, str) else way
     if np.ndim(way) != 1:
         raise InputError("`groups` must hold a cluster for each row, such as a column of the data.")

@@ -22,7 +22,7 @@ _CAPPED_LINKS = {"log", "logc", "identity"}  # a probability reaches its limit a
 
 
 def design_only(fit: Any) -> Likelihood | None:
-    """A `Likelihood` that may not be evaluated: it holds the linear structure, and what the fit shows of itself.
+    """Return a `Likelihood` that may not be evaluated, with the linear structure and what the fit shows of itself.
 
     For what is no regression on usable data it has no predictors, or is None if the fit shows no failure either.
     """

@@ -54,14 +54,14 @@ class RowTerms:
 
 
 def frequencies_of(model: Any, rows: RegressionData) -> Array:
-    """How many observations each of the model's rows stands for. A row with no weight stands for none."""
+    """Return how many observations each of the model's rows stands for. A row with no weight stands for none."""
     frequencies, given = np.zeros(len(model.endog)), used_argument(model, "freq_weights")
     frequencies[rows.used] = 1.0 if given is None else given[rows.used]
     return frequencies
 
 
 def given_scale(result: Any) -> float | None:
-    """The number that was passed as ``fit(scale=...)``, if one was."""
+    """Return the number that was passed as ``fit(scale=...)``, if one was."""
     if not isinstance(getattr(result, "scale", None), np.ndarray):  # statsmodels wraps only a scale that it was given
         return None
     if not 0 < result.scale < np.inf:
@@ -70,7 +70,7 @@ def given_scale(result: Any) -> float | None:
 
 
 def scale_rule(model: Any, result: Any) -> Rule:
-    """`scaletype` follows the model's latest fit, so a result's own scale decides wherever it has one."""
+    """Return how the scale was estimated. `scaletype` follows the latest fit, so a result's own scale decides."""
     if result is None:
         return "family"
     if given_scale(result) is not None:
@@ -95,7 +95,7 @@ def quasi_likelihood(
     kernel: Kernel,
     rough_scale: float = 1.0,
 ) -> Likelihood:
-    """The `kernel` of these rows, which has no scale of its own, for one of statsmodels' families.
+    """Return the `kernel` of these rows, which has no scale of its own, for one of statsmodels' families.
 
     A scale that is to be estimated needs the maximum. Until then it is `rough_scale`.
     """
@@ -145,7 +145,7 @@ def _events(amounts: Array) -> Events | None:
 
 
 def first_scale(likelihood: Likelihood) -> float:
-    """The scale at which to diagnose. Like the final one, it follows the units of the outcome."""
+    """Return the scale at which to diagnose. Like the final one, it follows the units of the outcome."""
     dispersion = likelihood.dispersion
     if dispersion is None:
         return 1.0
@@ -154,5 +154,5 @@ def first_scale(likelihood: Likelihood) -> float:
 
 
 def _is_counted(rows: RegressionData) -> bool:
-    """Whether the outcome is a count, or a rate that its weights turn into one."""
+    """Return whether the outcome is a count, or a rate that its weights turn into one."""
     return bool((is_whole(rows.endog) | is_whole(rows.endog * (1.0 if rows.weights is None else rows.weights))).all())

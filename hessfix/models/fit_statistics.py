@@ -47,7 +47,7 @@ class FitStatistics:
     supremum: Supremum
 
     def get(self, name: str) -> Any:
-        """One of `STATISTICS`."""
+        """Return the one of `STATISTICS` that has this name, or None if the model has no such thing."""
         if name in _OWN:
             return getattr(self, name)
         if name == "scale" and self._is("GLM") and np.isclose(self._quasi_scale or np.nan, self._scale):
@@ -61,7 +61,7 @@ class FitStatistics:
         return self._by_row(name, value) if isinstance(value, np.ndarray) and value.ndim else value
 
     def _by_row(self, name: str, values: Array) -> Any:
-        """With the separated rows at their limits."""
+        """Return a statistic of each row, with the separated rows at their limits."""
         values, separated = np.array(values, dtype=float), self.supremum.separated_rows()
         if name.startswith("resid") and not self._is("TimeSeriesModel"):
             values[np.isnan(values)] = 0.0  # a residual of 0 over a variance of 0

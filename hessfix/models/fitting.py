@@ -27,7 +27,7 @@ _NO_COVARIANCE = (ValueError, TypeError, AttributeError, NotImplementedError, np
 def fit_model(
     model: Any, cov_type: str | None = None, cov_kwds: Any = None
 ) -> tuple[Any, Likelihood, Exception | None]:
-    """The result of ``model.fit()`` and its likelihood; or, if that raises, the model, its likelihood and the error."""
+    """Return the result of ``model.fit()`` and its likelihood; if that raises, the model, likelihood and error."""
     refuse_unusable_model(model)
     # A hurdle model renames its columns as it is fitted, but only if the fit gets that far.
     names = likelihood_from_fit(model).names if hasattr(model, "model2") else None
@@ -41,7 +41,7 @@ def fit_model(
 
 
 def with_covariance(fit: Any, cov_type: str, cov_kwds: Any, asked: RobustCovariance | None) -> Any:
-    """The same fit with statsmodels' own errors of this type; None if it has none, as for a model that ignores it."""
+    """Return the same fit with statsmodels' own errors of this type; None if the model lacks or ignores the type."""
     model, result = split_fit(fit)
     if asked is None and not read_fit_settings(result).is_robust:
         return fit
@@ -87,26 +87,26 @@ def _takes_disp(lineage: tuple[type, ...]) -> bool:
 
 
 def model_of(fit: Any) -> Any:
-    """The model behind a fitted result. Anything else is returned as it is."""
+    """Return the model behind a fitted result. Anything else is returned as it is."""
     return fit.model if hasattr(type(fit), "conf_int") or hasattr(fit, "_results") else fit
 
 
 def has_converged(result: Any) -> bool:
-    """False only if the result says so."""
+    """Return False only if the result says that it did not converge."""
     returned = getattr(result, "mle_retvals", None)
     said = returned.get("converged", True) if isinstance(returned, dict) else getattr(result, "converged", True)
     return bool(np.all(said))
 
 
 def parameter_names(result: Any) -> list[str]:
-    """The names that a result's own model gives its parameters; none if it has no model."""
+    """Return the names that a result's own model gives its parameters; none if it has no model."""
     model = getattr(result, "model", None)
     names = getattr(model, "param_names", None) or getattr(getattr(model, "data", None), "param_names", None)
     return [str(name) for name in names or []]
 
 
 def reported_values(result: Any) -> Array:
-    """Rows of estimates, standard errors and the two ends of 95% intervals. NaN where there are none."""
+    """Return rows of estimates, standard errors and the two ends of 95% intervals. NaN where there are none."""
     values = np.full((4, np.size(result.params)), np.nan)
     values[0] = np.ravel(result.params, "F")
     with suppress(*_NO_COVARIANCE):
@@ -117,7 +117,7 @@ def reported_values(result: Any) -> Array:
 
 
 def reported(result: Any, names: list[str]) -> Array:
-    """The `reported_values` of the parameters with these names."""
+    """Return the `reported_values` of the parameters with these names."""
     values = reported_values(result)
     if values.shape[1] == len(names):
         return values
@@ -126,7 +126,7 @@ def reported(result: Any, names: list[str]) -> Array:
 
 
 def data_arrays(model: Any) -> list[Array]:
-    """The numeric data that a model holds, flattened."""
+    """Return the numeric data that a model holds, flattened."""
     held = dict(vars(model))
     if "freq_weights" in held:
         held.pop("weights", None)  # in a GLM, these are left over from the last iteration
@@ -135,7 +135,7 @@ def data_arrays(model: Any) -> list[Array]:
 
 
 def reference_levels(model: Any, names: list[str]) -> dict[str, str]:
-    """For each factor, the level that has no coefficient, and against which the others are therefore measured."""
+    """Return each factor's level that has no coefficient, and against which the others are therefore measured."""
     references = {}
     terms = "\n".join(names)
     for factor, levels in _factor_levels(model).items():

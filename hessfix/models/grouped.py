@@ -8,7 +8,7 @@ from hessfix.support.arrays import Array, Indices
 
 
 def within_groups(rows: RegressionData, group: Indices, absorbed_by: str) -> Predictor:
-    """The predictor centred within groups, which are numbered from 0 with none empty."""
+    """Return the predictor centred within groups, which are numbered from 0 with none empty."""
     exog = centred_within(rows.exog, group)
     offset = None if rows.offset is None else centred_within(rows.offset[:, None], group)[:, 0]
     columns, meant = np.arange(len(rows.labels)), "every row that is compared with another"
@@ -18,7 +18,7 @@ def within_groups(rows: RegressionData, group: Indices, absorbed_by: str) -> Pre
 
 
 def centred_within(columns: Array, group: Indices) -> Array:
-    """Less each group's means. A column that is constant within groups becomes exactly zero."""
+    """Return the columns less each group's means. One that is constant within groups becomes exactly zero."""
     sizes, first = np.bincount(group), np.unique(group, return_index=True)[1][group]
     centred = np.empty(columns.shape, order="F")
     for j, column in enumerate(columns.T):

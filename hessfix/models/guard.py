@@ -17,7 +17,7 @@ _WIDE_OFFSET = 4.0  # its range; over a wider one, statsmodels may clip the prob
 
 
 def contradicts_model(likelihood: Likelihood, model: Any) -> bool:
-    """Whether the two differ by more than a constant, wherever both can be evaluated.
+    """Return whether the two differ by more than a constant, wherever both can be evaluated.
 
     statsmodels is itself wrong in the tails, so agreement around either the start or the estimate is enough.
     """
@@ -34,7 +34,7 @@ def contradicts_model(likelihood: Likelihood, model: Any) -> bool:
 
 
 def agrees_near(likelihood: Likelihood, reference: Callable[[Array], float], point: Array) -> bool | None:
-    """None if a limit on the fitted values or an overflow leaves nothing to compare."""
+    """Return whether the two agree near the point; None if a limit or an overflow leaves nothing to compare."""
 
     def gaps(points: Array) -> tuple[Array, Array]:
         ours = likelihood.loglike(points)
@@ -64,7 +64,7 @@ def _step(likelihood: Likelihood, point: Array) -> Array:
 
 
 def _is_never_accurate(likelihood: Likelihood, model: Any) -> bool:
-    """statsmodels computes in the data's own precision, and clips the probabilities that a wide offset produces."""
+    """Return whether statsmodels is inexact here: it keeps the data's precision, and clips under a wide offset."""
     for part in ("endog", "exog", "weights"):
         dtype = np.asarray(getattr(model, part, None)).dtype
         if dtype.kind in "bu" or (dtype.kind == "f" and dtype != np.float64):

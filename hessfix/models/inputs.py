@@ -31,7 +31,7 @@ class RegressionData:
     source: Indices | None = None  # the model's row behind each row, unless they are the same
 
     def subset(self, keep: Mask | Indices) -> "RegressionData":
-        """Some of these rows."""
+        """Return the data of the rows in `keep`."""
         offset, weights = (None if values is None else values[keep] for values in (self.offset, self.weights))
         source = (np.arange(len(self.endog)) if self.source is None else self.source)[keep]
         return replace(
@@ -39,7 +39,7 @@ class RegressionData:
         )
 
     def predictor(self, first_column: int = 0, outcome_scale: float = 1.0) -> Predictor:
-        """The linear predictor, whose coefficients start at this position in ``params``."""
+        """Return the linear predictor, whose coefficients start at this position in ``params``."""
         columns = first_column + np.arange(self.exog.shape[1])
         return Predictor(
             self.exog,
@@ -53,7 +53,7 @@ class RegressionData:
         )
 
     def total(self, values: Array) -> float:
-        """The weighted sum of one value per row."""
+        """Return the weighted sum of one value per row."""
         return float(values.sum() if self.weights is None else self.weights @ values)
 
 
@@ -72,7 +72,7 @@ class OtherDesign:
 
 
 def read_regression(model: Any, weights: Array | None = None, first_name: int = 0) -> RegressionData:
-    """The outcome, design, offset (with the log exposure) and weights of a model.
+    """Return the outcome, design, offset (with the log exposure) and weights of a model.
 
     The design's names start at position `first_name` among those of the parameters.
     """
@@ -106,7 +106,7 @@ def read_regression(model: Any, weights: Array | None = None, first_name: int = 
 
 
 def read_offset(model: Any, count: int) -> Array | None:
-    """The offset plus the log exposure, for each of `count` rows."""
+    """Return the offset plus the log exposure, for each of `count` rows."""
     offset = None
     for part, what in (("offset", "the offset"), ("exposure", "the log exposure")):  # statsmodels has taken the log
         if (given := used_argument(model, part)) is not None:
@@ -121,13 +121,13 @@ def read_offset(model: Any, count: int) -> Array | None:
 
 
 def overrides(model: Any, *methods: str) -> bool:
-    """Whether any of these methods comes from outside statsmodels."""
+    """Return whether any of these methods comes from outside statsmodels."""
     modules = (getattr(getattr(model, method), "__module__", None) or "" for method in methods)
     return not all(module.startswith("statsmodels.") for module in modules)
 
 
 def require_finite(values: Any, what: str, labels: list[str] | None = None) -> Array:
-    """`values` as floats, or an error that says where the NaN or infinity is."""
+    """Return `values` as floats, or raise an error that says where the NaN or infinity is."""
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
     if finite.all():
@@ -152,7 +152,7 @@ def require_range(endog: Array, valid: Mask, expected: str) -> None:
 
 
 def is_whole(values: Array) -> Mask:
-    """Whether each value is an integer, up to the rounding of a division. A tiny amount is not zero."""
+    """Return whether each value is an integer, up to the rounding of a division. A tiny amount is not zero."""
     nearest = np.round(values)
     return np.abs(values - nearest) <= np.where(nearest == 0, 0, np.clip(_ROUNDING * np.abs(values), *_ROUNDING_LIMITS))
 
@@ -168,12 +168,12 @@ def require_counts(endog: Array, multiplier: Array | float = 1.0) -> None:
 
 
 def unsupported(what: str, advice: str) -> UnsupportedModelError:
-    """The error for a kind of model that hessfix will not guess at."""
+    """Return the error for a kind of model that hessfix will not guess at."""
     return UnsupportedModelError(f"hessfix does not support {what}. {advice}")
 
 
 def link_name(link: Any) -> str:
-    """The lower-case name of one of statsmodels' links. Links inherit from unrelated ones, so only the class counts."""
+    """Return the lower-case name of a statsmodels link. Links inherit from unrelated ones, so only the class counts."""
     if not type(link).__module__.startswith("statsmodels."):
         raise UnsupportedModelError(
             f"The custom link {type(link).__name__} is not supported. Use one of statsmodels' links, or write out "
@@ -186,7 +186,7 @@ def link_name(link: Any) -> str:
 
 
 def link_power(link: Any, subject: str) -> float:
-    """The power of one of statsmodels' links, where 0 is the log link. Any other link is refused."""
+    """Return the power of one of statsmodels' links, where 0 is the log link. Any other link is refused."""
     if link_name(link) != "log" and not getattr(link, "power", 0):
         raise unsupported(f"the {type(link).__name__} link for {subject}", "Use the log link or a power link.")
     return float(getattr(link, "power", 0.0))

@@ -11,18 +11,18 @@ from hessfix.support.foreign import classes_of
 
 
 def lineage_of(model: Any) -> set[str]:
-    """The names of the statsmodels classes that the model derives from."""
+    """Return the names of the statsmodels classes that the model derives from."""
     return set(classes_of(model, "statsmodels"))
 
 
 def kept_rows(model: Any) -> Any:
-    """Selects the model's rows from those of `model.data`. A truncated model drops the counts that it cannot have."""
+    """Return what selects the model's rows from `model.data`. A truncated model drops the counts it cannot have."""
     given = np.asarray(model.data.endog)
     return given > model.trunc if len(given) != len(model.endog) and hasattr(model, "trunc") else slice(None)
 
 
 def row_index(model: Any) -> pd.Index:
-    """The labels of the rows of `model.data`; for arrays, their positions before any were dropped as missing."""
+    """Return the labels of the rows of `model.data`; for arrays, their positions before any were dropped as missing."""
     for given in (model.data.orig_exog, model.data.orig_endog):
         if isinstance(given, pd.DataFrame | pd.Series):
             return given.index
@@ -32,7 +32,7 @@ def row_index(model: Any) -> pd.Index:
 
 
 def read_observations(model: Any) -> Observations | None:
-    """The outcome and the labels of the model's rows; None unless the outcome is one column."""
+    """Return the outcome and the labels of the model's rows; None unless the outcome is one column."""
     is_survival = hasattr(model, "status") and hasattr(model, "entry")
     outcome = np.asarray(model.status if is_survival else model.endog)
     if outcome.ndim != 1 or outcome.dtype.kind not in "fiub":
@@ -46,7 +46,7 @@ def read_observations(model: Any) -> Observations | None:
 
 
 def other_labels(model: Any) -> dict[str, Any]:
-    """The labels of the design's columns that are no strings, by their text."""
+    """Return the labels of the design's columns that are no strings, by their text."""
     return {str(label): label for label in getattr(model.data.orig_exog, "columns", []) if not isinstance(label, str)}
 
 

@@ -44,7 +44,7 @@ def adapts(
 
 
 def find_adapter(model: Any) -> Adapter | None:
-    """The adapter of the nearest registered class. statsmodels' own subclasses are other models, so have none."""
+    """Return the nearest registered class's adapter. statsmodels' own subclasses are other models, so have none."""
     _load_adapters()
     passed_statsmodels_class = False
     for cls in filter(is_from_statsmodels, type(model).__mro__):

@@ -28,7 +28,7 @@ class FitSettings:
 
 
 def read_fit_settings(result: Any, cov_type: str | None = None, cov_kwds: Any = None) -> FitSettings:
-    """`result` is unwrapped, or None. A `cov_type` takes the place of the fit's own."""
+    """Return how an unwrapped `result`, or None, was fitted. A `cov_type` takes the place of the fit's own."""
     own_type, own_kwds = _own_covariance(result)
     cov_type = cov_type or own_type
     is_alike = cov_type.lower() == own_type.lower() or {cov_type.lower(), own_type.lower()} <= CLUSTERED
@@ -55,7 +55,7 @@ def _own_covariance(result: Any) -> tuple[str, Mapping[str, Any]]:
 
 
 def _was_clustered(result: Any) -> bool:
-    """Before statsmodels 0.15, only a Cox model records `groups`, and only those of its latest fit."""
+    """Return whether a fit was clustered. Before statsmodels 0.15 only Cox models record `groups`, of the last fit."""
     information, covariance = -result.model.hessian(result.params), result.normalized_cov_params
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
         return result.model.groups is not None

@@ -17,7 +17,7 @@ _MOST_COLUMNS = 200  # with more, the fit itself costs as much as a diagnosis
 
 
 def sound_least_squares(fit: Any) -> Any:
-    """The plain fit of an OLS or WLS model, if it certainly has no fault. Otherwise None."""
+    """Return the plain fit of an OLS or WLS model, if it certainly has no fault. Otherwise None."""
     model, result = split_fit(fit)
     if not _is_plain(model):
         return None

@@ -25,7 +25,7 @@ _SPANS_A_CONSTANT = 1e-6  # the largest error in a column of ones that the desig
 
 
 def read_optimizer_run(model: Any, result: Any) -> OptimizerRun:
-    """What the fit records of its optimizer. `result` is unwrapped, or None."""
+    """Return what the fit records of its optimizer. `result` is unwrapped, or None."""
     run = partial(OptimizerRun, symptom=partial(symptom, result), suspect=partial(suspect_setting, model, result))
     settings, returned = getattr(result, "mle_settings", None) or {}, _returned(result)
     if hasattr(result, "filter_results") and not returned:  # append, apply, filter and smooth take their parameters
@@ -60,7 +60,7 @@ def _converged(result: Any) -> bool | None:
 
 
 def standard_errors(result: Any) -> Array:
-    """The result's `bse`, flattened in the order of its parameters; NaN if it has none. Its cache stays as it is."""
+    """Return the result's `bse`, flattened in its parameters' order; NaN if it has none. Its cache stays as it is."""
     try:
         private = copy.copy(result)
         private._cache = dict(getattr(result, "_cache", {}))
@@ -70,7 +70,7 @@ def standard_errors(result: Any) -> Array:
 
 
 def symptom(result: Any) -> str:
-    """A clause that says how the fit visibly failed, such as "did not converge"; empty if it looks sound."""
+    """Return a clause that says how the fit visibly failed, such as "did not converge"; empty if it looks sound."""
     if result is None:
         return ""
     signs = ["did not converge"] * (_converged(result) is False)
@@ -91,7 +91,7 @@ def _leaves_range(result: Any) -> bool:
 
 
 def error_symptom(result: Any) -> str:
-    """The same for the standard errors alone."""
+    """Return `symptom` for the standard errors alone."""
     settings, fixed = read_fit_settings(result), getattr(result, "freepat", None) is not None
     if settings.cov_type == "none" or settings.is_penalized or not hasattr(type(result), "bse"):
         return ""
@@ -109,7 +109,7 @@ def error_symptom(result: Any) -> str:
 
 
 def suspect_setting(model: Any, result: Any) -> str:
-    """Sentences on a setting of the model that is known to make fits fail, and on what to use; empty if it has none."""
+    """Return sentences on a setting that is known to make fits fail, and on what to use; empty if there is none."""
     return (
         _extreme_offset(model)
         or _bounded_link(model)
@@ -124,14 +124,14 @@ def _is_power(model: Any) -> bool:
 
 
 def _offset(model: Any) -> tuple[Array, list[str], Mask]:
-    """The offset plus the log exposure, the names of those two that were given, and the rows where it is extreme."""
+    """Return the offset plus the log exposure, the names of those that were given, and the rows where it is extreme."""
     given = {name: own for name in ("offset", "exposure") if (own := used_argument(model, name)) is not None}
     offset = np.ravel(sum(map(np.asarray, given.values())))
     return offset, list(given), np.abs(offset - np.median(offset)) > _EXTREME_OFFSET
 
 
 def harmful_rows(model: Any, is_clustered: bool) -> tuple[Indices, str]:
-    """Rows that add nothing to the likelihood but spoil statsmodels' arithmetic, and a clause that describes them."""
+    """Return the rows that add nothing to the likelihood but spoil statsmodels' arithmetic, and a clause on them."""
     if hasattr(model, "surv"):  # their score residuals are NaN
         idle = np.setdiff1d(np.arange(len(model.endog)), np.concatenate(model.surv.stratum_rows))
         return idle[: len(idle) * is_clustered], "that no risk set holds"
@@ -162,7 +162,7 @@ def _extreme_offset(model: Any) -> str:
 
 
 def range_of_link(model: Any) -> tuple[str, ...]:
-    """The range of a GLM's mean and a link that keeps to it, in words, if its own link does not; otherwise empty."""
+    """Return in words the range of a GLM's mean and a link that keeps to it, if its own does not; otherwise empty."""
     family = type(getattr(model, "family", None)).__name__
     if family == "Binomial" and (_is_power(model) or type(model.family.link).__name__.lower() in ("log", "logc")):
         return "between 0 and 1", "the logit link, or for risk ratios a Poisson model with robust errors"
@@ -179,7 +179,7 @@ def _bounded_link(model: Any) -> str:
 
 
 def lacks_constant(model: Any) -> bool:
-    """Whether no combination of the design's columns is constant."""
+    """Return whether no combination of the design's columns is constant."""
     if model.data.const_idx is not None or not np.isfinite(model.exog).all():
         return False
     exog = model.exog / np.maximum(np.abs(model.exog).max(axis=0), np.finfo(float).tiny)
@@ -187,7 +187,7 @@ def lacks_constant(model: Any) -> bool:
 
 
 def narrow_starts(model: Any) -> tuple[list[Any], float]:
-    """The starts of a state space model that should be diffuse but are narrower than a step, and its variance."""
+    """Return a state space model's starts that should be diffuse but are narrower than a step, and its variance."""
     starts = list(filter(None, [getattr(getattr(model, "ssm", None), "initialization", None)]))
     for start in starts:
         starts.extend(start.blocks.values())
@@ -219,7 +219,7 @@ def _working_correlation(model: Any, result: Any) -> str:
 
 
 def _impossible_correlation(result: Any) -> str:
-    """A clause, if a GEE's exchangeable correlation is one that its largest group cannot have."""
+    """Return a clause, if a GEE's exchangeable correlation is one that its largest group cannot have."""
     with suppress(AttributeError, IndexError):
         if type(result.cov_struct).__name__ == "Exchangeable":
             value, size = result.fit_history["dep_params"][-1], max(map(len, result.model.endog_li))

@@ -14,7 +14,7 @@ _MOST_WORK = 1e8  # rows times squared columns: a second or two, if every iterat
 
 
 def trial_fit(fit: Any) -> Callable[[], str] | None:
-    """For a small, unfitted model whose optimizer takes undamped steps: a function that says how its fit fails."""
+    """Return a function that says how the fit fails, for a small, unfitted model whose optimizer takes full steps."""
     model, result = split_fit(fit)
     if result is not None or not lineage_of(model) & {"GLM", "Poisson"}:
         return None

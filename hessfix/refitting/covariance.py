@@ -65,7 +65,7 @@ def add_covariance(recipe: Recipe, model: Any, result: Any, cov_type: Any, cov_k
 
 
 def for_kept_rows(options: Mapping[str, Any], reduction: Reduction) -> dict[str, Any]:
-    """The same options of `fit`, with the clusters and times of the rows that are kept."""
+    """Return the same options of `fit`, with the clusters and times of the rows that are kept."""
     if "cov_kwds" not in options:
         return dict(options)
     kept, model = dict(options["cov_kwds"]), reduction.model

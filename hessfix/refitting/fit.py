@@ -43,7 +43,7 @@ class Maximum:
         return bool(reached > best - WORTHWHILE_GAIN)
 
     def bears_out(self, result: Any, recipe: Recipe, units: Array | None) -> bool:
-        """Whether the model-based covariance, on which any robust one rests, is about the inverse curvature."""
+        """Return whether the model-based covariance, on which any robust one rests, is about the inverse curvature."""
         lineage, dispersion = lineage_of(result.model), self.likelihood.dispersion
         has_own_scale = lineage & {"RegressionModel", "MixedLM"} or (
             "GLM" in lineage and not (dispersion and dispersion.build)
@@ -56,7 +56,7 @@ class Maximum:
 
 
 def fit_at(model: Any, recipe: Recipe, maximum: Maximum | None, units: Array | None = None) -> Any:
-    """A sound result at the maximum. The model's parameters times `units` are those of the maximum."""
+    """Return a sound result at the maximum. The model's parameters times `units` are those of the maximum."""
     start: Any = maximum and (maximum.params if units is None else np.linalg.solve(units, maximum.params))
     failure, fallback = "", None
     for fit in attempts(model, recipe, start):
@@ -83,7 +83,7 @@ def fit_at(model: Any, recipe: Recipe, maximum: Maximum | None, units: Array | N
 
 
 def attempts(model: Any, recipe: Recipe, start: Array | None) -> Iterator[Any]:
-    """The result of each way to fit the model, or what it raised."""
+    """Yield the result of each way to fit the model, or what it raised."""
     lineage, options = lineage_of(model), dict(recipe.options)
     if "disp" in inspect.signature(model.fit).parameters or "PHReg" in lineage:
         options["disp"] = 0
@@ -111,7 +111,7 @@ def attempts(model: Any, recipe: Recipe, start: Array | None) -> Iterator[Any]:
 
 
 def _ways(model: Any, options: dict[str, Any], start: Array | None) -> list[dict[str, Any]]:
-    """The fit's own method from the start, then others that give the same kind of covariance."""
+    """Return the fit's own method from the start, then others that give the same kind of covariance."""
     lineage = lineage_of(model)
     if lineage & {"WLS", "GLS"}:
         return [{}]
@@ -134,7 +134,7 @@ def _ways(model: Any, options: dict[str, Any], start: Array | None) -> list[dict
 
 
 def _with_fixed_effects(params: Any, count: int) -> Any:
-    """A mixed model's parameters for this many fixed effects, which statsmodels always solves for."""
+    """Return a mixed model's parameters for this many fixed effects, which statsmodels always solves for."""
     params = copy.deepcopy(params)
     params.fe_params, params.k_fe, params.k_tot = np.ones(count), count, params.k_tot - params.k_fe + count
     return params

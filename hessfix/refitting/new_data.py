@@ -85,7 +85,7 @@ def finish(fit: Any, reduction: Reduction | None, notes: list[str]) -> None:
 
 
 def _summary(result: Any, *args: Any, **kwargs: Any) -> Any:
-    """Results that were pickled by the first release name this."""
+    """Return the summary of a refitted result. Pickles of the first release name this function."""
     return _summary_by(result, "summary", *args, **kwargs)
 
 

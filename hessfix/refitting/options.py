@@ -33,7 +33,7 @@ class Recipe:
 
 
 def read_recipe(model: Any, result: Any) -> Recipe:
-    """All but the covariance that `cov_type` names. `result` is unwrapped, or None."""
+    """Return the fit's options, but for the covariance that `cov_type` names. `result` is unwrapped, or None."""
     lineage, recipe = lineage_of(model), Recipe()
     if result is None:
         recipe.options = {"reml": True} if "MixedLM" in lineage else {}
@@ -59,7 +59,7 @@ def _glm(model: Any, result: Any, recipe: Recipe) -> None:
 
 
 def _information(model: Any, result: Any, recipe: Recipe, **options: float) -> None:
-    """The observed and the expected are both recorded as "nonrobust". The covariance is an inverse of the right one."""
+    """Note whether the fit inverted the observed or the expected information; both are recorded as "nonrobust"."""
     if result.cov_type != "nonrobust":
         return
     covariance = np.nan if result.normalized_cov_params is None else result.normalized_cov_params
@@ -89,7 +89,7 @@ def _gee(model: Any, result: Any, recipe: Recipe) -> None:
 
 
 def _earlier_gee(model: Any, result: Any, recipe: Recipe) -> tuple[float, float]:
-    """`ddof_scale` and `scaling_factor`, from the scale and the covariance that the fit would have without them."""
+    """Return `ddof_scale` and `scaling_factor`, from the scale and covariance that the fit would have without them."""
     model.update_cached_means(result.params)
     model.scaletype, model.ddof_scale, model.scaling_factor = "X2", 0, 1.0
     ddof = np.round(model.nobs * (1 - model.estimate_scale() / result.scale), 3)

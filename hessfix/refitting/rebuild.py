@@ -39,7 +39,7 @@ class Reduction:
         return cls(model, labels, np.arange(len(model.endog)), {name: np.arange(len(labels[name])) for name in labels})
 
     def without_rows(self, rows: Indices) -> Self:
-        """`rows` are positions among those that are kept so far."""
+        """Return the reduction without these `rows`, which are positions among those that are kept so far."""
         return replace(self, rows=np.delete(self.rows, rows))
 
     def without_columns(self, columns: Mapping[str, list[int]]) -> Self:
@@ -58,14 +58,14 @@ class Reduction:
 
 
 def design_arguments(model: Any, likelihood: Likelihood) -> list[str]:
-    """The argument of the model that holds each predictor's design."""
+    """Return the argument of the model that holds each predictor's design."""
     if hasattr(model, "k_inflate"):
         return ["exog_infl", "exog"]
     return ["exog", "exog_precision"] if hasattr(model, "link_precision") else ["exog"] * len(likelihood.predictors)
 
 
 def rebuild(reduction: Reduction, designs: Mapping[str, Array] | None = None) -> Any:
-    """A new, unfitted model with no formula. `designs` take the place of the kept columns."""
+    """Return a new, unfitted model with no formula. `designs` take the place of the kept columns."""
     model, rows = reduction.model, reduction.rows
     index = row_index(model)[kept_rows(model)][rows]
     # Once a column is gone, only names tell which coefficient is which.

@@ -84,7 +84,7 @@ def dropped_columns(names: Sequence[str], then: bool = False) -> str:
 
 
 def dropped_rows(reduction: Reduction, rows: Indices, noun: str, which: str = "") -> str:
-    """`rows` are positions among those that are kept so far."""
+    """Return a sentence on dropping these `rows`, which are positions among those that are kept so far."""
     index = row_index(reduction.model)[kept_rows(reduction.model)][reduction.rows]
     labels = f" (labelled {listing(index[rows])})" * (len(rows) <= MOST_LISTED)
     return f"Dropped {counted(len(rows), noun)} of {len(index):,}{labels}{which and ' ' + which}."

@@ -15,7 +15,7 @@ _AGREES = 0.01  # relative; standard errors of statsmodels that are this near st
 
 
 def without_exog(model: Any, redundant: Sequence[str]) -> Any:
-    """A state space model without these columns of its `exog`; None unless they all are such columns."""
+    """Return a state space model without these columns of its `exog`; None unless they all are such columns."""
     exog = pd.DataFrame(model.exog, row_index(model), model.exog_names)
     own = getattr(model, "_input_exog_names", model.exog_names) or []  # ARIMA adds its trend to the user's columns
     if not set(redundant) <= set(map(str, own)):

@@ -21,7 +21,7 @@ _UNITLESS = ("scale", "df_model", "df_resid", "rank", "mle_retvals", "converged"
 
 
 def awkward_columns(likelihood: Likelihood) -> list[str]:
-    """Those whose units, or whose distance from zero, statsmodels' arithmetic may not survive."""
+    """Return the labels of the columns whose units, or distance from zero, statsmodels' arithmetic may not survive."""
     labels = []
     for predictor in likelihood.predictors:
         spreads = np.abs(1 / predictor.standardizer.diagonal())

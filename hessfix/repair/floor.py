@@ -47,24 +47,24 @@ class FloorRule:
         return cls(asked, single, bool(_SHARE_OF_TRACE * variances.sum() <= _MOST_OF_A_VARIANCE * variances.min()))
 
     def aim(self, variances: Array) -> Array:
-        """The floor that a method is given."""
+        """Return the floor that a method is given."""
         if self.asked is not None:
             return self.asked / self.units + 2 * self.allowance(variances) if self.asked else np.zeros(len(variances))
         own = max(DEFAULT_FLOOR, 2 * self._rounding(len(variances))) * variances
         return np.maximum(own, self.for_scipy * _SHARE_OF_TRACE * np.sum(variances * self.units) / self.units)
 
     def least(self, variances: Array) -> Array:
-        """What an input must exceed to be left alone."""
+        """Return what an input must exceed to be left alone."""
         if self.asked is None:
             return self._rounding(len(variances)) * variances
         return self.asked / self.units + self.allowance(variances) * (1 if self.asked else -1)
 
     def enough(self, variances: Array) -> Array:
-        """What a method's answer must exceed."""
+        """Return what a method's answer must exceed."""
         return _ENOUGH * self.aim(variances) if self.asked is None else self.least(variances)
 
     def allowance(self, variances: Array) -> Array:
-        """How far rounding, in the matrix or in the routine that checks it, can move the smallest eigenvalue."""
+        """Return how far rounding, in the matrix or in the routine that checks it, can move the smallest eigenvalue."""
         routine = 4 * EPS * np.sum(variances * self.units)
         affordable = routine <= _MOST_OF_A_FLOOR * (self.asked or 0.0)
         return noise(len(variances)) * variances + affordable * routine / self.units

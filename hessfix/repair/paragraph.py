@@ -38,12 +38,12 @@ REFERENCES = {
 
 
 def in_words(option: str, value: object) -> str:
-    """An option of a method, as a phrase."""
+    """Return an option of a method, as a phrase."""
     return _MATRICES.get(option) or f"with {option} = {value}"
 
 
 def statement(result: Figures, settings: tuple[str, ...], words: Relabeling, digits: int = 3) -> str:
-    """What was wrong, the method with its `settings`, and the largest change."""
+    """Return what was wrong, the method with its `settings`, and the largest change."""
     subject, rank = f"The {'correlation' if result._correlation else 'covariance'} matrix", result._rank
     fault = "" if rank is None else rank.verdict()
     if result.method == "pool":

@@ -53,7 +53,7 @@ class Problem:
         return not np.isnan(matrix).any() and exceeds(matrix, self.rule.least(np.diag(matrix)))
 
     def standardized(self) -> Self:
-        """The same problem for the correlations. Weights keep their meaning only if the caller rescales them."""
+        """Return the same problem for the correlations. Weights keep their meaning only if the caller rescales them."""
         variances = scales(self.values)
         rule = replace(self.rule, units=self.rule.units * variances)
         return replace(

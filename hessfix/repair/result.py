@@ -193,7 +193,7 @@ class Repair:
         return matrix + self.summary().as_html()
 
     def _table(self, digits: int, lower: bool, labels: Labels) -> Table:
-        """The matrix as `corr_table` shows it."""
+        """Return the matrix as `corr_table` shows it."""
         is_moved = self.changed or self.method == "pool"
         history = statement(self, self._settings, Relabeling(labels), digits) if is_moved else ""
         return matrix_table(self, digits, lower, labels, history)

@@ -17,12 +17,12 @@ _GRADED, _STEEPLY_GRADED = 1e3, 1e8
 
 
 def noise(n: int) -> float:
-    """How far rounding can move an eigenvalue of an n by n correlation matrix."""
+    """Return how far rounding can move an eigenvalue of an n by n correlation matrix."""
     return 8 * n * EPS
 
 
 def scales(matrix: Array) -> Array:
-    """The variances, with a positive stand-in of the right order of magnitude for any that is negative."""
+    """Return the variances, with a positive stand-in of the right order of magnitude for any that is negative."""
     variances = np.diag(matrix).copy()
     negative = variances < 0
     if negative.any():
@@ -85,7 +85,7 @@ def to_correlation(matrix: Array) -> Array:
 
 
 def exceeds(matrix: Array, floor: Array | float) -> bool:
-    """Whether ``matrix - diag(floor)`` has a Cholesky factor."""
+    """Return whether ``matrix - diag(floor)`` has a Cholesky factor."""
     return scipy.linalg.lapack.dpotrf(plus_diagonal(matrix, -floor).T, overwrite_a=True, clean=False)[1] == 0
 
 

@@ -125,7 +125,7 @@ def _correlations(covariances: Array) -> Array:
 
 
 def _spread(batches: Iterator[Array], centre: Array) -> Array:
-    """The standard deviation over all batches. Sums are taken about a `centre` so that no digits cancel."""
+    """Return the standard deviation over all batches. Sums are taken about a `centre` so that no digits cancel."""
     count, total, squares = 0, np.zeros_like(centre), np.zeros_like(centre)
     for batch in batches:
         deviations = batch - centre

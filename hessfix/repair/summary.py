@@ -62,7 +62,7 @@ class Report(str, Exports):
         return self.table
 
     def as_text(self) -> str:
-        """The report as a plain string."""
+        """Return the report as a plain string."""
         return str(self)
 
     def __repr__(self) -> str:
@@ -108,7 +108,7 @@ def summarize(
 
 
 def _name(variable: object, words: Relabeling) -> str:
-    """The variable's label if it was given one, or else its name as pandas prints it."""
+    """Return the variable's label if it was given one, or else its name as pandas prints it."""
     text = label_text(variable)
     return str(variable) if words.name(text) == text else words.name(text)
 
@@ -132,7 +132,7 @@ def _facts(result: Figures, words: Relabeling) -> dict[str, str]:
 
 
 def _before_use(result: Figures) -> list[str]:
-    """What to do before the matrix is inverted, or given to SciPy."""
+    """Return what to do before the matrix is inverted, or given to SciPy."""
     texts, rank, after = [], result._rank, result.eigenvalues_after
     is_unmended = rank is not None and rank.is_singular and bool(rank.groups or not result.changed)
     if is_unmended or (result.changed and result._condition > _ILL_CONDITIONED):
@@ -157,7 +157,7 @@ def _before_use(result: Figures) -> list[str]:
 
 
 def _cells(changes: pd.DataFrame, digits: int | None) -> dict[str, list[str]]:
-    """By default to four decimals, if those show every change."""
+    """Return the changes as text, by default to four decimals if those show every change."""
     sizes = changes["change"].abs()
     plain = "{:.4f}" if sizes.min() >= 1e-3 and changes["after"].abs().max() < 1e4 else "{:.6g}"
     return {

@@ -65,7 +65,7 @@ class Evidence:
 
 
 def setting_of(examination: Examination) -> dict[str, Any]:
-    """What `rebuilt` needs besides the model, as plain data."""
+    """Return what `rebuilt` needs besides the model, as plain data."""
     domain, dispersion = examination.domain, examination.likelihood.dispersion
     limited = [j for j in np.flatnonzero(domain.bounded).tolist() if not domain.is_charted(j)]
     bounds = {domain.names[j]: (float(domain.lower[j]), float(domain.upper[j])) for j in limited}
@@ -73,7 +73,7 @@ def setting_of(examination: Examination) -> dict[str, Any]:
 
 
 def evidence_of(examination: Examination, typical: Array, original: Any) -> Evidence:
-    """`typical` is a further start for the searches, in the parameters of the examination."""
+    """Return the examined likelihood and its suprema. `typical` is a further start, in the examination's parameters."""
     if not isinstance(levels := examination.likelihood.absorbed, Eliminated):
         return Evidence(examination, DenseSuprema(examination.likelihood, examination, typical), original)
 
@@ -92,7 +92,7 @@ def with_columns(examination: Examination, original: Any) -> Examination:
 
 
 def rebuilt(record: Record, original: Any, setting: dict[str, Any], typical: Array) -> Evidence:
-    """The first release stored no `setting`, and had no scale."""
+    """Return the evidence of a stored result. The first release stored no `setting`, and had no scale."""
     if setting.get("absorbed"):  # the second stored neither bounds nor a scale for a large factor
         raise UnsupportedModelError("its fixed effects were integrated out, and that work is not stored")
     problem = read(original, "nonrobust", None, setting.get("bounds"))

@@ -22,7 +22,7 @@ _MIXED = (
 
 
 def refuse_mismatch(records: Sequence[Record]) -> None:
-    """Unless they are of one model. Positions in messages count from 0, as in the list."""
+    """Raise unless the records are of one model. Positions in messages count from 0, as in the list."""
     first = records[0]
     for k, record in enumerate(records):
         if record.names != first.names:
@@ -47,19 +47,19 @@ def refuse_mismatch(records: Sequence[Record]) -> None:
 
 
 def interleaved(draws: Sequence[Array]) -> Array:
-    """Equally many rows of each in turn, and about as many in all as the shortest has."""
+    """Return equally many rows of each in turn, and about as many in all as the shortest has."""
     count = -(-min(map(len, draws)) // len(draws))
     return np.stack([part[:count] for part in draws], axis=1).reshape(count * len(draws), -1)
 
 
 def between_share(means: Array, sds: Array, by_rubin: bool) -> Array:
-    """The share of Rubin's total variance that lies between the imputations, which are the rows; mice's lambda."""
+    """Return the share of Rubin's total variance between the imputations, which are the rows; mice's lambda."""
     between = (1 + 1 / len(means)) * means.var(axis=0, ddof=1) if by_rubin else means.var(axis=0)
     return np.asarray(between / (between + np.mean(sds**2, axis=0)))
 
 
 def pooled_record(records: Sequence[Record], shares: Array, by_rubin: bool) -> Record:
-    """The equal mixture of the posteriors. Whatever is undetermined, or fails a check, in one of them is so here."""
+    """Return the equal mixture of the posteriors. What is undetermined, or fails a check, in one of them is so here."""
     first, count = records[0], len(records)
 
     def union(names_of: Callable[[Record], Iterable[str]]) -> list[str]:
@@ -116,7 +116,7 @@ def _diagnosis(records: Sequence[Record], unidentified: list[str]) -> Diagnosis:
 
 
 def _findings(records: Sequence[Record]) -> list[Finding]:
-    """Each cause once, in the words of the first imputation that has it."""
+    """Return each cause once, in the words of the first imputation that has it."""
     seen: dict[tuple[str, ...], dict[int, Finding]] = {}
     for k, record in enumerate(records):
         for finding in record.diagnosis.findings:

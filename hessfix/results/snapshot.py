@@ -16,7 +16,7 @@ _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def snapshot(fit: Any) -> Any:
-    """A twin of a regression or its result, which shares all but the user's own data. Anything else stays as it is."""
+    """Return a twin of a regression or its result that shares all but the user's data, and anything else as it is."""
     model, result = split_fit(fit)
     if not lineage_of(model) or "TimeSeriesModel" in lineage_of(model) or getattr(model, "endog", None) is None:
         return fit
@@ -41,7 +41,7 @@ def snapshot(fit: Any) -> Any:
 
 
 def _twin(thing: Any) -> Any:
-    """A shallow copy. That of `copy` would evaluate a formula again."""
+    """Return a shallow copy. That of `copy` would evaluate a formula again."""
     twin = object.__new__(type(thing))
     vars(twin).update(vars(thing))
     return twin

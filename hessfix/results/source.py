@@ -42,28 +42,28 @@ class Source(ModelFacts, ABC):
 
     @abstractmethod
     def _read_evidence(self) -> Evidence | str:
-        """The likelihood, or why it cannot be had."""
+        """Return the likelihood, or why it cannot be had."""
 
     def computed(self, name: str) -> Array:
-        """The array that the method of this name gives in `Work`: pseudo_variance, modes, wider or fit."""
+        """Return the array that the method of this name gives in `Work`: pseudo_variance, modes, wider or fit."""
         if name not in self.known:
             with quiet():
                 self.known[name] = self._compute(name)
         return np.asarray(self.known[name])
 
     def fit(self) -> Array:
-        """Three rows: the fit's estimates, its standard errors, and where the pseudo-variance was taken."""
+        """Return three rows: the fit's estimates, its standard errors, and where the pseudo-variance was taken."""
         return self.computed("fit")
 
     def pseudo_errors(self) -> Array:
-        """The roots of the pseudo-variance's diagonal; NaN if the matrix is too large to form."""
+        """Return the roots of the pseudo-variance's diagonal; NaN if the matrix is too large to form."""
         try:
             return np.sqrt(np.maximum(self.computed("pseudo_variance").diagonal(), 0))
         except NotAvailableError:
             return np.full(len(self.every), np.nan)
 
     def curves(self, chosen: list[int] | None) -> tuple[list[Curve], int]:
-        """The likelihood along these parameters, or along each problem, and how many more curves there would be."""
+        """Return the likelihood along these parameters, or along each problem, and how many curves are left out."""
         raise InputError("This plot evaluates the likelihood, which is not stored with a result. Run `rescue` again.")
 
     @cached_property
@@ -72,7 +72,7 @@ class Source(ModelFacts, ABC):
             return self._read_evidence()
 
     def evidence(self, purpose: str) -> Evidence:
-        """The likelihood. If there is none, `purpose` is the subject of the error."""
+        """Return the likelihood. If there is none, `purpose` is the subject of the error."""
         if isinstance(self._evidence, str):
             raise NotAvailableError(f"{purpose} needs the likelihood, but {self._evidence}. Run `rescue` again.")
         return self._evidence
@@ -91,7 +91,7 @@ class Source(ModelFacts, ABC):
         return LikelihoodRatios(evidence.suprema, effects, positions, competing, counts)
 
     def tests(self, sets: Sequence[tuple[int, ...]]) -> list[Ratio]:
-        """The likelihood-ratio test that each set of parameters is zero."""
+        """Return the likelihood-ratio test that each set of parameters is zero."""
         known = self.known.setdefault("tests", {})
         if missing := [one for one in sets if one not in known]:
             with quiet():
@@ -100,7 +100,7 @@ class Source(ModelFacts, ABC):
         return [Ratio(*known[one]) for one in sets]
 
     def why_untested(self) -> str:
-        """Why a separated parameter has no p-value."""
+        """Return why a separated parameter has no p-value."""
         if self.record.design_effects is not None and np.isnan(self.record.design_effects).any():
             return "the likelihood's own would ignore the robust covariance, and no adjustment holds here"
         if isinstance(self._evidence, str):
@@ -108,7 +108,7 @@ class Source(ModelFacts, ABC):
         return "the likelihood could not be maximized both with it and without it"
 
     def profile(self, columns: Indices, alpha: float, guesses: Array) -> Array:
-        """The profile likelihood intervals, shape (columns, 2), searched from `guesses` of the same shape."""
+        """Return the profile likelihood intervals, shape (columns, 2), searched from `guesses` of the same shape."""
         known = self.known.setdefault(f"profile {alpha}", {})
         if (is_new := ~np.isin(columns, list(known))).any():
             ratios, new = self._likelihood_ratios("A profile interval"), columns[is_new]
@@ -117,14 +117,14 @@ class Source(ModelFacts, ABC):
         return np.array([known[j] for j in columns.tolist()])
 
     def terms(self) -> dict[str, Indices]:
-        """The columns of each term. For a model with no design, each parameter that can be zero inside its range."""
+        """Return each term's columns; for a model with no design, each parameter that can be zero inside its range."""
         record, likelihood = self.record, self.evidence("A test of terms").likelihood
         if likelihood.predictors:
             return likelihood.terms
         return {name: np.array([j]) for j, name in enumerate(record.names) if name not in record.fixed_sign}
 
     def constraints(self, columns: Indices) -> float:
-        """How many identified dimensions are lost by holding these parameters."""
+        """Return how many identified dimensions are lost by holding these parameters."""
         return self.evidence("A test of terms").suprema.constraints(columns.tolist())
 
 

@@ -162,7 +162,7 @@ class Adaptation:
         return summarize()
 
     def _reach_goal(self, persist: bool) -> None:
-        """Unless told to `persist`, stop when the weights turn out far worse than the first draws promised."""
+        """Draw up to the goal. Unless told to `persist`, stop if the weights turn out far worse than promised."""
         draws, before, promised = self.best, len(self.best), self.best.efficiency
         limit, cheap = before + self.budget, self.target.cost < _CHEAP
         if promised > _GOOD and not self._aims_at_moments:  # a good proposal is used to the end, however dear

@@ -50,7 +50,7 @@ class Substituted(Likelihood):
         return Substituted(self._inner.part(rows), self._j, self._change)
 
     def row_risks(self, params: Array, deviations: Array) -> Array | None:
-        """Each row's likelihood is linear in a share, so the cube of its score gives the third derivative."""
+        """Return each row's risk from its cubed score, the third derivative where a likelihood is linear in a share."""
         inner, slopes, _ = self._inward(params)
         is_share = np.arange(self.size)[:, None] == self._j
         risks = self._inner.row_risks(inner, deviations * ~is_share)

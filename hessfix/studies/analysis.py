@@ -98,7 +98,7 @@ def _see_through(fit: Any, settings: Settings, rng: np.random.Generator, stage: 
 
 
 def _fit(fit: Any, settings: Settings, outcome: Outcome) -> tuple[Any, Likelihood, Array]:
-    """The fit (the model, if fitting raises), its likelihood, and the numbers that it reports itself."""
+    """Return the fit (the model, if fitting raises), its likelihood, and the numbers that it reports itself."""
     if split_fit(fit)[1] is None:
         fit, likelihood, error = fit_model(fit, settings.cov_type, settings.cov_kwds)
         outcome.error = "" if error is None else f"fit() raised {describe_error(error)}"
@@ -145,7 +145,7 @@ def _with_errors_asked_for(fit: Any, likelihood: Likelihood, own: Array, setting
 
 
 def _has_our_scale(fit: Any, examination: Examination) -> bool:
-    """Whether the fit has the scale that a rescue would use. A plain Poisson fit of amounts leaves its own at 1."""
+    """Return whether the fit has the scale that a rescue would use. A plain Poisson fit of amounts leaves it at 1."""
     dispersion = examination.likelihood.dispersion
     if dispersion is None or dispersion.rule == "family" or examination.likelihood.covariance is not None:
         return True

@@ -48,7 +48,7 @@ class Arm:
 
 
 def tabulate(arms: Sequence[Arm]) -> list[pd.DataFrame]:
-    """A table of replicates for each arm. An arm with no estimate borrows its names, so that its failures have rows."""
+    """Return each arm's table of replicates. An arm with no estimate borrows names, so that its failures have rows."""
     names = [every_name(arm.outcomes) for arm in arms]
     by_cell: dict[str, list[str]] = {}
     for arm, own in zip(arms, names, strict=True):
@@ -69,7 +69,7 @@ def stacked(arms: Sequence[Arm], tables: Sequence[pd.DataFrame]) -> pd.DataFrame
 
 
 def select(arms: Sequence[Arm], where: dict[str, Any]) -> list[Arm]:
-    """The arms that have these keys. A list stands for any of its items."""
+    """Return the arms that have these keys. A list stands for any of its items."""
     chosen, known = list(arms), arms[0].keys
     for name, wanted in where.items():
         if name not in known:

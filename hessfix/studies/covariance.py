@@ -27,7 +27,7 @@ def unpack(made: Any) -> tuple[Any, Mapping[str, Any]]:
 
 
 def clusters_as_columns(groups: Any, data: pd.DataFrame) -> list[pd.Series | str]:
-    """One entry for each clustering of the whole data: the name of a column, or a label for each row."""
+    """Return one entry for each clustering of the whole data: the name of a column, or a label for each row."""
     if isinstance(groups, pd.DataFrame):
         ways = [column for _, column in groups.items()]
     elif isinstance(groups, list | tuple) and len(groups) <= 2:
@@ -55,7 +55,7 @@ def with_clusters(made: Any, ways: list[pd.Series | str], rows: pd.DataFrame) ->
 
 
 def _for_model(way: pd.Series | str, rows: pd.DataFrame, data: Any) -> Any:
-    """The cluster labels of the model's rows. `build` may drop or sort rows, so position is the last resort."""
+    """Return the cluster labels of the model's rows. `build` may drop or sort rows, so position is the last resort."""
     if isinstance(way, str):
         if way in getattr(getattr(data, "frame", None), "columns", ()) or way not in (*rows, *rows.index.names):
             return way

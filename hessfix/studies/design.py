@@ -26,13 +26,13 @@ class Cell:
 
 
 def cell_key(labels: dict[str, Label]) -> str:
-    """Text that is equal for equal conditions. Streams and checkpoints depend on it, so it must never change."""
+    """Return text that is equal for equal conditions. Streams and checkpoints depend on it, so it must never change."""
     whole = {name: int(label) for name, label in labels.items() if isinstance(label, float) and label.is_integer()}
     return ", ".join(f"{name}={label!r}" for name, label in sorted((labels | whole).items()))
 
 
 def read_design(design: Any, simulate: Callable[..., Any]) -> list[Cell]:
-    """The cells in order, with the last factor changing fastest. No design is one cell with no conditions."""
+    """Return the cells in order, with the last factor changing fastest. No design is one cell with no conditions."""
     if design is None:
         return [Cell({}, {})]
     cells = _crossed(design) if isinstance(design, Mapping) else _listed(design)

@@ -53,7 +53,7 @@ def finishing(jobs: Iterable[Callable[[], Result]], n_jobs: int | None) -> Itera
 
 
 def _watched(backend: Any) -> dict[str, Any]:
-    """The options that make local workers end with this process. A cluster's workers are not ours to end."""
+    """Return the options that make local workers end with this process. A cluster's workers are not ours to end."""
     if type(backend).__name__ != "LokyBackend":
         return {}
     own = backend.backend_kwargs
@@ -92,7 +92,7 @@ def _submit(submit: Callable[..., Any], batch: Any, callback: Callable[[Any], No
 
 @contextmanager
 def progress_bar(show: bool | str, total: int, done: int, unit: str) -> Iterator[Callable[[], Any]]:
-    """A function to call for each finished job. "auto" shows the bar for long runs that someone is watching."""
+    """Yield a function to call for each finished job. "auto" shows the bar for long runs that someone is watching."""
     if not (show is True or (show == "auto" and is_watched())):
         yield lambda: None
         return

@@ -81,7 +81,7 @@ class Attempt:
             outcome.problems = ["The estimator's optimizer did not converge."]
 
     def _names(self, labels: list[str], count: int, usual: list[str]) -> list[str]:
-        """The names that the rescue uses, wherever the estimates are of the same parameters."""
+        """Return the names that the rescue uses, wherever the estimates are of the same parameters."""
         is_same_model = getattr(self._result, "model", None) is self._model
         if is_same_model and count == len(usual) and set(labels) != set(usual):
             return usual
@@ -95,7 +95,7 @@ class Attempt:
 
 
 def _takes_rng(function: Callable[..., Any]) -> bool:
-    """Whether it has an argument `rng` that the user has not set."""
+    """Return whether it has an argument `rng` that the user has not set."""
     try:
         parameter = inspect.signature(function).parameters.get("rng")
     except (TypeError, ValueError):  # it has no signature to read
@@ -104,7 +104,7 @@ def _takes_rng(function: Callable[..., Any]) -> bool:
 
 
 def _numbers(result: Any) -> tuple[list[str], Array]:
-    """Any labels, and a (4, k) array of the estimates, standard errors and lower and upper limits."""
+    """Return any labels, and a (4, k) array of the estimates, standard errors and lower and upper limits."""
     columns = list(VALUES[:-1])
     if isinstance(result, pd.DataFrame) and "estimate" in result:
         return _labels(result["estimate"]), np.array(result.reindex(columns=columns), dtype=float).T

@@ -118,7 +118,7 @@ class GroupResults(Mapping[Any, Any]):
 
 
 def _label(key: Any) -> Any:
-    """A group's label with None for each missing value, since NaN is not equal to itself."""
+    """Return a group's label with None for each missing value, since NaN is not equal to itself."""
     if isinstance(key, tuple):
         return tuple(map(_label, key))
     return None if pd.isna(key) is True else key

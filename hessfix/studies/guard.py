@@ -49,7 +49,7 @@ class Guard:
 
 
 def names_by_cell(ledger: Ledger, count: int) -> dict[str, list[list[str]]]:
-    """For each cell, the parameter names of each outcome among the first `count` replicates."""
+    """Return, for each cell, the parameter names of each outcome among the first `count` replicates."""
     seen: dict[str, list[list[str]]] = {}
     for (cell, _), done in ledger.items():
         seen.setdefault(cell, []).extend(done[index].names for index in range(count))

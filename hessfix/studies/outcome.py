@@ -40,13 +40,13 @@ class Outcome:
         self.unsupported = isinstance(error, UnsupportedModelError)
 
     def as_error(self, message: str) -> HessfixError:
-        """An error that ends with this outcome's traceback, which may come from another process."""
+        """Return an error that ends with this outcome's traceback, which may come from another process."""
         return (UnsupportedModelError if self.unsupported else InputError)(
             f"{message}\n\n{self.traceback or self.error}"
         )
 
     def to_record(self) -> dict[str, Any]:
-        """The stored form, in strict JSON types."""
+        """Return the stored form, in strict JSON types."""
         return {
             "status": self.status,
             "parameters": self.names,
@@ -61,7 +61,7 @@ class Outcome:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Outcome":
-        """The inverse of `to_record`. Raises KeyError, TypeError or ValueError for a damaged record."""
+        """Invert `to_record`. Raises KeyError, TypeError or ValueError for a damaged record."""
         names = _texts(record["parameters"])
         values = np.array([record[name] for name in VALUES], dtype=float)
         if record["status"] not in STATUSES or values.shape != (len(VALUES), len(names)):
@@ -82,7 +82,7 @@ Ledger = dict[tuple[str, str], dict[int, Outcome]]  # by cell and estimator, the
 
 
 def describe_error(error: Exception) -> str:
-    """An exception as text, with its type, message and notes."""
+    """Return an exception as text, with its type, message and notes."""
     message = "".join(traceback.format_exception_only(error)).strip()
     return message.removeprefix(f"{type(error).__module__}.")[:_LONGEST_ERROR]
 

@@ -10,7 +10,7 @@ _UNKNOWN = (np.nan, np.nan)
 
 
 def measure(estimate: Array, se: Array, lower: Array, upper: Array, truth: float) -> dict[str, float]:
-    """A dict of each measure and its ``<measure>_mcse``. Those that need the truth are NaN where it is unknown.
+    """Return each measure and its ``<measure>_mcse``. Those that need the truth are NaN where it is unknown.
 
     Standard errors and intervals count where there are any.
     """
@@ -44,7 +44,7 @@ def _root(figure: Figure) -> Figure:
 
 
 def _standard_deviation(values: Array) -> Figure:
-    """The standard deviation and its error, from the fourth moment, since small samples give non-normal estimates."""
+    """Return the standard deviation and its error, from the fourth moment, since estimates need not be normal."""
     n = len(values)
     if n < 2:
         return _UNKNOWN

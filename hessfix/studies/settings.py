@@ -42,11 +42,11 @@ class Settings:
         vars(self).update(vars(self.begun_in(self.version)))
 
     def begun_in(self, version: int) -> "Settings":
-        """The settings as a study of this version means them. In version 1, "auto" is what is now "minimal"."""
+        """Return the settings as a study of this version means them. In version 1, "auto" is what is now "minimal"."""
         return replace(self, version=version, prior="minimal" if version == 1 and self.prior == "auto" else self.prior)
 
     def failures(self, kinds: list[str]) -> list[str]:
-        """The kinds of finding, among these, that call for a rescue."""
+        """Return the kinds of finding, among these, that call for a rescue."""
         if self.version == 1:
             return [kind for kind in kinds if kind in first_release.KINDS]
         # "minimal" is flat under near-separation, where the posterior mean is further out than even the MLE.
@@ -62,7 +62,7 @@ class Settings:
         }
 
     def prior_for(self, names: list[str]) -> Prior | str:
-        """The prior without its parts on parameters that this model lacks."""
+        """Return the prior without its parts on parameters that this model lacks."""
         if isinstance(self.prior, str):
             return self.prior
         return replace(
@@ -72,13 +72,13 @@ class Settings:
         )
 
     def bounds_for(self, names: list[str]) -> dict[str, Pair] | list[Pair] | None:
-        """The bounds of the parameters that this model has."""
+        """Return the bounds of the parameters that this model has."""
         if isinstance(self.bounds, dict):
             return {name: pair for name, pair in self.bounds.items() if name in names}
         return self.bounds
 
     def describe(self) -> dict[str, str]:
-        """Each setting as text that is equal for equal settings. Checkpoints store it, so it must never change."""
+        """Return each setting as text that is equal for equal settings. Checkpoints store it, so it must not change."""
         goal = self.options.goal
         bounds = sorted(self.bounds.items()) if isinstance(self.bounds, dict) else self.bounds
         return {

@@ -157,6 +157,6 @@ def _read_count(replicates: Any, cells: int) -> int:
 
 
 def _describe_crossing(cells: dict[str, Cell], estimators: Estimators) -> dict[str, str]:
-    """The factors, and whether estimators are named, for a checkpoint to match. Cells and estimators may vary."""
+    """Return what a checkpoint must match: the factors, and whether estimators are named, but not their lists."""
     factors = ", ".join(sorted(next(iter(cells.values())).labels))
     return {"design": f"over {factors}" if factors else "None", "estimators": "None" if "" in estimators else "given"}

@@ -11,19 +11,19 @@ from hessfix.options import read_rng
 
 
 def read_seed(rng: Any) -> int:
-    """An integer seed as it is, or one drawn from anything else that NumPy accepts."""
+    """Return an integer seed as it is, or one drawn from anything else that NumPy accepts."""
     generator = read_rng(rng)
     return int(rng) if isinstance(rng, Integral) else int.from_bytes(generator.bytes(16), "big")
 
 
 def replicate_stream(seed: int, index: int, *labels: str) -> np.random.Generator:
-    """The replicate's generator: ``default_rng(seed).spawn(index + 1)[index]``, or one keyed by cell or estimator."""
+    """Return ``default_rng(seed).spawn(index + 1)[index]``, or a generator keyed by cell or estimator as well."""
     key = (index, _number(labels)) if any(labels) else (index,)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def group_stream(seed: int, key: tuple[Any, ...]) -> np.random.Generator:
-    """The group's generator. It is keyed by the labels, so that adding or removing other groups changes nothing."""
+    """Return the group's generator, keyed by its labels so that adding or removing other groups changes nothing."""
     return replicate_stream(seed, _number(key))
 
 

@@ -85,7 +85,7 @@ class Study:
         return self._table.copy()
 
     def summary(self, *, digits: int | None = None, labels: Labels = None, slim: bool = False) -> StudySummary:
-        """Bias, standard errors, RMSE, coverage and power, for keeping all replicates and for dropping the failures.
+        """Return bias, standard errors, RMSE, coverage and power, with all replicates kept and with failures dropped.
 
         Replicates that are not reliable stay in "keep all", and a third row then shows the result without them.
 
@@ -106,7 +106,7 @@ class Study:
         return StudySummary(self._arms, self._always, self._origin, Style.read(digits, labels, slim))
 
     def methods_paragraph(self, *, labels: Labels = None) -> Paragraph:
-        """A draft for a paper: what was simulated, how each data set was estimated, and how many fits failed.
+        """Return a draft for a paper: what was simulated, how each data set was estimated, and how many fits failed.
 
         Parameters
         ----------
@@ -243,5 +243,5 @@ class Study:
 
 
 def _prior_of(settings: Settings | None) -> str | None:
-    """The prior as a checkpoint describes it, or None if the settings were not stored."""
+    """Return the prior as a checkpoint describes it, or None if the settings were not stored."""
     return None if settings is None else settings.describe()["prior"]

@@ -59,14 +59,14 @@ class StudySummary(Exports):
         return paper_table(self._title(), self.table, self.causes, self._notes, self._style)
 
     def as_text(self) -> str:
-        """Plain text, with each Monte Carlo standard error beside its figure."""
+        """Return plain text, with each Monte Carlo standard error beside its figure."""
         notes = "\n".join(paragraph(note, _WIDTH, rest="  ") for note in self._table().notes)
         return "\n\n".join(
             [self._title(), performance_text(self.table, self._style), causes_text(self.causes, self._style), notes]
         )
 
     def as_csv(self) -> str:
-        """All of `table`, with a column for each key and each Monte Carlo standard error."""
+        """Return all of `table`, with a column for each key and each Monte Carlo standard error."""
         return performance_csv(self.table, self._style)
 
     def __repr__(self) -> str:
@@ -74,7 +74,7 @@ class StudySummary(Exports):
 
 
 def scope(arms: Sequence[Arm]) -> str:
-    """The size of a study, in words."""
+    """Return the size of a study, in words."""
     cells, estimators = len({arm.cell for arm in arms}), len({arm.estimator for arm in arms})
     text = f"{len(arms[0].outcomes):,} replicates"
     return text + f" in each of {cells:,} cells" * (cells > 1) + f", by {estimators} estimators" * (estimators > 1)

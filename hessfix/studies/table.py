@@ -17,7 +17,7 @@ ABSENT = "The parameter is absent from this model."
 
 
 def tidy(outcomes: Sequence[Outcome], pooled: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each outcome and parameter, indexed by the outcome's position.
+    """Return a row for each outcome and parameter, indexed by the outcome's position.
 
     Outcomes that are meant to estimate the same `pooled` parameters each get a row for all of them, and one with
     another reference level is not reliable.
@@ -42,13 +42,13 @@ def tidy(outcomes: Sequence[Outcome], pooled: Sequence[str] = ()) -> pd.DataFram
 
 
 def every_name(outcomes: Sequence[Outcome]) -> list[str]:
-    """The parameters of the fullest model in its order, then any others."""
+    """Return the parameters of the fullest model in its order, then any others."""
     fullest = max((outcome.names for outcome in outcomes), key=len)
     return list(dict.fromkeys([*fullest, *(name for outcome in outcomes for name in outcome.names)]))
 
 
 def reference_changes(outcomes: Sequence[Outcome]) -> list[list[str]]:
-    """For each outcome, a sentence on each factor whose reference level is not that of the fullest models.
+    """Return, for each outcome, a sentence on each factor whose reference level is not that of the fullest models.
 
     If the first level is missing from a sample, the others keep their names but are measured against another.
     """

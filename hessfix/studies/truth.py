@@ -15,7 +15,7 @@ Truth = dict[str, float] | list[float]
 
 
 def read_truth(truth: Any, conditions: dict[str, Any]) -> Truth:
-    """The true values in one cell, as a dict by name or a list in the order of the parameters."""
+    """Return the true values in one cell, as a dict by name or a list in the order of the parameters."""
     truth = _in_cell(truth, conditions)
     if truth is None:
         return {}
@@ -54,7 +54,7 @@ def _in_cell(truth: Any, conditions: dict[str, Any]) -> Any:
 
 
 def truth_by_name(truth: Truth, name_lists: Iterable[list[str]]) -> dict[str, float]:
-    """The true values as a dict. A list takes its names from the first replicate that has as many parameters."""
+    """Return the true values as a dict. A list takes its names from the first replicate that has as many parameters."""
     if isinstance(truth, dict):
         return truth
     names: list[str] = []

@@ -52,12 +52,12 @@ _ADVICE["pyfixest"] = _ADVICE["linearmodels"]
 
 
 def classes_of(thing: Any, package: str) -> list[str]:
-    """The names of the object's class and bases that `package` defines, the most specific first."""
+    """Return the names of the object's class and bases that `package` defines, the most specific first."""
     return [cls.__name__ for cls in type(thing).__mro__ if str(cls.__module__).partition(".")[0] == package]
 
 
 def foreign_advice(thing: Any) -> str | None:
-    """What to pass in place of a model or result of one of these packages; None for any other object."""
+    """Return what to pass in place of a model or result of one of these packages; None for any other object."""
     package = next((package for package in _CALLS if classes_of(thing, package)), None)
     if package is None:
         return None

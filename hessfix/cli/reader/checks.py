@@ -42,7 +42,7 @@ def checked(found: Found, page: Page, words: str) -> Array:
 
 
 def largest_correlation(values: Array) -> float:
-    """The largest in size that the entries imply, which is infinite unless every variance is positive."""
+    """Return the largest in size that the entries imply, which is infinite unless every variance is positive."""
     variances = np.diag(values)
     if not (variances > 0).all():
         return np.inf
@@ -97,7 +97,7 @@ def _check_symmetry(found: Found, words: str) -> None:
 
 
 def _look_like_p_values(values: Array) -> bool:
-    """Whether the upper triangle could be the p-values of the lower."""
+    """Return whether the upper triangle could be the p-values of the lower."""
     cells = np.triu_indices(len(values), 1)
     pairs = pd.DataFrame({"p": values[cells], "size": np.abs(values.T[cells])}).dropna()
     if len(pairs) < _LEAST_PAIRS or (pairs["p"] < 0).any():
@@ -124,7 +124,7 @@ def _check_triangle(found: Found, page: Page) -> None:
 
 
 def _has_other_diagonal(values: Array, words: str) -> bool:
-    """Whether these may be correlations with something other than 1 on the diagonal."""
+    """Return whether these may be correlations with something other than 1 on the diagonal."""
     given = np.diag(values)[~np.isnan(np.diag(values))]
     if not (np.abs(given - 1) > ROUNDING).any() or len(values) == 1:
         return False

@@ -66,13 +66,13 @@ def clean_label(label: str) -> str:
 
 
 def spelling(label: str) -> str:
-    """What is left of a name whichever program has made it legal: R turns ``2nd test`` into ``X2nd.test``."""
+    """Return what is left of a name whichever program has made it legal: R turns ``2nd test`` into ``X2nd.test``."""
     bare = re.sub(r"^x(?=[\d._])", "", unicodedata.normalize("NFKD", label).casefold())
     return "".join(filter(str.isalnum, bare)) or label
 
 
 def ends_with(words: list[str], names: list[str]) -> bool:
-    """Whether a header ends with these names, however it was split into words and however they were respelled."""
+    """Return whether a header ends with these names, however it was split into words and they were respelled."""
     if f" {' '.join(words)}".endswith(f" {' '.join(names)}"):
         return True
     return "".join(map(spelling, words)).endswith("".join(map(spelling, names)))
@@ -138,7 +138,7 @@ def _from_rows(table: Table, header: list[str], spaced: bool) -> Labels:
 
 
 def _holds_remarks(table: Table, column: int) -> bool:
-    """Whether a column has words and no numbers."""
+    """Return whether a column has words and no numbers."""
     words = False
     for row in reversed(table.body):
         cell = "".join(row.cells[column : column + 1])

@@ -72,11 +72,11 @@ class Page:
         return DECIMALS.get(self.form.decimal or "")
 
     def fields(self, row: Row) -> list[str]:
-        """A row's cells, without the joining of words into one label that white space otherwise calls for."""
+        """Return a row's cells, without the joining of words into one label that white space otherwise calls for."""
         return split_words(self.lines[row.line - 1]) if self.spaced else row.cells
 
     def indent(self, row: Row) -> int:
-        """The white space that starts a row's line."""
+        """Return the white space that starts a row's line."""
         line = self.lines[row.line - 1] if self.lines else ""
         return len(line) - len(line.lstrip())
 

@@ -27,7 +27,7 @@ _STUCK = 10
 
 
 def is_descriptive(label: str) -> bool:
-    """Whether this heads a row or column that a paper's table has beside the matrix."""
+    """Return whether this heads a row or column that a paper's table has beside the matrix."""
     return bool(_DESCRIPTIVE.fullmatch(label))
 
 
@@ -47,7 +47,7 @@ class Row:
         return self.packed.split(_JOINER)
 
     def head(self, count: int) -> list[str]:
-        """The first few cells."""
+        """Return the first few cells."""
         return self.packed.split(_JOINER, count)[:count]
 
     @cached_property

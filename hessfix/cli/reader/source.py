@@ -143,7 +143,7 @@ def _too_wide() -> InputError:
 
 
 def _count_cells(line: str) -> int:
-    """A count that decimal commas and labels with spaces do not inflate."""
+    """Return a count that decimal commas and labels with spaces do not inflate."""
     line = line.strip(" \t;|,")
     for delimiter in "\t;|":
         if line.count(delimiter) > _MANY:

@@ -42,14 +42,14 @@ def readings(rows: list[Row], spaced: bool) -> Iterator[Table]:
 
 
 def is_numbering(labels: list[str]) -> bool:
-    """Whether these only count the variables, as in ``1 2 3``, ``V1 V2 V3`` or ``[,1] [,2] [,3]``."""
+    """Return whether these only count the variables, as in ``1 2 3``, ``V1 V2 V3`` or ``[,1] [,2] [,3]``."""
     matches = [_NUMBERING.fullmatch(label) for label in labels]
     numbers = [int(match[1]) for match in matches if match]
     return bool(labels) and numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
 
 
 def is_title(row: Row) -> bool:
-    """Whether these words are about the matrix, and are no list of its variables."""
+    """Return whether these words are about the matrix, and are no list of its variables."""
     return bool(_TITLE.search(" ".join(row.filled)))
 
 
@@ -60,7 +60,7 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def triangle_side(count: int) -> int | None:
-    """The number of variables whose triangle has this many entries, with its diagonal."""
+    """Return the number of variables whose triangle has this many entries, with its diagonal."""
     side = (math.isqrt(8 * count + 1) - 1) // 2
     return side if side * (side + 1) // 2 == count else None
 
@@ -144,7 +144,7 @@ def _label_column(header: Row, body: list[Row]) -> int:
 
 
 def _repeats_first_column(top: Row, rest: list[Row]) -> bool:
-    """Whether the top row is a header of numbers, such as years, that also label the rows."""
+    """Return whether the top row is a header of numbers, such as years, that also label the rows."""
     cells, labels = trimmed(top.cells), [row.first for row in rest]
     corner = cells[: -len(labels)]
     return (

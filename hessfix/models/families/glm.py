@@ -54,7 +54,7 @@ def adapt_glm(model: Any, result: Any) -> Likelihood:
 
 
 def _start_in_range(model: Any, predictor: Predictor) -> Array:
-    """Coefficients that give every row a valid mean, by linear programming, for a design without a constant."""
+    """Return coefficients that give every row a valid mean, by linear programming, for a design with no constant."""
     family, count = model.family, len(predictor.exog)
     typical = float(family.link(np.mean(family.starting_mu(model.endog))))  # its sign is that of every valid index
     rows = np.column_stack([predictor.exog @ predictor.standardizer * np.sign(typical), -np.ones(count)])
@@ -75,7 +75,7 @@ def _start_in_range(model: Any, predictor: Predictor) -> Array:
 
 
 def _negative_index(model: Any, likelihood: Likelihood, params: Array) -> list[str]:
-    """statsmodels lets a power link's index cross zero, as long as some formula still gives a number."""
+    """Return a remark if a power link's index is negative, which statsmodels allows while a formula gives a number."""
     count = int((model.exog @ params + model._offset_exposure < 0).sum())
     if not count or len(params) != likelihood.size or np.isfinite(likelihood.loglike(params[None, :])[0]):
         return []

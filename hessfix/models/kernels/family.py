@@ -19,15 +19,15 @@ class Family:
     seconds_per_cell = 3e-8
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:
-        """Shape (rows, draws). It must be accurate in the tails, and NaN or minus infinity where invalid."""
+        """Return the log-likelihoods, (rows, draws): accurate in the tails, and NaN or minus infinity if invalid."""
         raise NotImplementedError
 
     def total(self, data: Data, indices: Sequence[Array], weights: Array | None) -> Array:
-        """The weighted sum of `loglike` over the rows. It may overwrite the predictors' indices."""
+        """Return the weighted sum of `loglike` over the rows. It may overwrite the predictors' indices."""
         return sum_rows(self.loglike(data, indices), weights)
 
     def slopes(self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]) -> list[Array]:
-        """The derivative of `loglike` by each index. `units` gives the scale on which each index matters."""
+        """Return the derivative of `loglike` by each index. `units` gives the scale on which each index matters."""
         slopes = []
         for k, unit in enumerate(units):
             step = 1e-5 * unit
@@ -38,7 +38,7 @@ class Family:
     def curvatures(
         self, data: Data, indices: Sequence[Array], units: Sequence[Array | float]
     ) -> dict[tuple[int, int], Array]:
-        """The second derivatives by each pair of indices (k, j) with j <= k."""
+        """Return the second derivatives by each pair of indices (k, j) with j <= k."""
         steps = [5e-4 * unit for unit in units]
         centre = self.loglike(data, indices)
 

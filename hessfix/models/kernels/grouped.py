@@ -51,7 +51,7 @@ class GroupedLikelihood(Likelihood):
         raise NotImplementedError
 
     def _residuals(self, index: Array, arithmetic: Arithmetic) -> Array:
-        """The derivative of `_total` by each row's index."""
+        """Return the derivative of `_total` by each row's index."""
         raise NotImplementedError
 
     def without_margins(self) -> None:
@@ -78,7 +78,7 @@ class GroupedLikelihood(Likelihood):
         return np.concatenate(map_in_threads(lambda block: self._safely(self._total, self._index(block)), blocks))
 
     def residuals(self, params: Array) -> Array:
-        """Each row's outcome less its expectation, at one point."""
+        """Return each row's outcome less its expectation, at one point."""
         return self._safely(self._residuals, self._index(params[None]))[:, 0]
 
     def gradient(self, params: Array) -> Array:

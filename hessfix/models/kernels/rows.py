@@ -37,7 +37,7 @@ class RowBlock:
         )
 
     def merged(self) -> "RowBlock":
-        """Identical rows as one weighted row, if that at least halves their number."""
+        """Return the block with identical rows as one weighted row, if that at least halves their number."""
         parts = [*self.exogs, *self.data, *(offset[:, None] for offset in self.offsets if offset is not None)]
         if not self._has_many_twins(parts):
             return self
@@ -51,7 +51,7 @@ class RowBlock:
         return RowBlock(distinct.exogs, distinct.offsets, distinct.data, np.bincount(group, self.weights).astype(float))
 
     def _has_many_twins(self, parts: list[Array]) -> bool:
-        """If half of n rows are repeats, 8 sqrt(n) of them are all but sure to show one."""
+        """Return whether rows may repeat. If half of n rows do, 8 sqrt(n) of them are all but sure to show it."""
         count = 8 * int(np.sqrt(len(self)))
         if 16 * count > len(self):
             return True
@@ -59,7 +59,7 @@ class RowBlock:
         return len(np.unique(_keys([part[tried] for part in parts]))) < count
 
     def compressed(self) -> "RowBlock":
-        """With each design that is wide and mostly zeros as a sparse array."""
+        """Return the block with each design that is wide and mostly zeros as a sparse array."""
         return replace(self, exogs=[_compressed(exog) for exog in self.exogs])
 
 
@@ -71,7 +71,7 @@ def _compressed(exog: Array) -> Any:
 
 
 def _keys(parts: list[Array]) -> Array:
-    """A number for each row, which is the same for identical rows and seldom for others."""
+    """Return a number for each row, which is the same for identical rows and seldom for others."""
     return np.asarray(
         sum(
             np.einsum("ij,j->i", part, np.sin(np.arange(part.shape[1]) + 1.0 + 0.37 * k))

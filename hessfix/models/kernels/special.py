@@ -11,23 +11,23 @@ _STIRLING_TERMS = {1: 1 / 12, 3: -1 / 360, 5: 1 / 1260, 7: -1 / 1680, 9: 1 / 118
 
 
 def log_add(first: Array, second: Array) -> Array:
-    """log(exp(first) + exp(second)); several times faster than ``numpy.logaddexp``."""
+    """Return log(exp(first) + exp(second)), several times faster than ``numpy.logaddexp``."""
     return np.maximum(first, second) + np.log1p(np.exp(np.fmin(-np.abs(first - second), 0)))
 
 
 def log1p_minus_x(x: Array) -> Array:
-    """log(1 + x) - x, without cancellation near 0."""
+    """Return log(1 + x) - x, without cancellation near 0."""
     series = -x * x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))
     return np.where(np.abs(x) < 2e-3, series, np.log1p(x) - x)
 
 
 def log_factorial(count: Array) -> Array:
-    """log(count!)."""
+    """Return log(count!)."""
     return np.asarray(special.gammaln(count + 1))
 
 
 def log_rising_ratio(count: Array, size: Array) -> Array:
-    """log(Gamma(size + count) / (Gamma(size) * size**count)), which tends to 0 as `size` grows."""
+    """Return log(Gamma(size + count) / (Gamma(size) * size**count)), which tends to 0 as `size` grows."""
     size = np.clip(size, 1e-300, 1e300)
     low = size < (1e3 if size.max() < 1e3 else _STIRLING_FROM)  # one formula for a whole block saves time
     end = size + count
@@ -39,7 +39,7 @@ def log_rising_ratio(count: Array, size: Array) -> Array:
 
 
 def rising_ratio_slope(count: Array, size: Array) -> Array:
-    """The derivative of `log_rising_ratio` by log(size)."""
+    """Return the derivative of `log_rising_ratio` by log(size)."""
     size = np.clip(size, 1e-300, 1e300)
     end = size + count
     direct = size * (special.digamma(end) - special.digamma(size)) - count
@@ -49,7 +49,7 @@ def rising_ratio_slope(count: Array, size: Array) -> Array:
 
 
 def rising_ratio_curvature(count: Array, size: Array) -> Array:
-    """The second derivative of `log_rising_ratio` by log(size)."""
+    """Return the second derivative of `log_rising_ratio` by log(size)."""
     size = np.clip(size, 1e-150, 1e150)
     end = size + count
     # The trigamma's recurrence raises a small argument to where Stirling's series holds.
@@ -66,7 +66,7 @@ def rising_ratio_curvature(count: Array, size: Array) -> Array:
 
 
 def log_gamma_peak(log_shape: Array, order: int = 0) -> Array:
-    """x log(x) - x - log Gamma(x) at x = exp(log_shape), or its first or second derivative by `log_shape`.
+    """Return x log(x) - x - log Gamma(x) at x = exp(log_shape), or its first or second derivative by `log_shape`.
 
     It is the log density of log(Y) at the mean of a gamma Y.
     """

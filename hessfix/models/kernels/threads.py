@@ -22,7 +22,7 @@ def _blas() -> ThreadpoolController:
 
 
 def map_in_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    """``[function(task) for task in tasks]``, in as many threads as BLAS would have used."""
+    """Return ``[function(task) for task in tasks]``, in as many threads as BLAS would have used."""
     if len(tasks) < 2 or not _limiting.acquire(blocking=False):
         return [function(task) for task in tasks]
 

@@ -29,7 +29,7 @@ class Comparison:
 
 
 def levels_of(sample: Sample, name: str) -> list[Any] | None:
-    """The values of a factor or a 0/1 variable, in the formula's order; None for any other number."""
+    """Return the values of a factor or a 0/1 variable, in the formula's order; None for any other number."""
     for term in sample.terms[name]:
         if name in term.levels:
             return list(term.levels[name])
@@ -42,7 +42,7 @@ def levels_of(sample: Sample, name: str) -> list[Any] | None:
 
 
 def comparisons(sample: Sample, name: str, levels: list[Any]) -> list[Comparison]:
-    """Each level against the reference level."""
+    """Return each level against the reference level."""
     if len(levels) == 2 and set(levels) == {0, 1}:
         return [Comparison(name, {name: min(levels)}, {name: max(levels)})]
     reference = levels[0]
@@ -56,7 +56,7 @@ def comparisons(sample: Sample, name: str, levels: list[Any]) -> list[Comparison
 
 
 def indicator_factors(sample: Sample) -> dict[str, list[Comparison]]:
-    """The factors that a design without a formula holds as dummies, each compared with the others at 0."""
+    """Return the factors that a design without a formula holds as dummies, each compared with the others at 0."""
     design, factors = sample.regression.designs["exog"], {}
     if sample.formula or len(design.labels) < 2:
         return {}
@@ -73,7 +73,7 @@ def indicator_factors(sample: Sample) -> dict[str, list[Comparison]]:
 
 
 def groups_of(sample: Sample, by: Any) -> tuple[pd.Index | None, list[Indices | slice]]:
-    """The label and the rows of each group that has weight. Without `by`, there is one group, which has no label."""
+    """Return the label and rows of each group that has weight. Without `by`, there is one group, with no label."""
     if by is None:
         return None, [slice(None)]
     keys = [_key(sample, key) for key in (by if isinstance(by, list | tuple) else [by])]
@@ -89,7 +89,7 @@ def groups_of(sample: Sample, by: Any) -> tuple[pd.Index | None, list[Indices | 
 
 
 def _distinct(values: pd.Series) -> tuple[Indices, pd.Index]:
-    """Codes and levels, with a missing value as a level of its own, and whole numbers shown as such."""
+    """Return codes and levels, with a missing value as a level of its own, and whole numbers shown as such."""
     try:
         codes, levels = pd.factorize(values, sort=True, use_na_sentinel=False)
     except TypeError as error:

@@ -16,7 +16,7 @@ _SMALLEST_SCALE = 1e-7  # of the variable's sd; a step on a smaller scale would 
 
 
 def derivative(columns_at: Callable[[Array], Matrix], values: Array) -> sparse.csr_array:
-    """`columns_at` takes the variable's value in each row. A cell is NaN where it has no finite slope.
+    """Return the derivative of `columns_at` at the variable's value in each row; NaN where it has no finite slope.
 
     No step leaves the range of the sample, outside which a spline or a log may not exist. Beside a jump, such as that
     of ``x > 0``, the slope is taken on the side that does not cross it. At a kink it is the mean of the two sides.
@@ -40,7 +40,7 @@ def derivative(columns_at: Callable[[Array], Matrix], values: Array) -> sparse.c
 
 
 def _scales(values: Array) -> Array:
-    """The distance over which a term may bend: the variable's sd, or less near 0, where a log or a root does."""
+    """Return the distance over which a term may bend: the variable's sd, or less near 0, where a log or a root does."""
     sd = values.std()
     if values.min() < 0:
         return np.full(len(values), sd)
@@ -48,7 +48,7 @@ def _scales(values: Array) -> Array:
 
 
 def _stencil(values: Array, step: Array) -> list[Array]:
-    """Three points a step apart, around each value or at the end of the range."""
+    """Return three points a step apart, around each value or at the end of the range."""
     low, high = values.min(), values.max()
     middle = np.clip(values, low + step, high - step)
     return [np.where(middle > values, low, np.maximum(middle - step, low)), middle, np.minimum(middle + step, high)]

@@ -20,7 +20,7 @@ _NAMES = "hessfix_names"
 
 
 def reader(spec: Any, labels: Sequence[str]) -> Reader:
-    """Reads the columns with these labels, and evaluates only their terms."""
+    """Return a function that reads the columns with these labels, and evaluates only their terms."""
     # The engine that built the model is used, whichever is statsmodels' default by now.
     wanted = set(labels)
     if type(spec).__module__.startswith("patsy"):
@@ -31,7 +31,7 @@ def reader(spec: Any, labels: Sequence[str]) -> Reader:
 
 
 def with_callers_names(spec: Any, data: Any) -> Any:
-    """A formulaic design with the functions and values that it took from outside the frame, which it does not keep.
+    """Return a formulaic design with the functions and values from outside the frame, which it does not keep.
 
     They are sought among the callers, and are taken only if they give the columns of the fit.
     """
@@ -70,7 +70,7 @@ def _read(build: Callable[..., pd.DataFrame], spec: Any, labels: list[str], tabl
 
 
 def _with_fast_factors(spec: Any) -> Any:
-    """patsy looks up each row's category in Python, unless it is handed a pandas Categorical with the fit's levels."""
+    """Return a design that hands patsy Categoricals with the fit's levels, or it looks up each row in Python."""
     from patsy import DesignInfo, EvalFactor, FactorInfo
 
     class Coded(EvalFactor):

@@ -41,7 +41,7 @@ class Design:
 
 
 def design_of(values: Any, given: Any, labels: Sequence[Any]) -> Design:
-    """`given` is the matrix as the user passed it, and `labels` serve if that has none."""
+    """Return the labelled design. `given` is the matrix as the user passed it, and `labels` serve if that has none."""
     values, given = np.asarray(values, dtype=float).reshape(len(values), -1), to_pandas(given)
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
@@ -83,7 +83,7 @@ class Equation:
     cuts: tuple[int, ...] = ()
 
     def product(self, rows: PredictionRows, draws: Array) -> Array:
-        """The design times its coefficients. `draws` should be in Fortran order, so that they need not be copied."""
+        """Return the design times its coefficients. `draws` in Fortran order need not be copied."""
         return np.asarray(rows.designs[self.design] @ draws[:, self._run].T)
 
     @cached_property
@@ -92,7 +92,7 @@ class Equation:
         return slice(self.columns[0], self.columns[-1] + 1) if is_run else self.columns
 
     def index(self, rows: PredictionRows, draws: Array) -> Array:
-        """Shape (rows, draws)."""
+        """Return the linear index, with its offset and less its cuts, shape (rows, draws)."""
         index = self.product(rows, draws)
         if self.has_offset and rows.offset.any():
             index += rows.offset[:, None]
@@ -119,7 +119,7 @@ class Response:
         return [equation.index(rows, draws) for equation in self.equations]
 
     def at(self, indices: list[Array], draws: Array) -> Array:
-        """Shape (classes, rows, draws), with one class for a single outcome."""
+        """Return the predictions at these indices, shape (classes, rows, draws); a single outcome is one class."""
         values = self.function(indices, draws)
         return values[None] if self.classes is None else values
 
@@ -127,7 +127,7 @@ class Response:
         return self.at(self.indices(rows, draws), draws)
 
     def slope(self, indices: list[Array], draws: Array, k: int) -> Array:
-        """The derivative by index k."""
+        """Return the derivative by index k."""
         step: Array | float = _STEP * np.abs(indices[k]) if self.scale_free else _STEP
         if self.linear:
             indices, step = [np.zeros_like(index) for index in indices], 1.0

@@ -29,13 +29,13 @@ _TRIAL_ROWS = 16  # besides each variable's extremes
 
 
 def mentions(text: str, variable: object) -> bool:
-    """Whether the name of a design column uses this variable, other than as a level in brackets."""
+    """Return whether the name of a design column uses this variable, other than as a level in brackets."""
     text = text if text == str(variable) else re.sub(r"\[.*?\]", "", text)
     return bool(re.search(rf"(?<![\w.]){re.escape(str(variable))}(?![\w.(])", text))
 
 
 def observed(model: Any, table: Any) -> Any:
-    """A truncated model keeps the labels of the rows that it drops."""
+    """Return the table's rows that the model uses. A truncated model keeps the labels of those that it drops."""
     return table if len(table) == len(model.endog) else table[np.asarray(model.data.endog) > model.truncation]
 
 
@@ -91,7 +91,7 @@ class Formula:
         return np.asarray(observed(model, kept))
 
     def column(self, name: str) -> pd.Series:
-        """A variable in the fitted rows."""
+        """Return a variable in the fitted rows."""
         return self.frame[self.names[name]].iloc[self.kept]
 
     def require_unchanged(self) -> None:
@@ -108,7 +108,7 @@ class Formula:
                     raise changed_frame()
 
     def rows(self, data: pd.DataFrame) -> Matrix:
-        """The design of new data, with NaN in each row that has a missing value."""
+        """Return the design of new data, with NaN in each row that has a missing value."""
         shape = len(data), len(self._design.labels)
         pieces = [(term.columns, self._new(term, data)) for term in self.terms if not is_plain(term)]
         plain = [term.columns for term in self.terms if is_plain(term)]
@@ -119,7 +119,7 @@ class Formula:
         return with_columns(sparse.csr_array(shape) if is_sparse else np.zeros(shape), pieces)
 
     def rebuilt(self, term: Term, settings: Mapping[str, Any]) -> Matrix:
-        """A term's columns in the fitted rows, with some variables at one value, or at a value for each row."""
+        """Return a term's columns in the fitted rows, with some variables at one value, or at a value for each row."""
         read = self._row_reader(term)
         if read is None:
             return self._rebuilt_in_place(term, settings)
@@ -150,7 +150,7 @@ class Formula:
         return self.frame[[self.names[name] for name in term.variables if name in self.names]].iloc[self.kept]
 
     def _row_reader(self, term: Term) -> Reader | None:
-        """What gives the term's values in the fit from one row at a time; None if nothing does."""
+        """Return what gives the term's values in the fit from one row at a time; None if nothing does."""
         if term.name not in self._readers:
             read, self._readers[term.name] = self._reader(term.columns), None
             with suppress(InputError):
@@ -191,7 +191,7 @@ class Formula:
         raise _reads_other_rows(term)
 
     def _rebuilt_in_place(self, term: Term, settings: Mapping[str, Any]) -> Array:
-        """For a term such as ``x:z.shift()``, which needs the whole frame but takes each `x` from its own row."""
+        """Rebuild a term such as ``x:z.shift()``, which needs the whole frame but takes each `x` from its own row."""
         fitted, count = self._design.values[:, term.columns], len(self.kept)
 
         def read_with(changed: Any) -> Array:
@@ -232,7 +232,7 @@ def _reads_other_rows(term: Term) -> InputError:
 
 
 def _like(value: Any, column: pd.Series) -> Any:
-    """The value in the column's own type, where an engine would take another type for another kind of variable."""
+    """Return the value in the column's own type, lest an engine take it for another kind of variable."""
     if np.ndim(value):
         return value
     if isinstance(column.dtype, pd.CategoricalDtype) and value in column.dtype.categories:
@@ -247,7 +247,7 @@ def _like(value: Any, column: pd.Series) -> Any:
 
 
 def _reads_rows(read: Reader, table: pd.DataFrame, whole: Array, columns: Indices) -> bool:
-    """Whether some rows of the table give, on their own and in another order, these columns of `whole`."""
+    """Return whether some rows of the table give, on their own and in another order, these columns of `whole`."""
     alone = {0, len(table) - 1}
     for _, column in table.items():
         missing = column.isna().to_numpy()
@@ -269,7 +269,7 @@ def _in_blocks(read: Reader, table: pd.DataFrame, width: int) -> Matrix:
 
 
 def _each_kind(read: Reader, table: pd.DataFrame, width: int) -> Matrix:
-    """Identical rows are read once."""
+    """Return the table's design, reading identical rows once."""
     if width <= _NARROW:
         return _in_blocks(read, table, width)
     kinds = np.zeros(len(table), dtype=np.int64)

@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # of a column's size
 
 
 def compact(values: Array) -> Matrix:
-    """`values` itself, or a sparse copy if that is much cheaper to multiply."""
+    """Return `values` itself, or a sparse copy if that is much cheaper to multiply."""
     some = values[:: max(1, len(values) // _LOOKED_AT_ROWS)]
     if values.shape[1] < _FEWEST_SPARSE_COLUMNS or np.count_nonzero(some) >= _MOST_SPARSE_SHARE * some.size:
         return values
@@ -31,7 +31,7 @@ def dense(matrix: Matrix) -> Array:
 
 
 def stacked(blocks: Sequence[Matrix]) -> Matrix:
-    """Blocks of rows as one matrix, which is sparse if any of them is."""
+    """Return blocks of rows as one matrix, which is sparse if any of them is."""
     if len(blocks) == 1:
         return blocks[0]
     if any(map(sparse.issparse, blocks)):
@@ -40,7 +40,7 @@ def stacked(blocks: Sequence[Matrix]) -> Matrix:
 
 
 def with_columns(matrix: Matrix, pieces: Sequence[Piece]) -> Matrix:
-    """A copy in which these columns are replaced."""
+    """Return a copy in which these columns are replaced."""
     if not pieces:
         return matrix
     if not sparse.issparse(matrix):
@@ -62,7 +62,7 @@ def with_columns(matrix: Matrix, pieces: Sequence[Piece]) -> Matrix:
 
 
 def same(one: Matrix, other: Matrix, tolerance: float = _ROUNDING) -> bool:
-    """Whether two matrices agree up to rounding, and in what is missing."""
+    """Return whether two matrices agree up to rounding, and in what is missing."""
     if sparse.issparse(one) and sparse.issparse(other):
         return bool(abs(one - other).max() <= tolerance * abs(other).max())
     one, other = dense(one), dense(other)

@@ -13,12 +13,12 @@ from hessfix.support.arrays import Array, Indices
 
 
 def is_plain(term: Term) -> bool:
-    """Whether the term only multiplies variables, as they are or as factors."""
+    """Return whether the term only multiplies variables, as they are or as factors."""
     return bool(re.fullmatch(r"(\w+|C\(\w+\))(:(\w+|C\(\w+\)))*", term.name))
 
 
 def as_in_the_fit(frame: pd.DataFrame, kept: Indices, terms: Sequence[Term], design: Array) -> pd.DataFrame:
-    """`kept` are the fitted rows. If a variable has changed, the columns that the formula does not use are left out."""
+    """Return the frame as it was fitted, in the rows `kept`. If a variable has changed, unused columns are left out."""
     restored = {}
     for term in terms:
         name = term.variables[0] if len(term.variables) == 1 and is_plain(term) else None
@@ -33,7 +33,7 @@ def as_in_the_fit(frame: pd.DataFrame, kept: Indices, terms: Sequence[Term], des
 
 
 def _as_fitted(term: Term, terms: Sequence[Term], design: Array, column: pd.Series) -> Any:
-    """The values in the fit of a variable that is a term by itself; None if it still has them, or none can tell."""
+    """Return the fitted values of a variable that is a term by itself; None if it still has them, or none can tell."""
     if term.codings and len(term.levels) == 1:
         cells, (levels,) = cells_of(term, terms, design), term.levels.values()
         values = np.array(levels, dtype=object)[cells]

@@ -17,7 +17,7 @@ from hessfix.support.prose import listing
 
 
 def sample_rows(regression: PredictionModel, offset: Any = None, exposure: Any = None) -> PredictionRows:
-    """The rows that were fitted, with their own offset and exposure unless others are given."""
+    """Return the rows that were fitted, with their own offset and exposure unless others are given."""
     model, count = regression.model, len(regression.designs["exog"].values)
     labels = model.data.row_labels
     index = pd.RangeIndex(count) if labels is None else observed(model, labels.to_series()).index
@@ -36,7 +36,7 @@ def sample_rows(regression: PredictionModel, offset: Any = None, exposure: Any =
 def read_rows(
     regression: PredictionModel, response: Response, given: dict[str, Any], transform: bool, offset: Any, exposure: Any
 ) -> PredictionRows:
-    """`given` holds ``exog`` and any other design, each None if it was left out."""
+    """Return the rows to predict for. `given` holds ``exog`` and any other design, each None if it was left out."""
     for name, values in given.items():
         if values is not None and name not in regression.designs:
             raise InputError(f"{type(regression.model).__name__} has no `{name}`. Leave it out.")

@@ -65,7 +65,7 @@ class Sample:
         ]
 
     def name_of(self, variable: Any, argument: str, verb: str = "names") -> str:
-        """A variable's name, which the user may give as a number."""
+        """Return a variable's name, which the user may give as a number."""
         name = str(variable)
         if self.terms.get(name) or name in self.cells:
             return name
@@ -81,20 +81,20 @@ class Sample:
         )
 
     def values(self, name: str) -> pd.Series:
-        """A variable as it was observed."""
+        """Return a variable as it was observed."""
         if self.formula and self.terms.get(name):
             return self.formula.column(name)
         design, j = self.cells[name][0]
         return pd.Series(self.regression.designs[design].values[:, j], self.rows.index, name=name)
 
     def designs_of(self, name: str) -> set[str]:
-        """The designs that depend on a variable."""
+        """Return the designs that depend on a variable."""
         cells = [*self.cells.get(name, []), *(("exog", int(j)) for term in self.terms[name] for j in term.columns)]
         main = {j for design, j in cells if design == "exog"}
         return {design for design, _ in cells} | {design for (design, _), twin in self._twins.items() if twin in main}
 
     def scenario(self, settings: Mapping[Any, Any], argument: str) -> PredictionRows:
-        """Every row with each of these variables at one value."""
+        """Return the sample with each of these variables at one value in every row."""
         if not all(pd.api.types.is_scalar(value) and not pd.isna(value) for value in map(_item, settings.values())):
             raise InputError(f"`{argument}` must give each variable one value. For several cases, pass a DataFrame.")
         named = {self.name_of(variable, argument, "sets"): _item(value) for variable, value in settings.items()}
@@ -113,7 +113,7 @@ class Sample:
         return rows
 
     def tangent(self, name: str) -> PredictionRows:
-        """The derivative of each design by a numeric variable. A row is incomplete where there is none."""
+        """Return the derivative of each design by a numeric variable. A row is incomplete where there is none."""
         pieces: dict[str, list[Piece]] = defaultdict(list)
         for design, j in self._own_cells(name, {name: None}):
             pieces[design].append((np.array([j]), 1.0))

@@ -17,7 +17,7 @@ INVERSES: dict[str, Callable[[Array], Array]] = {"logit": LOGISTIC.cdf, "probit"
 
 
 def through_link(equation: Equation, link: Any) -> Response:
-    """`link` is one of statsmodels', or a name in `INVERSES`."""
+    """Return the response whose mean is the inverse of `link`: one of statsmodels', or a name in `INVERSES`."""
     name = link if isinstance(link, str) else link_name(link)
     if getattr(link, "power", None) == 1:
         return linear_response(equation)

@@ -15,7 +15,7 @@ from hessfix.support.prose import listing
 
 
 def as_table(data: Any, design: Design, argument: str) -> Any:
-    """A DataFrame for anything that has labels."""
+    """Return a DataFrame for anything that has labels."""
     data = to_pandas(data)
     if isinstance(data, pd.Series):
         return data.to_frame() if _is_column(data, design) else pd.DataFrame([data.to_dict()], index=[data.name or 0])
@@ -31,7 +31,7 @@ def as_table(data: Any, design: Design, argument: str) -> Any:
 
 
 def _is_column(data: pd.Series, design: Design) -> bool:
-    """Rather than a row, whose name may be a number just as a column's is."""
+    """Return whether a Series is a column rather than a row, whose name may be a number just as a column's is."""
     if data.name is None or all(isinstance(label, str) for label in data.index):
         return False
     is_row = len(design.varying) > 1 or set(map(str, data.index)) == set(design.labels)
@@ -46,7 +46,7 @@ def absent_columns(data: pd.DataFrame, design: Design) -> list[str]:
 
 
 def read_design(data: Any, design: Design, argument: str) -> tuple[Array, pd.Index]:
-    """Rows of the design, and their labels. A constant is filled in if the other columns are found by name."""
+    """Return rows of the design, and their labels. A constant is filled in if the other columns are found by name."""
     data, width, index = as_table(data, design, argument), len(design.labels), None
     if isinstance(data, pd.DataFrame):
         index = data.index

@@ -25,7 +25,7 @@ class Column:
 
 
 def twin_columns(regression: PredictionModel) -> dict[Cell, int]:
-    """The columns of the other designs that repeat a column of ``exog``."""
+    """Return the columns of the other designs that repeat a column of ``exog``."""
     main, twins = regression.designs["exog"], {}
     for name, design in regression.designs.items():
         for j in np.flatnonzero(~design.constant) if design is not main else []:
@@ -40,7 +40,7 @@ def is_dummy(values: Array) -> bool:
 
 
 def columns_of(regression: PredictionModel, used: set[str], dummies: bool) -> list[Column]:
-    """Every column that varies in one of the `used` designs."""
+    """Return every column that varies in one of the `used` designs."""
     twins, columns = twin_columns(regression), []
     for name, design in regression.designs.items():
         for j in map(int, np.flatnonzero(~design.constant)):
@@ -76,7 +76,7 @@ def _with_changes(regression: PredictionModel, columns: list[Column]) -> list[Co
 
 
 def shared_terms(regression: PredictionModel) -> list[str]:
-    """The formula's variables that enter an interaction, or more than one term or spline column."""
+    """Return the formula's variables that enter an interaction, or more than one term or spline column."""
     design = regression.designs["exog"]
     formula, alone = formula_of(regression.model, design), dict[str, bool]()
     for term in formula.terms if formula else []:

@@ -64,7 +64,7 @@ def complete(matrix: Array, known: Mask) -> Completion:
 
 
 def maximize_determinant(matrix: Array, known: Mask) -> Array:
-    """From one definite completion, find the one whose inverse is zero at the unknown entries, by Newton's method."""
+    """Return the completion whose inverse is zero at the unknown entries, by Newton's method from a definite one."""
     free = np.nonzero(np.triu(~known))
     zeros = np.zeros_like(matrix)
     for _ in range(200):

@@ -62,12 +62,12 @@ class _Point:
         return np.where(np.abs(residual) < _NEGLIGIBLE * terms, 0.0, residual)
 
     def fitted(self, target: Array, weights: Array) -> Array:
-        """X, without the negligible residual that would count as a large change in a heavy entry."""
+        """Return X, without the negligible residual that would count as a large change in a heavy entry."""
         matrix, stationary = self.matrix(), target + self.matrix(dual=True) / weights
         return np.where(np.abs(stationary - matrix) < 10 * _NEGLIGIBLE, stationary, matrix)
 
     def room(self, *moves: Array) -> float:
-        """How far V can go along each of the moves and stay definite."""
+        """Return how far V can go along each of the moves and stay definite."""
         lowest = min(np.linalg.eigvalsh(rescaled(move, 1 / np.sqrt(self.values)))[0] for move in moves)
         return -1 / lowest if lowest < 0 else np.inf
 
@@ -112,7 +112,7 @@ class _Newton:
 
 
 def _predict_and_correct(newton: _Newton) -> tuple[Array, Array]:
-    """Mehrotra's step: see how far the gap could fall, and aim at the central point there."""
+    """Return Mehrotra's step: see how far the gap could fall, and aim at the central point there."""
     values = newton.point.values
     move, dual_move = newton.moves(-np.diag(values))
     length, gap = min(1.0, newton.point.room(move, dual_move)), values @ values

@@ -48,7 +48,7 @@ def _relative_gap(slack: Array, dual: Array) -> float:
 
 
 def _step_length(matrix: Array, change: Array) -> float:
-    """A length up to 1 that stays a little inside the definite matrices."""
+    """Return a length up to 1 that stays a little inside the definite matrices."""
     for length in 0.8 ** np.arange(60):
         if exceeds(matrix + 1.05 * length * change, 0.0):
             return float(length)

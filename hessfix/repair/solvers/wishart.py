@@ -130,7 +130,7 @@ class _Deviance:
         return value, (self.basis.T @ (gradient + gradient.T) @ (self.factor + move)).ravel()
 
     def hessian(self) -> Array:
-        """The second derivatives at the start."""
+        """Return the second derivatives at the start."""
         n = self.n
         hessian = np.zeros((n, n, n, n))
 

@@ -21,12 +21,12 @@ _PLAUSIBLE = 20.0  # times the largest outcome; after no events, a Poisson mean 
 
 
 def by_class(index: pd.Index, response: Response) -> pd.Index:
-    """Each label once for each class."""
+    """Return an index that has each label once for each class."""
     return index if response.classes is None else crossed(index, pd.Index(list(response.classes), name="class"))
 
 
 def crossed(outer: pd.Index, inner: pd.Index | None) -> pd.Index:
-    """Each label of one with each of the other."""
+    """Return an index that pairs each label of one with each of the other."""
     if inner is None:
         return outer
     parts = outer.repeat(len(inner)), inner.take(np.tile(np.arange(len(inner)), len(outer)))
@@ -35,12 +35,12 @@ def crossed(outer: pd.Index, inner: pd.Index | None) -> pd.Index:
 
 
 def range_of(response: Response) -> Range:
-    """Where a prediction lies."""
+    """Return the range in which a prediction lies."""
     return "unit" if response.bounded else "real" if response.linear else "positive"
 
 
 def judged(probe: Probe, values: Array, light: bool) -> tuple[Blocks, Mask]:
-    """The draws and the verdicts of some quantities that were evaluated at the probe's draws."""
+    """Return the draws and the verdicts of some quantities that were evaluated at the probe's draws."""
     values = values.reshape(-1, len(probe.draws))
     return held(values[:, : probe.count], light), probe.determined(values)
 
@@ -71,7 +71,7 @@ def _parts(
     versions: tuple[PredictionRows, PredictionRows | None],
     label: str | None,
 ) -> tuple[pd.Index, Blocks, Mask]:
-    """The labels, draws and verdicts: row by row, or of the average if that is given a `label`."""
+    """Return the labels, draws and verdicts: row by row, or of the average if that is given a `label`."""
     rows, less = versions
     if not len(rows):
         raise InputError("There are no rows to predict for. Check how the new data were selected.")
@@ -99,7 +99,7 @@ def predictions(
 def mean_predictions(
     record: Record, regression: PredictionModel, response: Response, rows: PredictionRows
 ) -> tuple[Any, pd.Index, pd.Index]:
-    """The posterior means alone, the rows that have none, and the rows that the data do not determine."""
+    """Return the posterior means alone, the rows that have none, and the rows that the data do not determine."""
     _, blocks, determined = _parts(record, regression, response, (rows, None), None)
     found, doubtful = blocks.describe(np.empty(0)), ~determined.reshape(len(rows), -1).all(axis=1) & rows.complete
     means = pd.DataFrame(found.mean.reshape(len(rows), -1), index=rows.index, columns=response.classes)
@@ -108,7 +108,7 @@ def mean_predictions(
 
 
 def first_difference(record: Record, sample: Sample, response: Response, before: Any, after: Any) -> Quantities:
-    """Between two dicts of settings, averaged over the sample."""
+    """Return the change in the prediction between two dicts of settings, averaged over the sample."""
     start, end = sample.scenario(before, "before"), sample.scenario(after, "after")
     index, values, determined = _parts(record, sample.regression, response, (end, start), _label(before, after))
     signed = determined.all() or share_a_sign(signs(record, response, difference(end, start)))
@@ -119,7 +119,7 @@ def first_difference(record: Record, sample: Sample, response: Response, before:
 def row_differences(
     record: Record, regression: PredictionModel, response: Response, tables: tuple[Any, Any], offset: Any, exposure: Any
 ) -> Quantities:
-    """Between two tables of whole rows, row by row."""
+    """Return the change in the prediction between two tables of whole rows, row by row."""
     if any(one is None or isinstance(one, Mapping) for one in tables):
         raise InputError("`before` and `after` must both be dicts of the variables to set, or both be whole rows.")
     start, end = (read_rows(regression, response, {"exog": one}, True, offset, exposure) for one in tables)

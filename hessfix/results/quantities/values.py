@@ -40,7 +40,7 @@ class StudentLaw:
     known: student.Range
 
     def revise(self, found: Description, values: Array, probabilities: Array, null: Array | float = 0.0) -> Description:
-        """`values` has shape (draws, quantities)."""
+        """Return the description revised for Student's t. `values` has shape (draws, quantities)."""
         scaled, back = student.unbounded(values, self.known)
         table = self.law.table(scaled, self.determined)
         quantiles, pvalue = back(student.quantiles(table, probabilities)), two_sided(*student.tails(table, null).T)
@@ -58,11 +58,11 @@ class Values(Protocol):
     def describe(self, probabilities: Array, law: StudentLaw | None = None) -> Description: ...
 
     def draws(self) -> Array:
-        """Shape (quantities, draws), for the equally weighted draws."""
+        """Return the values at the equally weighted draws, shape (quantities, draws)."""
 
 
 def has_heavy_tail(values: Array) -> Mask:
-    """Dekkers, Einmahl and de Haan's (1989) estimate of each row's tail shape, against the limit for a mean."""
+    """Return whether each row's tail is too heavy for a mean, by Dekkers, Einmahl and de Haan's (1989) estimate."""
     count = values.shape[1]
     tail = int(min(count / 5, 3 * count**0.5))
     if tail < _FEWEST_IN_TAIL:
@@ -74,12 +74,12 @@ def has_heavy_tail(values: Array) -> Mask:
 
 
 def two_sided(below: Array, above: Array) -> Array:
-    """Twice the smaller of the probabilities of being at or below, and at or above, the null value."""
+    """Return twice the smaller of the probabilities of being at or below, and at or above, the null value."""
     return np.minimum(1.0, 2 * np.minimum(below, above))
 
 
 def resolved(pvalues: Array | float, ess: float) -> Array:
-    """No smaller than if one more effective draw had fallen beyond the null value, so at the least an upper bound."""
+    """Return p-values no smaller than if one more effective draw lay beyond the null, so at least upper bounds."""
     return np.asarray(np.maximum(pvalues, min(1.0, 2 / (ess + 1))))
 
 
@@ -131,7 +131,7 @@ def require_room(count: float, record: Record, advice: str) -> None:
 
 
 def held(values: Array, always_has_mean: bool = False) -> Blocks:
-    """Draws that are few enough to keep."""
+    """Return blocks that hold these draws, which are few enough to keep."""
     return Blocks([values].__iter__, always_has_mean)
 
 

@@ -13,7 +13,7 @@ from hessfix.support.tables.table import Table
 
 
 def corr_table(result: Estimates, *, digits: int = 3, lower: bool = False, labels: Labels = None) -> Table:
-    """The posterior's correlations and standard deviations, with the marks of its summary."""
+    """Return the posterior's correlations and standard deviations, with the marks of its summary."""
     record, values = result._record, np.asarray(standardized_corr(result))
     table, marks = (
         square_table(values, record.names, digits, lower, "Posterior standard deviations"),

@@ -14,7 +14,7 @@ _ITEM = "\f"  # starts a line of a note; an error's text may hold line breaks of
 
 
 def notes_on(arms: Sequence[Arm], tables: Sequence[pd.DataFrame], always: bool) -> list[str]:
-    """The notes under a summary. `tables` are the arms' rows, with the columns `unreliable` and `one_signed`."""
+    """Return the notes under a summary. `tables` are the arms' rows, with the columns `unreliable` and `one_signed`."""
     notes = ["Intervals are at 95%; power is the share that exclude 0."]
     if not arms[0].estimator:
         notes[0] += " Every estimate is a posterior mean." * always
@@ -35,7 +35,7 @@ def notes_on(arms: Sequence[Arm], tables: Sequence[pd.DataFrame], always: bool) 
 
 
 def _by_estimator(arms: Sequence[Arm], tables: Sequence[pd.DataFrame]) -> list[str]:
-    """The notes on each estimator. One that holds for several is given once."""
+    """Return the notes on each estimator. One that holds for several is given once."""
     subjects: dict[str, list[str]] = {}
     for name in dict.fromkeys(arm.estimator for arm in arms):
         own = [k for k, arm in enumerate(arms) if arm.estimator == name]
@@ -47,7 +47,7 @@ def _by_estimator(arms: Sequence[Arm], tables: Sequence[pd.DataFrame]) -> list[s
 
 
 def _count(count: int, singular: str = "", plural: str = "") -> str:
-    """A number of replicates in words, with the verb that agrees with it."""
+    """Return a number of replicates in words, with the verb that agrees with it."""
     return (f"1 replicate {singular}" if count == 1 else f"{count:,} replicates {plural}").strip()
 
 

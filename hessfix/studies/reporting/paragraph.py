@@ -42,7 +42,7 @@ def methods_paragraph(
 
 
 def _diagnoses(arms: Sequence[Arm], release: str) -> str:
-    """A sentence that counts the diagnoses. Each data set has one, which every estimator that ran has recorded."""
+    """Return a sentence that counts the diagnoses. Each data set has one, which every estimator that ran recorded."""
     causes: dict[tuple[str, int], str] = {}
     for arm in arms:
         for index, outcome in enumerate(arm.outcomes):
@@ -57,7 +57,7 @@ def _diagnoses(arms: Sequence[Arm], release: str) -> str:
 
 
 def _estimator(name: str, arms: Sequence[Arm], always: bool, prior: str | None) -> Iterator[str]:
-    """The sentences on one estimator, whose `arms` are its cells."""
+    """Yield the sentences on one estimator, whose `arms` are its cells."""
     outcomes = [outcome for arm in arms for outcome in arm.outcomes]
     counts, of = Counter(outcome.status for outcome in outcomes), f" of {name}" * bool(name)
     if arms[0].is_rescue and counts["rescued"]:

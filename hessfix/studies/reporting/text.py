@@ -53,7 +53,7 @@ class Style:
 
 
 def _shown(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The rows and the measures to show: each estimator's "keep all", or else the analyses.
+    """Return the rows and the measures to show: each estimator's "keep all", or else the analyses.
 
     Across cells or estimators, parameters with no known truth are left out if there are others.
     """
@@ -67,7 +67,7 @@ def _shown(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _rows(table: pd.DataFrame, style: Style) -> Iterator[Row]:
-    """The titles of the columns, and then a heading and its rows for each parameter and cell."""
+    """Yield the titles of the columns, and then a heading and its rows for each parameter and cell."""
     (table, measures), words = _shown(table), Relabeling(style.labels)
     count, factors, latest = table.columns[1], list(map(words.name, table.index.names[1:-1])), None
     yield "", [(title, "") for title in ["kept" if factors else "n", *map(HEADINGS.__getitem__, measures)]]
@@ -91,7 +91,7 @@ def performance_text(table: pd.DataFrame, style: Style) -> str:
 
 
 def paper_table(title: str, table: pd.DataFrame, causes: pd.DataFrame, notes: list[str], style: Style) -> Table:
-    """The summary as a `Table`, with each Monte Carlo standard error under its figure so as to fit across a page."""
+    """Return the summary as a `Table`, with each Monte Carlo standard error under its figure so as to fit a page."""
     (_, titles), *rows = _rows(table, style)
     lines = []
     for label, pairs in rows:
@@ -116,7 +116,7 @@ def paper_table(title: str, table: pd.DataFrame, causes: pd.DataFrame, notes: li
 
 
 def cause_words(cause: str) -> str:
-    """A cause in words that can follow a count of data sets, as in "4 with separation"."""
+    """Return a cause in words that can follow a count of data sets, as in "4 with separation"."""
     plain = {"healthy": "healthy", "error": "with an error", "fit_raised": "whose fit raised an error"}
     words = cause.replace("not_at", "a fit not at the").replace("_", " ").replace(", ", " and ")
     return plain.get(cause, "not diagnosed" if cause == "not_diagnosed" else f"with {words}")
@@ -140,7 +140,7 @@ def performance_csv(table: pd.DataFrame, style: Style) -> str:
 
 
 def _per_data_set(causes: pd.DataFrame) -> pd.DataFrame:
-    """The causes of one estimator, the one with the fewest errors, since a data set has one diagnosis for all."""
+    """Return the causes of the estimator with the fewest errors, since a data set has one diagnosis for all."""
     if "estimator" not in causes.index.names:
         return causes
     counts = causes["replicates"]
@@ -149,7 +149,7 @@ def _per_data_set(causes: pd.DataFrame) -> pd.DataFrame:
 
 
 def causes_text(causes: pd.DataFrame, style: Style) -> str:
-    """The number of data sets with each cause, and in a design for each cell."""
+    """Return the number of data sets with each cause, and in a design for each cell."""
     causes = _per_data_set(causes)
     if causes.index.nlevels == 1:
         return _aligned([["cause", *causes.columns], *([cause, *map(str, row)] for cause, row in causes.iterrows())])
@@ -163,7 +163,7 @@ def causes_text(causes: pd.DataFrame, style: Style) -> str:
 
 
 def _figure(value: float, mcse: float, is_share: bool, digits: int | None) -> tuple[str, str]:
-    """The value, by default to the second digit of its error, and that error in parentheses."""
+    """Return the value, by default to the second digit of its error, and that error in parentheses."""
     if np.isnan(value):
         return "-", ""
     if digits is not None:

@@ -16,7 +16,7 @@ _OPTIMIZER, _SAMPLER = 0.01, 0.5
 
 
 def take_fingerprint(arrays: list[Array], names: list[str], prior: Prior | str) -> list[float]:
-    """Sums that change with the data, the errors or a prior function. Unlike a hash, they survive rounding."""
+    """Return sums that change with the data, the errors or a prior function. Unlike a hash, they survive rounding."""
     if isinstance(prior, Prior) and prior.function is not None:
         points = np.array([np.linspace(reach / 3, reach, len(names)) for reach in (0.3, 0.9, 3.0)])
         arrays = [*arrays, probe(prior.function, names, points)]
@@ -29,7 +29,7 @@ def take_fingerprint(arrays: list[Array], names: list[str], prior: Prior | str) 
 
 
 def errors_asked_for(likelihood: Likelihood) -> list[Array]:
-    """The covariance or the scale, as numbers. Empty for a plain likelihood, which is all that version 1 had."""
+    """Return the covariance or the scale, as numbers. Empty for a plain likelihood, which is all that version 1 had."""
     robust, dispersion = likelihood.covariance, likelihood.dispersion
     if robust is not None:
         lags = [] if robust.lag_weights is None else [robust.lag_weights]
@@ -44,7 +44,7 @@ def errors_asked_for(likelihood: Likelihood) -> list[Array]:
 
 
 def difference(stored: Outcome, again: Outcome, version: int = VERSION) -> str:
-    """How a replicate that was fitted again differs from one that was stored in this version; empty if it does not."""
+    """Return how a replicate fitted again differs from one that was stored in this version; empty if it does not."""
     if not again.names:
         return f"it now raises {again.error}"
     if (stored.model_name, stored.names) != (again.model_name, again.names):

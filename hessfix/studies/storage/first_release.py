@@ -41,7 +41,7 @@ def _refused(what: str) -> UnsupportedModelError:
 
 
 def origin(prior: str | None) -> str:
-    """The note on a study from that release. `prior` is its description, or None if it was not stored."""
+    """Return the note on a study from that release. `prior` is its description, or None if it was not stored."""
     begun = "This study was begun with hessfix 0.1, and follows that release's rule for when to rescue."
     if prior is None:
         return f"{begun} Unless it was given another, its prior is 'minimal', which was then the default."
@@ -61,7 +61,7 @@ def mark_signs_fixed_by_prior(outcomes: list[Outcome], prior_for: Callable[[list
 
 
 def settings_in(recipe: bytes | None) -> Any:
-    """The `Settings` of a pickled recipe or dict of them, or None. They can be read where its `simulate` cannot."""
+    """Return the `Settings` of a pickled recipe or dict of them, or None. They open where its `simulate` cannot."""
     try:
         with quiet():
             stored = _WithoutImports(io.BytesIO(recipe or b"")).load()

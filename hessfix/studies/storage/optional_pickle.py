@@ -16,7 +16,7 @@ class OptionalPickle:
         self._content, self._packed = content, packed
 
     def open(self) -> Any:
-        """The object, or None if it did not survive."""
+        """Return the object, or None if it did not survive."""
         if self._content is None and self._packed is not None:
             try:
                 with quiet():
@@ -26,7 +26,7 @@ class OptionalPickle:
         return self._content
 
     def packed(self) -> bytes | None:
-        """The pickled object, or None if there can be none."""
+        """Return the pickled object, or None if there can be none."""
         if self._packed is not None or self._content is None:
             return self._packed
         return pickled(self._content)

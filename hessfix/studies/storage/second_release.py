@@ -12,7 +12,7 @@ def is_default(prior: Prior | str) -> bool:
 
 
 def is_outdated(outcome: Outcome, prior: Prior | str) -> bool:
-    """Whether a replicate that 0.2 ran under this prior may not stand in one table with today's."""
+    """Return whether a replicate that 0.2 ran under this prior may not stand in one table with today's."""
     if outcome.by_function:  # its prior is not known
         return outcome.status == "rescued"
     if outcome.covariance == "cluster":  # which of these fits are healthy has changed too
@@ -22,7 +22,7 @@ def is_outdated(outcome: Outcome, prior: Prior | str) -> bool:
 
 
 def origin(outcomes: list[Outcome], prior: Prior | str) -> str:
-    """The note on a stored study from that release. It is empty unless a posterior in the study is outdated."""
+    """Return the note on a stored study from that release. It is empty unless a posterior in the study is outdated."""
     if not any(outcome.status == "rescued" and is_outdated(outcome, prior) for outcome in outcomes):
         return ""
     return f"These are the numbers that hessfix 0.2 gave. {CHANGES}"

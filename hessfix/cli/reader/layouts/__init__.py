@@ -52,7 +52,7 @@ def read(page: Page) -> Found:
 
 
 def may_be_long(page: Page, sample: int) -> bool:
-    """Whether a page that starts so can have many more lines than variables."""
+    """Return whether a page that starts so can have many more lines than variables."""
     start = page.with_rows(page.rows[:sample]) if not page.lines else replace(page, lines=page.lines[:sample])
     start = cleaned(start)
     return any(fits(start) for fits in (pairs.fits, packed.fits, matlab.fits, stata.fits, spss.fits, blocks.fits))

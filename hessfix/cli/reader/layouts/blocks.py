@@ -68,19 +68,19 @@ def _blocks(page: Page) -> list[_Block]:
 
 
 def _is_indented(page: Page, row: Row, below: Row | None) -> bool:
-    """Whether it starts further in than the label below it ends, as a heading does."""
+    """Return whether it starts further in than the label below it ends, as a heading does."""
     return below is not None and page.indent(row) >= page.indent(below) + len(below.first)
 
 
 def _is_counting(page: Page, row: Row, below: Row | None, labels: set[str]) -> bool:
-    """Whether it is a header of whole numbers that also label the rows."""
+    """Return whether it is a header of whole numbers that also label the rows."""
     return _is_indented(page, row, below) and all(
         (cell.isdecimal() and cell in labels) or is_text(cell) for cell in row.cells
     )
 
 
 def _headings(page: Page, block: _Block, expected: list[str], strict: bool = False) -> list[str]:
-    """The names above a block's columns. Those with spaces can be told apart only if they are the rows' names."""
+    """Return the names above a block's columns. Those with spaces are told apart only if they are the rows' names."""
     lines = [[word for word in page.fields(row) if word != "\\"] for row in reversed(block.above[-3:])]
     if any(ends_with(words, expected) for words in lines):
         return expected

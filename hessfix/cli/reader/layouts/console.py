@@ -37,7 +37,7 @@ def clean(page: Page) -> Page:
 
 
 def _plain(line: str) -> str:
-    """Without a terminal's colours or a web page's no-break spaces."""
+    """Return the line without a terminal's colours or a web page's no-break spaces."""
     return re.sub(r"\x1b\[[\d;]*m", "", line).replace("\u00a0", " ")
 
 

@@ -44,7 +44,7 @@ def read(page: Page) -> Found | None:
 
 
 def _texts(page: Page) -> dict[int, str]:
-    """The short lines, by number."""
+    """Return the short lines, by number."""
     if not page.lines:
         return {row.line: row.filled[0] for row in page.rows if len(row.filled) == 1}
     return {number: line for number, line in enumerate(page.lines, 1) if len(line) < 200}

@@ -72,7 +72,7 @@ def _header(page: Page, row: Row) -> list[str]:
 
 
 def _aligned(page: Page, row: Row, type_column: int, name_columns: list[int]) -> list[str]:
-    """A row's cells under the header's. Where white space separates them, a blank name leaves no trace."""
+    """Return a row's cells under the header's. Where white space separates them, a blank name leaves no trace."""
     cells = page.fields(row)
     cells += [""] * (max(type_column, *name_columns, 0) + 1 - len(cells))
     for column in name_columns if page.spaced else ():
@@ -82,7 +82,7 @@ def _aligned(page: Page, row: Row, type_column: int, name_columns: list[int]) ->
 
 
 def _columns(header: list[str], labels: list[str], rows: list[tuple[int, list[str]]], special: list[int]) -> list[int]:
-    """The columns of the variables that have rows. Others hold groups, or the details of a model."""
+    """Return the columns of the variables that have rows. Others hold groups, or the details of a model."""
     if len(set(labels)) < len(labels):
         raise InputError("It has a matrix for each of several groups or models. Keep the rows of one.")
     keys = {spelling(label) for label in labels}

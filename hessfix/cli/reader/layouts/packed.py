@@ -92,7 +92,7 @@ def _cells(row: Row) -> list[str]:
 
 
 def _stream(page: Page, rows: list[tuple[int, list[str]]]) -> Array:
-    """The numbers in order. There are none if a cell is something else, unless this layout was asked for."""
+    """Return the numbers in order. There are none if a cell is something else, unless this layout was asked for."""
     try:
         return np.array(list(chain.from_iterable(parse_rows(rows, page))))
     except CellError:
@@ -144,7 +144,7 @@ def _recognised(page: Page, stream: Array, lengths: list[int]) -> Array | None:
 
 
 def _wrapped(counts: list[int], width: int) -> list[int]:
-    """The lengths of the lines, if each of these runs of numbers starts a new one."""
+    """Return the lengths of the lines, if each of these runs of numbers starts a new one."""
     return [min(width, count - start) for count in counts for start in range(0, count, width)]
 
 

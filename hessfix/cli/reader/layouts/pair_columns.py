@@ -41,7 +41,7 @@ def name_columns(rows: list[list[str]]) -> tuple[int, int] | None:
 
 
 def _shared(rows: list[list[str]], first: int, second: int) -> int:
-    """How many names are in both columns, apart from rows that have the same in each."""
+    """Return how many names are in both columns, apart from rows that have the same in each."""
     keys = [(spelling(row[first]), spelling(row[second])) for row in rows]
     pairs = [(a, b) for a, b in keys if a != b]
     shared = len(({a for a, _ in pairs} & {b for _, b in pairs}) - {""})

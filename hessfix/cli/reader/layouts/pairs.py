@@ -85,7 +85,7 @@ def _shape(page: Page) -> _Shape | None:
 
 
 def _of_width(page: Page, rows: list[Row], width: int) -> list[_Line]:
-    """The rows that have this many cells. pandas and spreadsheets leave out a first name that repeats."""
+    """Return the rows that have this many cells. pandas and spreadsheets leave out a first name that repeats."""
     lines: list[_Line] = []
     for row in rows:
         cells = page.fields(row)
@@ -124,7 +124,7 @@ def _parts(page: Page, shape: _Shape) -> tuple[list[str] | None, list[_Line]]:
 
 
 def _are_positions(page: Page, shape: _Shape, pairs: list[tuple[str, str]], body: list[_Line]) -> bool:
-    """Whether two columns of whole numbers count the variables, and are not entries or observations."""
+    """Return whether two columns of whole numbers count the variables, and are not entries or observations."""
     if "sparse" in page.signs:
         return True
     square = [cells for _, cells in body]
@@ -155,7 +155,7 @@ def _one_spelling(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 
 def _in_order(pairs: list[tuple[str, str]]) -> list[str]:
-    """The variables in the order of the matrix that the pairs came from."""
+    """Return the variables in the order of the matrix that the pairs came from."""
     names = list(dict.fromkeys(chain.from_iterable(pairs)))
     if all(name.isdecimal() for name in names):
         return sorted(names, key=float)

@@ -36,7 +36,7 @@ def tidy(page: Page) -> Page:
 
 
 def _blank_columns(body: list[Row]) -> set[int]:
-    """Those that hold nothing but stars, apart from the blank ones at the end."""
+    """Return the columns that hold nothing but stars, apart from the blank ones at the end."""
     longest = [body[0], body[-1], *(row for row in body if row.packed.endswith(tuple(STARS)))]
     blank = set(range(max(len(trimmed(row.cells)) for row in longest)))
     for row in [body[0], *reversed(body)]:

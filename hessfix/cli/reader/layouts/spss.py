@@ -67,7 +67,7 @@ def read(page: Page) -> Found | None:
 
 
 def _lines(page: Page) -> list[_Line]:
-    """The rows of the table, each with the variable and statistic that it or a row above it names."""
+    """Return the rows of the table, each with the variable and statistic that it or a row above it names."""
     if not any(
         re.search(r"[ck]orr?[eé]la|[ck]ovarian|'s (r|tau)|\u2019s", row.packed[:200], re.I) for row in page.rows
     ):

@@ -36,7 +36,7 @@ def tidy(page: Page) -> Page:
 
 
 def _passes_for_entries(run: list[Row]) -> bool:
-    """Whether the first row holds units such as ``1`` and ``-``."""
+    """Return whether the first row holds units such as ``1`` and ``-``."""
     top = run[0]
     return is_units(top.filled) or (not top.numbers and len(top.filled) == len(run) - 1 and not is_text(top.first))
 

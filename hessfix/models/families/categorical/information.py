@@ -35,7 +35,7 @@ class OrderedInformation(Information):
         return replace(self, predictor=self.predictor.subset(rows))
 
     def _levels(self, params: Array, basis: Array) -> Iterator[tuple[_Cut, _Cut]]:
-        """The lower and the upper cut of each level. One at infinity has no density."""
+        """Yield the lower and the upper cut of each level. One at infinity has no density."""
         exog, offset, own = self.predictor.exog, self.predictor.offset, self.predictor.columns
         index, moves = exog @ params[own] + (0.0 if offset is None else offset), -exog @ basis[own]
         widths = np.exp(params[self.logged])
@@ -84,5 +84,5 @@ class OrderedInformation(Information):
 
 
 def _scaled_change(low: _Cut, high: _Cut) -> Array:
-    """The derivative of a level's probability along each column of the basis, over the root of that probability."""
+    """Return the derivative of a level's probability along each column of the basis, over that probability's root."""
     return high.hazard[:, None] * high.moves - low.hazard[:, None] * low.moves

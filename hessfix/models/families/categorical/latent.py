@@ -31,11 +31,11 @@ class Latent:
         return np.asarray(self.distribution.logpdf(x))
 
     def score(self, x: Array) -> Array:
-        """The derivative of `log_pdf`."""
+        """Return the derivative of `log_pdf`."""
         return (self.log_pdf(x + 1e-4) - self.log_pdf(x - 1e-4)) / 2e-4
 
     def log_between(self, low: Array, high: Array, width: Array) -> Array:
-        """log P(low < error < high), where `width` is their difference without rounding."""
+        """Return log P(low < error < high), where `width` is their difference without rounding."""
         upper_tail = low + high > 0
         larger, smaller = np.empty_like(low), np.empty_like(low)
         larger[upper_tail], smaller[upper_tail] = self.log_sf(low[upper_tail]), self.log_sf(high[upper_tail])
@@ -104,7 +104,7 @@ class Ordinal(Family):
         self.latent, self.seconds_per_cell = latent, latent.seconds_per_cell
 
     def _cuts(self, indices: Sequence[Array]) -> tuple[Array, Array]:
-        """The increments, and the cuts measured from the first; a row for each."""
+        """Return the increments, and the cuts measured from the first; a row for each."""
         widths = np.exp(np.vstack([np.empty((0, indices[0].shape[1])), *indices[1:]]))
         return widths, np.vstack([np.zeros(indices[0].shape[1]), widths.cumsum(axis=0)])
 
@@ -121,7 +121,7 @@ class Ordinal(Family):
         return values
 
     def _ends(self, data: Data, indices: Sequence[Array]) -> tuple[list[_End], list[Array]]:
-        """The two ends of each row's interval, and for each index whether it is that interval's log width.
+        """Return the two ends of each row's interval, and for each index whether it is that interval's log width.
 
         The second is for narrow intervals only. They follow the midpoint rule, since their ends' terms would cancel.
         """

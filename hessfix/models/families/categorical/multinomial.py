@@ -64,7 +64,7 @@ class Multinomial(Family):
         return np.asarray(values - sum_rows(np.log1p(odds, out=odds), trials))
 
     def _shares(self, indices: Sequence[Array]) -> tuple[Array, Array]:
-        """Each class's probability, and one minus it without cancellation."""
+        """Return each class's probability, and one minus it without cancellation."""
         shares = special.softmax([np.zeros_like(indices[0]), *indices], axis=0)
         largest = shares > 0.75
         return shares[1:], np.where(largest, np.where(largest, 0.0, shares).sum(axis=0), 1 - shares)[1:]
@@ -89,7 +89,7 @@ class MultinomialInformation(Information):
     counts: Array  # of each class
 
     def equations(self, params: Array) -> list[Equation]:
-        """Each class against the mean of the others, so that it does not matter which is the reference."""
+        """Return each class against the mean of the others, so that it does not matter which is the reference."""
         shares = np.hstack([own for _, own, _ in self._deviations(params, np.zeros((len(params), 1)))])
         totals, width = shares.sum(axis=1), self.predictor.exog.shape[1]
         equations = []
@@ -107,7 +107,7 @@ class MultinomialInformation(Information):
         return replace(self, predictor=self.predictor.subset(rows))
 
     def _deviations(self, params: Array, basis: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Blocks of the design, their probabilities, and how each class's index less the mean moves along the basis.
+        """Yield blocks of the design, their probabilities, and how each class's centred index moves along the basis.
 
         The last two have shapes (..., classes, rows) and (..., classes, rows, columns of the basis).
         """

@@ -70,7 +70,7 @@ def _refuse_empty_ends(counts: Indices, labels: Any) -> None:
 
 
 def _margins(exog: Array, level: Indices, counts: Indices) -> Margins:
-    """Each row's index less the cut below it, and less the cut above it. An empty level has no width."""
+    """Return each row's index less the cut below it, and less the cut above it. An empty level has no width."""
     increments = np.flatnonzero(counts[1:-1])
     above_a_cut, below_a_cut = np.flatnonzero(level > 0), np.flatnonzero(level < len(counts) - 1)
     observation = np.concatenate([above_a_cut, below_a_cut])

@@ -67,7 +67,7 @@ def adapt_conditional_logit(model: Any, result: Any) -> Likelihood:
 
 
 def _pairs(exog: Array, group: Indices, is_case: Mask) -> tuple[Indices, Indices] | None:
-    """Each case with each control of its group, or None if there are too many."""
+    """Return each case with each control of its group, or None if there are too many."""
     order = np.argsort(group, kind="stable")
     cases, controls = order[is_case[order]], order[~is_case[order]]
     most = MOST_COMPARISONS + 2 * len(exog)

@@ -30,7 +30,7 @@ class _Batch:
         self.cells = self.present.size * int(self.picks.max())
 
     def _terms(self, index: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
-        """Each row's log odds and its odds, with shape (position, group, draw)."""
+        """Return each row's log odds and its odds, with shape (position, group, draw)."""
         log_odds = self.sign * index[self.rows] + self.tilt
         odds = arithmetic.from_log(log_odds.copy())
         odds[~self.present] = arithmetic.zero
@@ -40,7 +40,7 @@ class _Batch:
         return np.full((self.picks.max() + 1, *odds.shape[1:]), arithmetic.zero)
 
     def _sums(self, odds: Array, arithmetic: Arithmetic, history: list[Array] | None = None) -> Array:
-        """The sum over subsets of the product of their odds. Entry j of the table is for subsets of j rows."""
+        """Return the sum over subsets of the product of their odds. Entry j of the table is for subsets of j rows."""
         table = self._empty_table(odds, arithmetic)
         table[0] = arithmetic.one
         for term in odds:
@@ -59,7 +59,7 @@ class _Batch:
         )
 
     def residuals(self, index: Array, arithmetic: Arithmetic) -> Array:
-        """For the rows ``rows[present]``: whether each is a case, less its probability of being one."""
+        """Return the case indicator less the probability of being a case, for the rows ``rows[present]``."""
         log_odds, odds = self._terms(index, arithmetic)
         before: list[Array] = []
         log_sums = arithmetic.to_log(self._sums(odds, arithmetic, before))
@@ -74,7 +74,7 @@ class _Batch:
         return np.asarray(self.sign * (self.chosen[:, :, None] - shares))[self.present]
 
     def choice_derivatives(self, exog: Array, index: Array, basis: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian in this basis, in closed form, where each group picks one row."""
+        """Return the gradient and the Hessian in this basis, in closed form, where each group picks one row."""
         gradient, hessian = np.zeros(exog.shape[1]), np.zeros((basis.shape[1],) * 2)
         step = max(1, _ROWS_PER_BLOCK // len(self.rows))
         for groups in (slice(left, left + step) for left in range(0, len(self.picks), step)):
@@ -106,7 +106,7 @@ class MatchedSets(GroupedLikelihood):
         self.cost = 2.5e-8 * len(is_case) + 4e-9 * sum(batch.cells for batch in self._batches)
 
     def row_risks(self, params: Array, deviations: Array) -> Array:
-        """For each group. Its rows are centred, so the longest step bounds how far they move apart."""
+        """Return each group's risk. Its rows are centred, so the longest step bounds how far they move apart."""
         steps = np.sqrt(squared_lengths(self.predictors[0].exog, deviations))[np.concatenate(self._members)]
         longest = np.maximum.reduceat(steps, np.cumsum([0, *map(len, self._members[:-1])]))
         return np.where(longest > LONG_STEP, np.inf, longest)

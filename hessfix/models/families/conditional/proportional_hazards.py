@@ -45,7 +45,7 @@ def adapt_proportional_hazards(model: Any, result: Any) -> Likelihood:
 
 
 def _read_spells(model: Any, time: Array) -> tuple[Spells, Mask]:
-    """The spells of the rows that are at risk at some failure time, and which rows those are."""
+    """Return the spells of the rows that are at risk at some failure time, and which rows those are."""
     status = require_finite(model.status, "`status`")
     if not np.isin(status, (0, 1)).all():
         raise InputError("`status` must be 1 for a failure and 0 for a censored time. Recode it.")
@@ -63,7 +63,7 @@ def _read_spells(model: Any, time: Array) -> tuple[Spells, Mask]:
 
 
 def _margins(exog: Array, spells: Spells) -> Margins | None:
-    """A failure's index less that of each row at risk with it, leaving out the pairs that others imply."""
+    """Return a failure's index less that of each row at risk with it, leaving out the pairs that others imply."""
     failures = np.flatnonzero(spells.failed)
     failures = failures[np.lexsort((spells.first[failures], spells.last[failures]))]
     leaders = failures[np.unique(spells.last[failures], return_index=True)[1]]  # each time's earliest entrant
@@ -95,7 +95,7 @@ def _margins(exog: Array, spells: Spells) -> Margins | None:
 
 
 def _next_at_risk(entries: list[int]) -> Indices:
-    """For each failure time, the nearest later one whose leader has entered by then; -1 if there is none."""
+    """Return, for each failure time, the nearest later one whose leader has entered by then; -1 if there is none."""
     following, later = [-1] * len(entries), list[int]()
     for time in reversed(range(len(entries))):
         while later and entries[later[-1]] > time:

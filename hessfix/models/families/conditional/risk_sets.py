@@ -33,7 +33,7 @@ class Spells:
         return int(self.last.max()) + 1
 
     def linked_sets(self) -> Indices:
-        """Each row's group, where groups never meet in a risk set."""
+        """Return each row's group, where groups never meet in a risk set."""
         crossing = np.cumsum(np.bincount(self.first, minlength=self.times) - np.bincount(self.last))
         return np.concatenate([[0], np.cumsum(crossing == 0)])[self.first]
 
@@ -69,7 +69,7 @@ class PartialLikelihood(GroupedLikelihood):
         return np.where(np.isfinite(log_denominators).all(axis=0), self._failed[:, None] - expected, np.nan)
 
     def row_scores(self, params: Array, basis: Array, count: int) -> Array:
-        """Lin and Wei's score residuals: a row's distance from each risk set's mean, times its martingale's step."""
+        """Return Lin and Wei's score residuals: a row's distance from risk sets' means, times its martingale steps."""
         index, moves = self._index(params[None, :]), self.predictors[0].exog @ basis
         moves = moves - moves.min(axis=0) + 1  # positive, so that the sums can be taken as logs
         log_denominators = self._log_denominators(index, LOGARITHMIC)
@@ -107,7 +107,7 @@ class RiskSetInformation(Information):
         return (exog @ np.atleast_2d(params).T + (0.0 if offset is None else offset[:, None]))[:, :, None]
 
     def _by_row(self, index: Array, log_denominators: Array, values: Array) -> tuple[Array, Array]:
-        """Each row's expected number of failures, and its mean of the denominators' `values`, weighted by those."""
+        """Return each row's expected failures, and its mean of the denominators' `values`, weighted by those."""
         log_hazards, means = _averages(self.steps_back, np.log(self.repeats)[:, None, None] - log_denominators, values)
         return np.exp(index + log_hazards), means
 
@@ -134,7 +134,7 @@ class RiskSetInformation(Information):
 
 
 def _averages(steps: list[sparse.csr_array], log_weights: Array, values: Array) -> tuple[Array, Array]:
-    """The logs of the weights' sums, and the weighted means of the values."""
+    """Return the logs of the weights' sums, and the weighted means of the values."""
 
     def sums(parts: list[Array], arithmetic: Arithmetic) -> tuple[Array, Array]:
         totals = _apply(steps, np.concatenate(parts, axis=2).reshape(len(log_weights), -1), arithmetic)
@@ -163,7 +163,7 @@ def _apply(steps: list[sparse.csr_array], values: Array, arithmetic: Arithmetic)
 
 
 def _summation(spells: Spells, efron: bool) -> tuple[list[sparse.csr_array], Array]:
-    """Matrices that lead from the rows' hazards to the denominators, and how often each denominator occurs."""
+    """Return the matrices that lead from the rows' hazards to the denominators, and how often each of those occurs."""
     kinds, kind = np.unique((spells.first * spells.times + spells.last) * 2 + spells.failed, return_inverse=True)
     (first, last), failed = np.divmod(kinds // 2, spells.times), kinds % 2
     # The tree's leaves are nodes `leaves + time`. The failures at each time go to a node of their own, after those.
@@ -188,7 +188,7 @@ def _summation(spells: Spells, efron: bool) -> tuple[list[sparse.csr_array], Arr
 
 
 def _covering_nodes(left: Indices, right: Indices) -> tuple[Indices, Indices]:
-    """The nodes that tile each range of leaves from `left` up to but excluding `right`, and the range of each."""
+    """Return the nodes that tile each range of leaves, from `left` up to but not `right`, and the range of each."""
     nodes, owners = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
     while (left < right).any():
         take_left, take_right = (left < right) & (left % 2 == 1), (left < right) & (right % 2 == 1)

@@ -43,7 +43,7 @@ class Beta(Family):
         return self.link.success.value(index), self.link.failure.value(-index)
 
     def _divergence(self, data: Data, log_means: Sequence[Array]) -> Array:
-        """The Kullback-Leibler divergence of the outcome from the mean, as a sum of terms that are not negative."""
+        """Return the Kullback-Leibler divergence of the outcome from the mean, as a sum of non-negative terms."""
         total = np.zeros_like(log_means[0])
         for log_share, log_mean in zip(data, log_means, strict=True):
             miss, mean = log_mean - log_share, np.exp(log_mean)
@@ -57,7 +57,7 @@ class Beta(Family):
         return peaks - log_gamma_peak(indices[1], order) - np.exp(indices[1]) * self._divergence(data, log_means)
 
     def _sides(self, data: Data, indices: Sequence[Array]) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """For y and 1 - y: the log shape, the shape times log(mean / outcome), and the log mean's two derivatives."""
+        """Yield for y and 1 - y the log shape, the shape times log(mean / outcome), and the log mean's derivatives."""
         for log_share, curve, sign in zip(data, (self.link.success, self.link.failure), (1, -1), strict=True):
             x = sign * indices[0]
             log_shape = curve.value(x) + indices[1]
@@ -143,7 +143,7 @@ def adapt_beta(model: Any, result: Any) -> Likelihood:
 
 
 def _fitted_exactly(rows: RegressionData, target: Array, precision: Predictor) -> Mask:
-    """The rows of each group that has a precision of its own and whose outcomes the mean can reproduce."""
+    """Return the rows of each group that has a precision of its own and whose outcomes the mean can reproduce."""
     exact = np.zeros(len(target), dtype=bool)
     if precision.rank < 2:
         return exact

@@ -61,7 +61,7 @@ class Gaussian(Family):
         return np.exp(index) if self.link_power == 0 else np.exp(np.log(index) / self.link_power)
 
     def _rate(self, index: Array) -> Array | float:
-        """The derivative of the log mean."""
+        """Return the derivative of the log mean."""
         return 1.0 if self.link_power == 0 else 1 / (self.link_power * index)
 
     def loglike(self, data: Data, indices: Sequence[Array]) -> Array:

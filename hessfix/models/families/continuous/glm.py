@@ -24,7 +24,7 @@ VARIANCE_POWERS = {"Gaussian": 0.0, "Gamma": 2.0, "InverseGaussian": 3.0}
 
 
 def adapt_continuous_glm(model: Any, result: Any) -> Likelihood:
-    """The likelihood of the coefficients, with the scale integrated out unless the fit fixed it."""
+    """Return the likelihood of the coefficients, with the scale integrated out unless the fit fixed it."""
     name = type(model.family).__name__
     if overrides(model, "loglike", "loglike_mu"):
         raise unsupported(
@@ -140,7 +140,7 @@ def _refuse_perfect_fit(rows: RegressionData, link: float, power: float) -> None
 
 
 def _can_vanish(predictor: Predictor, fixed: Mask) -> bool:
-    """Whether the index of every other row can move one way while that of the `fixed` rows stays."""
+    """Return whether the index of every other row can move one way while that of the `fixed` rows stays."""
     exog = predictor.exog @ predictor.standardizer
     program = optimize.linprog(
         np.zeros(exog.shape[1]),

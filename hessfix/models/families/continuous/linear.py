@@ -20,7 +20,7 @@ from hessfix.support.arrays import Array
 def linear_likelihood(
     rows: RegressionData, curve: Curve, count: float, whitened: tuple[Array, Array] | None = None
 ) -> Likelihood:
-    """Weighted least squares, unless the design and the outcome are given already `whitened`."""
+    """Return the likelihood of weighted least squares, unless the design and outcome are given already `whitened`."""
     endog = rows.endog if rows.offset is None else rows.endog - rows.offset
     predictor = rows.predictor()
     centre = 0.0 if predictor.intercept is None else np.average(endog, weights=rows.weights)

@@ -98,7 +98,7 @@ def _peaks(power: float, step: float, extra: int) -> Array:
 
 
 def log_tweedie_peak(log_precision: Array, power: float) -> Array:
-    """The log density at 1 of a Tweedie variable with mean 1 and this log of one over its scale."""
+    """Return the log density at 1 of a Tweedie variable with mean 1 and this log of one over its scale."""
     # A Poisson number of gamma terms. Far from the first term the summand is smooth, so a stride loses nothing.
     precision, shape = np.exp(np.minimum(log_precision, 9.0))[:, None], (2 - power) / (power - 1)
     rate = precision / (2 - power)
@@ -112,7 +112,7 @@ def log_tweedie_peak(log_precision: Array, power: float) -> Array:
 
 
 def _integrate(saturated: _Line, step: float, count: float) -> Array:
-    """log of the integral over t of ``exp(count * (saturated(t) - d * exp(t) / 2))``, at each log(d) of the grid."""
+    """Return the log integral over t of ``exp(count * (saturated(t) - d * exp(t) / 2))``, on the grid of log(d)."""
     grid = _grid(step)[:, None]
     # The peak is where d * exp(t) / 2 equals the slope of `saturated`, which lies between 1/2 and about 100.
     nearby = np.arange(-1.5, 6.5, 3 * step) - grid

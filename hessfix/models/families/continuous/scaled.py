@@ -36,7 +36,7 @@ class ScaledLikelihood(Likelihood):
             self._describe_tails(count)
 
     def _describe_tails(self, count: float) -> None:
-        """The posterior is like a Student t with the residual degrees of freedom, which needs three for a variance."""
+        """Record the tails, which are a t's on the residual degrees of freedom, and need three for a variance."""
         predictor = self.predictors[0]
         spare = count - predictor.rank
         self.variance_inflation = count / max(spare, 1)
@@ -82,7 +82,7 @@ class ScaledLikelihood(Likelihood):
 
 
 def perfect_fit(rows: int, rank: int, what: str = "the scale") -> InputError:
-    """The error for a model that reproduces its outcome, whose posterior is improper under any prior on `params`."""
+    """Return the error for a model that reproduces its outcome, so that no prior on `params` gives a posterior."""
     if rows <= rank:
         return InputError(
             f"The model has {rank} independent columns for {rows} informative rows, so it fits perfectly and leaves no "

@@ -57,7 +57,7 @@ class CountLikelihood(IndexLikelihood):
 
 
 def count_family(model: Any) -> CountFamily:
-    """The family of a Poisson, NegativeBinomialP or GeneralizedPoisson model."""
+    """Return the family of a Poisson, NegativeBinomialP or GeneralizedPoisson model."""
     lineage = lineage_of(model)
     if "GeneralizedPoisson" in lineage:
         return GeneralizedPoisson(model.parameterization + 1)
@@ -72,7 +72,7 @@ def count_likelihood(
     before: Sequence[tuple[Predictor, Array]] = (),
     simpler: str = "Poisson",
 ) -> IndexLikelihood:
-    """A regression for the log mean of `counts`, with its dispersion last and the zero cells as its margins.
+    """Return a regression for the log mean of `counts`, with its dispersion last and the zero cells as its margins.
 
     `family` modifies `counts`, as truncation does. Its other predictors come `before`, each with its start.
     `simpler` names the model that is left at a dispersion of zero.
@@ -106,7 +106,7 @@ def count_likelihood(
 def count_information(
     endog: Array, mean: Predictor, counts: Family, dispersion: int | None, is_modified: bool = False
 ) -> RowInformation:
-    """The information about a log mean. That of the plain counts stands in for truncated or inflated ones."""
+    """Return the information about a log mean. That of the plain counts stands in for truncated or inflated ones."""
     if isinstance(counts, Poisson) and not is_modified:
         return RowInformation(mean.columns, mean, FisherWeight("log"), outcome=endog)
     weight = FisherWeight("log", getattr(counts, "alpha", None) or 0.0, getattr(counts, "power", 2.0))
@@ -115,12 +115,12 @@ def count_information(
 
 
 def mean_count(rows: RegressionData) -> float:
-    """The mean count, kept away from zero."""
+    """Return the mean count, kept away from zero."""
     return (rows.total(rows.endog) + 0.5) / rows.total(np.ones(len(rows.endog)))
 
 
 def log_mean_start(rows: RegressionData, predictor: Predictor) -> Array:
-    """Coefficients that give every row the overall rate."""
+    """Return the coefficients that give every row the overall rate."""
     if rows.offset is None:
         return predictor.level(np.log(mean_count(rows)))
     peak = rows.offset.max()
@@ -128,7 +128,7 @@ def log_mean_start(rows: RegressionData, predictor: Predictor) -> Array:
 
 
 def zero_margins(endog: Array, predictor: Predictor) -> Margins:
-    """A zero count is fitted ever better as its log mean falls; any other count has a best mean."""
+    """Return the margins of counts: a zero is fitted ever better as its log mean falls, and others have a best mean."""
     return Margins(predictor.exog, predictor.columns, -1.0 * (endog == 0), what=ZERO_CELL)
 
 

@@ -21,7 +21,7 @@ Curvatures = dict[tuple[int, int], Array]
 
 
 def count_data(endog: Array) -> list[Array]:
-    """The data that the count families take: the counts and their log factorials."""
+    """Return the data that the count families take: the counts and their log factorials."""
     return [endog, log_factorial(endog)]
 
 
@@ -31,11 +31,11 @@ class CountFamily(Family):
     has_alpha = False
 
     def log_hazard(self, indices: Sequence[Array]) -> Array:
-        """log(-log P(count = 0))."""
+        """Return log(-log P(count = 0))."""
         raise NotImplementedError
 
     def units(self, indices: Sequence[Array], units: Units) -> Units:
-        """The scale on which each index matters, given the kernel's guess."""
+        """Return the scale on which each index matters, given the kernel's guess."""
         return units
 
 
@@ -108,7 +108,7 @@ class NegativeBinomial(CountFamily):
         return np.where(log_excess < -40, indices[0], log_size + np.log(softplus(log_excess)))
 
     def _parts(self, indices: Sequence[Array]) -> tuple[Array, Array, Array, Array, Array]:
-        """The size, the share s = excess / (1 + excess), 1 - s, size * s, and size * (log(1 + excess) - s)."""
+        """Return the size, the share s = excess / (1 + excess), 1 - s, size * s, and size * (log(1 + excess) - s)."""
         log_excess, log_size = self._log_excess_and_size(indices)
         size, share, rest = np.exp(np.minimum(log_size, 690)), special.expit(log_excess), special.expit(-log_excess)
         gap = np.where(share < 0.5, -log1p_minus_x(-share), softplus(log_excess) - share)
@@ -151,7 +151,7 @@ class GeneralizedPoisson(CountFamily):
         self.power = power
 
     def excess(self, indices: Sequence[Array]) -> Array:
-        """How far the standard deviation is above Poisson's, as a share of it."""
+        """Return how far the standard deviation is above Poisson's, as a share of it."""
         return indices[1] if self.power == 1 else indices[1] * np.exp(np.minimum((self.power - 1) * indices[0], 600))
 
     def _log_hazard(self, indices: Sequence[Array], excess: Array) -> Array:
@@ -174,7 +174,7 @@ class GeneralizedPoisson(CountFamily):
         return [1.0, (1 + self.excess(indices)) * np.exp(np.clip((1 - self.power) * indices[0], -600, 0))]
 
     def _parts(self, count: Array, indices: Sequence[Array]) -> tuple[Array, Array, Array, Array, Array]:
-        """The mean, the excess, its derivative by alpha, count - 1 (or 0) and 1 / (mean + excess * count)."""
+        """Return the mean, the excess, its derivative by alpha, count - 1 (or 0) and 1 / (mean + excess * count)."""
         mean, excess, growth = np.exp(indices[0]), self.excess(indices), self.excess([indices[0], np.ones((1, 1))])
         return mean, excess, growth, np.maximum(count - 1, 0), np.where(count > 1, 1 / (mean + excess * count), 0.0)
 
@@ -209,7 +209,7 @@ def _tabulated(count: Array) -> tuple[Array, Indices]:
 
 
 def _once_per_count(function: Callable[[Array, Array], Array], count: Array, size: Array) -> Array:
-    """``function(count, size)``, which is 0 at a count of 0, without repeating it where all rows share the size."""
+    """Return ``function(count, size)``, which is 0 at a count of 0, with no repeats where all rows share the size."""
     if len(size) == 1:
         counts, group = _tabulated(count[:, 0])
         return function(counts[:, None], size)[group]

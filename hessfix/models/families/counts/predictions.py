@@ -39,7 +39,7 @@ class _Counts:
         return -np.expm1(-np.exp(self.family.log_hazard(self._indices(log_mean, draws))))
 
     def mean_above(self, threshold: int, log_mean: Array, draws: Array) -> Array:
-        """The mean, given that the count exceeds `threshold`."""
+        """Return the mean, given that the count exceeds `threshold`."""
         log_mean = np.maximum(log_mean, _LOWEST_LOG_MEAN)
         mean = np.exp(log_mean)
         if threshold <= 0:

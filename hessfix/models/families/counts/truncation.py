@@ -97,7 +97,7 @@ class _Tail(Modified):
 
 
 def truncated_likelihood(rows: RegressionData, counts: CountFamily, threshold: int, simpler: str) -> Likelihood:
-    """The likelihood of rows whose counts all exceed `threshold`."""
+    """Return the likelihood of rows whose counts all exceed `threshold`."""
     if threshold < 0:
         return count_likelihood(rows, counts)
     likelihood = count_likelihood(rows, counts, Truncated(counts, threshold), simpler=simpler)

@@ -51,7 +51,7 @@ class ZeroInflated(Family):
         return np.asarray(ordinary_total + sum_rows(zeros, None) + positives)
 
     def _shares(self, data: Data, indices: Sequence[Array]) -> tuple[Array, Array]:
-        """The probability that a row is an excess zero, given its count, and that it is not."""
+        """Return the probability that a row is an excess zero, given its count, and that it is not."""
         (inflation, log_mean, *alpha), zero = indices, np.flatnonzero(data[0][:, 0] == 0)
         excess, ordinary = np.zeros(inflation.shape), np.ones(inflation.shape)
         if len(zero):

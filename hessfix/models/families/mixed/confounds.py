@@ -15,7 +15,7 @@ _PARALLEL = 1 - 1e-12  # the cosine between two vectors that are multiples but f
 def confounds(
     names: Sequence[str], variances: Indices, groups: Sequence[Group], absorbed: Sequence[int]
 ) -> list[Confound]:
-    """`variances` are the parameters of each effect's variance, in order; `absorbed`, those that fixed effects fit."""
+    """Return the confounded effects. `variances` are their parameters in order; `absorbed`, those fixed effects fit."""
     effects = [names[j].removesuffix(" Var") for j in variances]
     found = [
         Confound(

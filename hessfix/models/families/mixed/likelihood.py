@@ -40,7 +40,7 @@ class _Stack:
 
 
 def split_by_span(design: Array, data: Array) -> tuple[Array, Array, Array]:
-    """`design` and `data` in an orthonormal basis of the design's span, and the rest of `data`."""
+    """Return `design` and `data` in an orthonormal basis of the design's span, and the rest of `data`."""
     if not design.size:
         return design[:0], data[:0], data
     norms = np.linalg.norm(design, axis=0)
@@ -78,7 +78,7 @@ class MixedLikelihood(Likelihood):
         self.cost = 1.5e-6 + sum(map(_seconds, self._stacks))
 
     def criterion(self) -> Likelihood:
-        """For a REML fit, the function that it maximized.
+        """Return, for a REML fit, the restricted likelihood that it maximized.
 
         Where the fixed effects absorb a random effect, ML puts its variance at 0 whatever the data. Only REML shows
         that they say nothing about it, so that is examined, without judging an ML fit's estimates by it.
@@ -99,7 +99,7 @@ class MixedLikelihood(Likelihood):
         return np.concatenate([evaluate(params[first : first + step]) for first in range(0, len(params), step)])
 
     def _contrasts(self, params: Array) -> Array:
-        """Shape (columns, draws): the combinations of the data's columns that are the residuals."""
+        """Return the combinations of the data's columns that are the residuals, shape (columns, draws)."""
         return np.vstack([self._to_basis @ (self._origin - params[:, : self._fixed]).T, np.ones(len(params))])
 
     def notes_at(self, params: Array) -> list[str]:
@@ -139,7 +139,7 @@ class MixedLikelihood(Likelihood):
 
 
 def _triangle(rows: Array) -> Array:
-    """The fewest rows with the same sums of squares and products."""
+    """Return the fewest rows with the same sums of squares and products."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
@@ -158,7 +158,7 @@ def _times(array: Array, matrix: Array) -> Array:
 
 
 def _sufficient_statistics(groups: Sequence[Group], data: Array) -> tuple[Array, list[_Stack]]:
-    """What the random effects cannot reach, and the rest with the groups of equal design pooled."""
+    """Return what the random effects cannot reach, and the rest with the groups of equal design pooled."""
     loadings_by_key: dict[bytes, Array] = {}
     within, data_by_key = [], defaultdict(list)
     for group in groups:
@@ -184,7 +184,7 @@ def _sufficient_statistics(groups: Sequence[Group], data: Array) -> tuple[Array,
 
 
 def _independent_blocks(group: Group, rotated: Array, data: Array) -> list[tuple[Array, Array]]:
-    """The loadings and data of parts of a group that are uncorrelated whatever the parameters."""
+    """Return the loadings and data of parts of a group that are uncorrelated whatever the parameters."""
     size, order = len(rotated), group.correlated.shape[1]
     if not size:
         return []
@@ -216,7 +216,7 @@ def _seconds(stack: _Stack) -> float:
 
 
 def _whiten(stack: _Stack, variances: Array, data: Array) -> tuple[Array, Array]:
-    """``inv(L) @ data`` and ``log|L L'|`` for the Cholesky factor L of each design and draw; NaN if there is none.
+    """Return ``inv(L) @ data`` and ``log|L L'|`` for each design's and draw's Cholesky factor L; NaN if it has none.
 
     `data` has shape (size, copies, designs, draws), and is overwritten.
     """

@@ -71,7 +71,7 @@ def _own_loglike(model: Any, free: Mask, params: Array) -> float:
 
 
 def _free_parameters(model: Any, result: Any) -> Mask:
-    """Which entries of `params` were estimated, refusing any restriction but that of independent effects."""
+    """Return which entries of `params` were estimated, refusing any restriction but that of independent effects."""
     everything = np.ones(model.k_fe + model.k_re2 + model.k_vc, dtype=bool)
     if result is None:
         return everything

@@ -19,7 +19,7 @@ _AMPLE = 40  # with this many effects to spare, no count of degrees of freedom c
 
 
 def _effect_units(groups: Sequence[Group]) -> Array:
-    """For each variance, in order, the standard deviation at which its effects move the outcome by about 1."""
+    """Return, for each variance in order, the standard deviation at which its effects move the outcome by about 1."""
     correlated = np.vstack([group.correlated for group in groups])
     squares = [(correlated**2).sum(axis=0)]
     squares.append(np.sum([[(part**2).sum() for part in group.components] for group in groups], axis=0))
@@ -28,7 +28,7 @@ def _effect_units(groups: Sequence[Group]) -> Array:
 
 
 def _centring(groups: Sequence[Group], off_centre: float = _OFF_CENTRE) -> Array:
-    """T such that ``design @ T`` has its slopes' columns centred, if there is an intercept and any is far off centre.
+    """Return T such that ``design @ T`` has centred slopes, if there is an intercept and any is far off centre.
 
     With a slope on years, the intercept at year 0 is correlated with it to within a hair of -1, whatever the data.
     """
@@ -41,7 +41,7 @@ def _centring(groups: Sequence[Group], off_centre: float = _OFF_CENTRE) -> Array
 
 
 def variance_starts(groups: Sequence[Group]) -> list[Array]:
-    """Uncorrelated effects of moderate, large and small size."""
+    """Return starting variances for uncorrelated effects of moderate, large and small size."""
     move = _centring(groups)
     variances = _effect_units([replace(group, correlated=group.correlated @ move) for group in groups]) ** 2
     covariance = move * variances[: len(move)] @ move.T
@@ -50,7 +50,7 @@ def variance_starts(groups: Sequence[Group]) -> list[Array]:
 
 
 def _prior_units(groups: Sequence[Group]) -> Array:
-    """Like `_effect_units`, but for correlated effects in the terms of a fixed coefficient's prior."""
+    """Return `_effect_units`, but for correlated effects in the terms of a fixed coefficient's prior."""
     units, design = _effect_units(groups), np.vstack([group.correlated for group in groups])
     order, norms = design.shape[1], np.linalg.norm(design, axis=0)
     if order > 1 and norms.all():
@@ -72,7 +72,7 @@ class _Spans:
         self.data = np.column_stack([basis, endog - basis @ (basis.T @ endog)])
 
     def compare(self, designs: Sequence[Array]) -> tuple[int, int, float]:
-        """The number of effects, how many the fixed effects leave free, and the sum of squares that neither fits."""
+        """Return the number of effects, how many the fixed effects leave free, and the squares that neither fits."""
         parts = [
             split_by_span(design, self.data[group.rows]) for design, group in zip(designs, self.groups, strict=True)
         ]
@@ -83,7 +83,7 @@ class _Spans:
         return effects, effects + basis.shape[1] - self.rank, float(residuals @ residuals)
 
     def count(self, designs: Sequence[Array]) -> tuple[int, int]:
-        """The first two of those, or lower limits that are ample."""
+        """Return the two counts of `compare`, or lower limits that are ample."""
         reached = sum(bool(design.any()) for design in designs)
         return (reached, reached - self.rank) if reached - self.rank > _AMPLE else self.compare(designs)[:2]
 
@@ -136,7 +136,7 @@ def describe_variances(likelihood: MixedLikelihood, groups: Sequence[Group], end
 
 
 def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width: float) -> list[HeavyTail]:
-    """A half-t on each standard deviation, with a uniform correlation matrix (Barnard, McCulloch and Meng 2000).
+    """Return a half-t on each standard deviation, with uniform correlations (Barnard, McCulloch and Meng 2000).
 
     An intercept's variance and correlations are those at the means of the slopes' columns, wherever their zeros are.
     """
@@ -156,7 +156,7 @@ def _weak_priors(groups: Sequence[Group], variances: Indices, first: int, width:
 
 
 def _tail_shapes(spans: _Spans, order: int) -> list[tuple[float, int, int]]:
-    """For each variance v, the a with P(variance > v) ~ v ** -a under a flat prior, and the counts behind it.
+    """Return for each variance the a with P(variance > v) ~ v ** -a under a flat prior, and the counts behind it.
 
     The likelihood falls like ``v ** (-free / 2)``, against the volume of the covariances that grow with v.
     """

@@ -122,7 +122,7 @@ def _product(factors: list[LagFactor], columns: Array, length: int) -> Array:
 
 
 def _solve(matrices: Array, right: Array) -> Array:
-    """Batched, with NaN for a singular matrix."""
+    """Solve a stack of linear systems, with NaN for a singular matrix."""
     try:
         return np.asarray(np.linalg.solve(matrices, right), dtype=float)
     except np.linalg.LinAlgError:
@@ -131,7 +131,7 @@ def _solve(matrices: Array, right: Array) -> Array:
 
 
 def _state_covariance(ar: Array, ma: Array) -> Array:
-    """The stationary P = T P T' + R R' for a unit innovation variance, T being a companion matrix.
+    """Return the stationary P = T P T' + R R' for a unit innovation variance, T being a companion matrix.
 
     Adding that equation up along the diagonals of P leaves a linear system for its first row.
     """
@@ -155,7 +155,7 @@ def _state_covariance(ar: Array, ma: Array) -> Array:
 
 
 def _early_moments(ar: Array, with_present: Array, noise: Array) -> tuple[Array, Array]:
-    """The covariance of the noisy early values, and their covariance with the state."""
+    """Return the covariance of the noisy early values, and their covariance with the state."""
     lost = noise.shape[1]
     with_lag = np.zeros((lost + 1, *ar.shape))
     with_lag[0] = with_present
@@ -184,7 +184,7 @@ def _divide(series: Array, polynomial: Array) -> None:
 
 
 def _integrate_past(filtered: Array, response: Array, past: Array) -> tuple[Array, Array]:
-    """``e' inv(V) e`` and ``log|V|`` for ``V = I + H past H'``."""
+    """Return ``e' inv(V) e`` and ``log|V|`` for ``V = I + H past H'``."""
     count, order = len(filtered), past.shape[1]
     gram, along = np.empty((order, order, past.shape[0])), np.empty((past.shape[0], order, 1))
     for j in range(order):
@@ -201,7 +201,7 @@ def _integrate_past(filtered: Array, response: Array, past: Array) -> tuple[Arra
 
 
 def _integrate_gaps(gaps: Gaps, series: Array, ar: Array, past: Array, early: _Early | None) -> tuple[Array, Array]:
-    """The same, with the errors in the filled values integrated out too."""
+    """Return what `_integrate_past` does, with the errors in the filled values integrated out too."""
     filtered, response = series.transpose(1, 2, 0)
     through_both = response.copy()
     for lag in np.flatnonzero(ar.any(axis=1)) + 1:
@@ -225,12 +225,12 @@ def _integrate_gaps(gaps: Gaps, series: Array, ar: Array, past: Array, early: _E
 
 
 def _residual(gram: Array) -> tuple[Array, Array]:
-    """The squares that the other columns leave of the first, and the log determinant of their own products."""
+    """Return the squares that the other columns leave of the first, and the log determinant of their own products."""
     others, along = gram[:, 1:, 1:], gram[:, 1:, :1]
     sign, log_det = np.linalg.slogdet(others)
     return gram[:, 0, 0] - (along * _solve(others, along)).sum(axis=(1, 2)), np.where(sign > 0, log_det, np.nan)
 
 
 def _if_sound(squares: Array, total: Array, is_definite: Mask) -> Array:
-    """Where a subtraction from the `total` has lost its digits, the likelihood could be far too high."""
+    """Return `squares`, or NaN where subtracting from `total` lost their digits and could inflate the likelihood."""
     return np.where(is_definite & (squares > _DIGITS_LEFT * total), squares, np.nan)

@@ -40,7 +40,7 @@ class SeriesLikelihood(FunctionLikelihood):
         self.reference = function
 
     def is_valid(self, params: Array) -> Mask:
-        """Whether each row is in the valid region, its edges included."""
+        """Return whether each row is in the valid region, its edges included."""
         with np.errstate(all="ignore"):
             working = params if self.chart is None else self.chart.to_working(params)
         slack = np.zeros(self.size)
@@ -91,7 +91,7 @@ class SeriesLikelihood(FunctionLikelihood):
 
 
 def new_likelihood(function: Callable[[Array], float], model: Any, result: Any) -> SeriesLikelihood:
-    """An unrestricted likelihood with the model's names and the fit's estimates."""
+    """Return an unrestricted likelihood with the model's names and the fit's estimates."""
     if getattr(model, "_has_fixed_params", False):
         raise unsupported("a model inside `fix_params`", "Call hessfix after leaving that block.")
     if not len(model.param_names):
@@ -103,7 +103,7 @@ def new_likelihood(function: Callable[[Array], float], model: Any, result: Any) 
 
 
 def own_start(model: Any) -> Any:
-    """The model's starting values, or None: they come from regressions that can fail where the likelihood does not."""
+    """Return the model's starting values, or None: their regressions can fail where the likelihood does not."""
     try:
         return model.start_params
     except (ValueError, IndexError, NotImplementedError):

@@ -88,7 +88,7 @@ def adapt_ets(model: Any, result: Any) -> Likelihood:
 
 
 def _own_bounds(model: Any, result: Any) -> dict[str, Any]:
-    """`bounds` as they were in this fit, or as they were given. Every constrained fit leaves its values there."""
+    """Return `bounds` as they were in this fit, or as given. Every constrained fit leaves its values there."""
     bounds = {
         name: pair
         for name, pair in model.bounds.items()
@@ -108,7 +108,7 @@ def _own_bounds(model: Any, result: Any) -> dict[str, Any]:
 
 
 def _ets_start(model: Any) -> Array:
-    """The model's start, with the seasonal states in the order that ``loglike`` reads them: the latest first."""
+    """Return the model's start, with the seasonal states in the order that ``loglike`` reads them: the latest first."""
     if model.has_seasonal and model.initialization_method == "estimated":
         model.initial_seasonal = np.array(model.initial_seasonal, dtype=float)[::-1]
         if model.seasonal == "mul" and model.trend == "add":

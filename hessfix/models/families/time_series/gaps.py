@@ -23,7 +23,7 @@ class Gaps:
         return np.where(lags >= 0, self.differences[np.maximum(lags, 0)], 0.0)
 
     def effects(self, response: Array) -> Array:
-        """Shape (draws, gaps, times): each error's effect on the innovations, given a difference's (draws, times)."""
+        """Return each error's effect on the innovations, (draws, gaps, times), given a difference's (draws, times)."""
         lost, length = len(self.differences) - 1, response.shape[1]
         effects = np.zeros((len(response), len(self.times), length))
         for lag in np.flatnonzero(self.differences):
@@ -34,6 +34,6 @@ class Gaps:
 
 
 def shifts(response: Array, count: int) -> Array:
-    """Shape (draws, count, times): the `response`, of shape (draws, times), delayed by 0 to `count` - 1."""
+    """Return the `response`, of shape (draws, times), delayed by 0 to `count` - 1: shape (draws, count, times)."""
     padded = np.pad(response, ((0, 0), (count - 1, 0)))
     return sliding_window_view(padded, response.shape[1], axis=1)[:, ::-1]

@@ -76,7 +76,7 @@ class HamiltonKernel:
 
 
 def _steady_state(transition: Array) -> Array:
-    """By eliminating one regime at a time, which never subtracts and so is accurate for nearly absorbing regimes."""
+    """Return the stationary shares. Eliminating regimes never subtracts, so it suits nearly absorbing ones."""
     rates = transition.copy()
     for last in range(len(rates) - 1, 0, -1):
         rates[last, :last] /= rates[:last, last].sum(axis=0)

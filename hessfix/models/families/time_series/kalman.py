@@ -25,7 +25,7 @@ _PULL = 0.3  # standard errors by which the start may move a first forecast with
 
 
 def _compiled_caches(owner: Any) -> Iterator[dict[str, Any]]:
-    """These share arrays with one another. In a copy they would not, and new parameters would be silently ignored."""
+    """Yield the caches that share arrays. In a copy they would not, and new parameters would be silently ignored."""
     attributes = vars(owner)
     yield from (attributes[name] for name in _CACHES if name in attributes)
     for part in (attributes.get("initialization"), *attributes.get("blocks", {}).values()):
@@ -61,7 +61,7 @@ class KalmanLoglike:
 
 
 def kalman_likelihood(model: Any, result: Any) -> tuple[SeriesLikelihood, Any]:
-    """An unrestricted likelihood, and the private model behind it."""
+    """Return an unrestricted likelihood, and the private model behind it."""
     loglike = KalmanLoglike(model)
     private = loglike.model
     likelihood = new_likelihood(loglike, private, result)

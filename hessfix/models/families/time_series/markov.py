@@ -142,7 +142,7 @@ def _switches(columns: Indices) -> Mask:
 
 
 def _starts(likelihood: MarkovLikelihood, regression: SeriesRegression) -> list[Array]:
-    """Persistent regimes that differ in their coefficients, in everything, and in their variances.
+    """Return starts with persistent regimes that differ in their coefficients, in everything, and in their variances.
 
     The first start sets the scale of any prior on the variances, so there they are equal.
     """

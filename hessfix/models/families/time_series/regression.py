@@ -22,7 +22,7 @@ _COLLINEAR = 1e-7  # share of the constant's length that other columns leave, un
 
 
 def difference_polynomial(order: int, seasonal_order: int = 0, period: int = 0) -> Array:
-    """The coefficients of ``(1 - L) ** order * (1 - L ** period) ** seasonal_order``."""
+    """Return the coefficients of ``(1 - L) ** order * (1 - L ** period) ** seasonal_order``."""
     polynomial = np.ones(1)
     for lag in [1] * order + [period] * seasonal_order:
         polynomial = np.convolve(polynomial, np.r_[1.0, np.zeros(lag - 1), -1.0])
@@ -77,7 +77,7 @@ class SeriesRegression:
             )
 
     def predictors(self, columns: Indices, absorbed_by: str = "") -> list[Predictor]:
-        """The regression as the model sees it, if there is one."""
+        """Return the regression as the model sees it, if there is one."""
         if not len(columns):
             return []
         scale = float(self.endog.std()) or np.sqrt(self.variance)
@@ -88,7 +88,7 @@ class SeriesRegression:
         return [Predictor(self.exog, columns, self.labels, outcome_scale=scale)]
 
     def mean_tails(self, columns: Indices, lags: Sequence[int]) -> list[HeavyTail]:
-        """The tail of the constant, whose variance grows without limit as errors with these lags near a unit root."""
+        """Return the constant's tail: its variance grows without limit as errors with these lags near a unit root."""
         constant = np.flatnonzero((np.ptp(self.exog, axis=0) <= _CONSTANT * np.abs(self.exog[0])) & (self.exog[0] != 0))
         if len(constant) != 1 or not len(lags) or _unit_root_drop(self.residuals, lags) > _NEGLIGIBLE_DROP:
             return []
@@ -123,7 +123,7 @@ class SeriesRegression:
 
 
 def _unit_root_drop(series: Array, lags: Sequence[int]) -> float:
-    """At least how far the log-likelihood of a stationary autoregression falls when its coefficients add up to 1."""
+    """Return a lower bound on the fall in a stationary autoregression's log-likelihood if its coefficients sum to 1."""
     longest = max(lags)
     if len(series) - longest <= len(lags) + 2:
         return 0.0

@@ -134,7 +134,7 @@ def _make_invertible(likelihood: SeriesLikelihood, layout: _Layout) -> None:
 
 
 def _kernel(model: Any, layout: _Layout) -> ArmaKernel | None:
-    """The batched likelihood, for the models that it describes."""
+    """Return the batched likelihood, for the models that it describes."""
     lost, endog = len(layout.differences) - 1, np.asarray(model.endog, dtype=float).ravel()
     has_intercept = len(layout.trend) > 0
     if (

@@ -61,7 +61,7 @@ def adapt_unobserved_components(model: Any, result: Any) -> Likelihood:
 
 
 def _differences(model: Any) -> Array:
-    """The lag polynomial that removes the components whose starting values are diffuse."""
+    """Return the lag polynomial that removes the components whose starting values are diffuse."""
     factors = [np.ones(model.seasonal_periods)] if model.seasonal else []
     if model.freq_seasonal:
         harmonics = zip(model.freq_seasonal_periods, model.freq_seasonal_harmonics, strict=True)

@@ -36,7 +36,7 @@ _COMES_BACK = 1e-6  # relative error of a transform and its inverse
 
 
 def adapts_state_space(*class_names: str) -> Callable[[Build], Build]:
-    """Like `adapts`, but a subclass that redefines the model is probed instead."""
+    """Register an adapter as `adapts` does, but have a subclass that redefines the model probed instead."""
 
     def register(build: Build) -> Build:
         @adapts(*class_names, open_ended=True)
@@ -53,7 +53,7 @@ def adapts_state_space(*class_names: str) -> Callable[[Build], Build]:
 
 
 def probe_model(model: Any, result: Any) -> Likelihood:
-    """The likelihood on the range of ``transform_params``, where the system's matrices are those of a process."""
+    """Return the likelihood on the range of ``transform_params``, where the system's matrices describe a process."""
     require_finite(np.where(np.isnan(model.endog), 0.0, model.endog), "the series")
     if result is not None and not len(model.param_names):
         raise unsupported("a custom state space model with no `param_names`", "Give it those, or `start_params`.")
@@ -72,7 +72,7 @@ def probe_model(model: Any, result: Any) -> Likelihood:
 
 
 def _is_a_process(ssm: Any) -> bool:
-    """Whether the covariances are semidefinite, and the states that start as stationary are so."""
+    """Return whether the covariances are semidefinite, and the states that start as stationary are so."""
     for covariance in (ssm.obs_cov, ssm.state_cov):
         matrices = np.real(covariance).T
         variances = np.diagonal(matrices, axis1=1, axis2=2)
