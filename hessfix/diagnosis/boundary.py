@@ -14,12 +14,10 @@ _COINCIDE = 0.995  # a correlation that prints as 1.00
 _NEARBY = 6.0  # standard deviations from the peak, within which a limit would cut the posterior
 
 
-def edge_findings(
-    surface: Surface, edges: list[tuple[int, int]], explained: Mask, peak: Peak | None = None
-) -> list[Finding]:
+def edge_findings(surface: Surface, edges: list[tuple[int, int]], explained: Mask, peak: Peak) -> list[Finding]:
     """Return a finding for each edge that the peak has reached, unless another cause has `explained` the parameter."""
     findings, chart = [], surface.likelihood.chart
-    if peak is not None and isinstance(chart, CovarianceChart | MovedCovarianceChart) and len(chart.variances) > 2:
+    if isinstance(chart, CovarianceChart | MovedCovarianceChart) and len(chart.variances) > 2:
         partial = [(j, side) for j, side in edges if j in chart.columns and j not in chart.variances]
         if any(not explained[j] and (j, -side) not in edges for j, side in partial):
             findings.append(_closest_effects(surface, peak, chart.variances))

@@ -159,7 +159,7 @@ def _describe_maximum(examination: Examination, estimate: Array | None) -> None:
     surface, likelihood, peak = examination.surface, examination.likelihood, examination.peaks[0]
     edges, explained = edges_reached(surface, peak), support(examination.undetermined)
     is_separated = examination.separation.span.size or len(examination.design.separated)
-    examination.findings += boundary.edge_findings(surface, edges, explained)
+    examination.findings += boundary.edge_findings(surface, edges, explained, peak)
     if not likelihood.concave and _is_unbounded(examination, explained):
         examination.unbounded = True
         examination.findings.append(boundary.unbounded_finding())

@@ -222,6 +222,17 @@ def test_random_effects_that_coincide_are_named(survey, options, sentence):
     assert sentence in message(model, "flat")
 
 
+@pytest.mark.parametrize(("twin", "other"), [("x", "z"), ("z", "x")])
+def test_of_three_singular_random_effects_the_pair_that_coincides_is_named(twin, other):
+    """Each group's slope on `twin` is its intercept, and every group has the same errors, which so add no variance."""
+    rng = np.random.default_rng(0)
+    unit, (shared, own) = np.repeat(np.arange(30), 10), rng.normal(size=(2, 30))
+    rows = pd.DataFrame(np.tile(rng.normal(size=(10, 3)), (30, 1)), columns=["x", "z", "error"]).assign(unit=unit)
+    rows["y"] = shared[unit] * (1 + rows[twin]) + own[unit] * rows[other] + rows.error
+    told = message(smf.mixedlm("y ~ x + z", rows, groups="unit", re_formula="~x + z"), "boundary")
+    assert f"The random effects unit and {twin} coincide: their correlation is +1.00" in told
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_near_separation_is_found_in_a_converged_fit(seed):
     x = np.sort(np.random.default_rng(seed).normal(size=30))
