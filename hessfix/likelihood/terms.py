@@ -39,13 +39,13 @@ class Term:
         return ":".join(self.levels) if self.codings else self.name
 
     def cell(self, number: int) -> dict[str, Any]:
-        """The level of each factor in a cell that `cells_of` numbered."""
+        """Return the level of each factor in a cell that `cells_of` numbered."""
         position = np.unravel_index(number, [len(levels) for levels in self.levels.values()])
         return {factor: levels[k] for (factor, levels), k in zip(self.levels.items(), position, strict=True)}
 
 
 def design_terms(predictor: Predictor, formula: Sequence[Term]) -> list[Term]:
-    """The formula's terms; then, of the other columns, one for each factor and each column left. In column order."""
+    """Return, in column order, the formula's terms and one for each factor and each single column that is left."""
     terms, labels = list(formula), predictor.labels
     left = set(range(len(labels))) - {int(j) for term in terms for j in term.columns}
     for factor in predictor.factors if len(left) > 1 else []:
@@ -57,7 +57,7 @@ def design_terms(predictor: Predictor, formula: Sequence[Term]) -> list[Term]:
 
 
 def _is_no_accident(factor: Factor, labels: Sequence[str]) -> bool:
-    """Whether the columns share a name, or are too common to miss each other by chance."""
+    """Return whether the columns share a name, or are too common to miss each other by chance."""
     if not factor.is_indicators or all(labels[j].startswith(factor.name) for j in factor.positions):
         return True
     counts = np.bincount(factor.codes) @ factor.contrasts
@@ -65,7 +65,7 @@ def _is_no_accident(factor: Factor, labels: Sequence[str]) -> bool:
 
 
 def factor_term(factor: Factor, labels: Sequence[str]) -> Term:
-    """A factor that no formula describes. A level is named after its indicator, and is None if it has none."""
+    """Return a factor that no formula describes. A level is named after its indicator, and is None if it has none."""
     own = tuple(labels[j] for j in factor.positions)
     levels: list[str | None] = [None] * factor.levels
     if factor.is_indicators:
@@ -77,7 +77,7 @@ def factor_term(factor: Factor, labels: Sequence[str]) -> Term:
 
 
 def cells_of(term: Term, terms: Sequence[Term], exog: Array) -> Indices:
-    """The cell of each row in a term of factors, under any contrasts; -1 where the columns do not tell.
+    """Return the cell of each row in a term of factors, under any contrasts; -1 where the columns do not tell.
 
     A random combination of the columns that code those factors takes one value in each cell.
     """

@@ -26,13 +26,13 @@ class _Written:
 
 
 def specification(model: Any) -> Any:
-    """What the formula engine remembers of the right-hand side; None if the model has no formula."""
+    """Return what the formula engine remembers of the right-hand side; None if the model has no formula."""
     found = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     return getattr(found, "rhs", found)
 
 
 def formula_terms(model: Any, labels: Sequence[str]) -> list[Term]:
-    """The terms of the model's formula, with their positions among these column labels. Empty without a formula."""
+    """Return the formula's terms, with their positions among these column labels. Empty without a formula."""
     # A frame from patsy's `dmatrix` carries its own description.
     spec = specification(model) or getattr(model.data.orig_exog, "__dict__", {}).get("design_info")
     if not hasattr(spec, "terms"):
@@ -46,7 +46,7 @@ def formula_terms(model: Any, labels: Sequence[str]) -> list[Term]:
 
 
 def predictor_terms(model: Any, predictors: Sequence[Predictor]) -> dict[int, list[Term]]:
-    """The formula's terms in each of the predictors, by its position, whose columns the formula names."""
+    """Return the formula's terms in each of the predictors, by its position, whose columns the formula names."""
     found: dict[int, list[Term]] = {}
     for k, predictor in enumerate(predictors):
         if k and predictor.labels is predictors[k - 1].labels:  # the classes of a multinomial model
@@ -102,7 +102,7 @@ def _term(written: _Written, position: dict[str, int], known: set[str]) -> Term:
 
 
 def _parse(code: str) -> ast.expr:
-    """A factor's code, with each quoted name, ``Q("a b")`` or in backticks, as a plain one."""
+    """Return a factor's code, with each quoted name, ``Q("a b")`` or in backticks, as a plain one."""
 
     class Unquote(ast.NodeTransformer):
         def visit_Call(self, node: ast.Call) -> ast.AST:
@@ -119,7 +119,7 @@ def _parse(code: str) -> ast.expr:
 
 
 def _plain_name(code: str) -> str:
-    """``state`` for ``C(state, Sum)``."""
+    """Return a factor's variable, such as ``state`` for ``C(state, Sum)``."""
     node = _parse(code)
     if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "C" and node.args:
         return ast.unparse(node.args[0])

@@ -23,7 +23,7 @@ _ENOUGH_ROWS, _ROWS_PER_COLUMN = 20_000, 200
 
 
 def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask]) -> Prior:
-    """Parameters that are in no equation get the minimal prior, and any weak one of their own."""
+    """Return the default prior. Parameters in no equation get the minimal prior, and any weak one of their own."""
     likelihood, free = examination.likelihood, examination.ridges.free
     blocks = [block for block in likelihood.information if free[block.columns].any()]
     prior = Prior(names=tuple(likelihood.names), is_automatic=bool(blocks), is_centred=bool(blocks))
@@ -49,7 +49,7 @@ def automatic_prior(examination: Examination, still_open: Callable[[Prior], Mask
 
 
 def _narrowed(term: Term, likelihood: Likelihood) -> Term:
-    """A level with no count above zero is missing from a hurdle's count part, but its predictions need that part.
+    """Return a narrower term for a level that a hurdle's count part lacks (it has only zeros) but must predict.
 
     The usual prior along such a ridge would make its mean count 23 times the others', and this one makes it 1.6 times.
     """
@@ -88,7 +88,7 @@ def _regression_prior(examination: Examination, block: RowInformation) -> Recipe
 
 
 def _is_negligible(examination: Examination, slopes: Array, densities: Logistics, point: Array) -> bool:
-    """Whether a flat prior gives the same answer."""
+    """Return whether a flat prior gives the same answer."""
     likelihood = examination.likelihood
     if not likelihood.concave or examination.separation.span.shape[1] or len(likelihood.information) > 1:
         return False

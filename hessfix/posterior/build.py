@@ -64,7 +64,7 @@ def build_posterior(likelihood: Likelihood, examination: Examination, given: Pri
 
 
 def search_faults(examination: Examination) -> list[Fault]:
-    """Those that follow if no maximum was reached."""
+    """Return the faults that follow if no maximum was reached."""
     faults = []
     if examination.unbounded:
         text = "The likelihood has no maximum that could be found: the fit was still improving when the search ended."
@@ -76,7 +76,7 @@ def search_faults(examination: Examination) -> list[Fault]:
 
 
 def _chosen(likelihood: Likelihood, examination: Examination, given: Prior | str) -> Prior:
-    """The prior that `given` stands for on this sample."""
+    """Return the prior that `given` stands for on this sample."""
 
     def still_open(trial: Prior) -> Mask:
         return check_existence(likelihood, examination, trial).lacking

@@ -30,7 +30,7 @@ Term: TypeAlias = Any
 
 
 def log_density(prior: Prior, names: list[str], params: Array) -> Array:
-    """For a user's points, which unlike a sampler's may lie on the wrong side of a half-t."""
+    """Return the log prior at a user's points, which unlike a sampler's may lie on the wrong side of a half-t."""
     ends = np.full(len(names), np.inf)
     values = PriorDensity(prior, Domain(tuple(names), -ends, ends)).log_density(params)
     positive = [
@@ -40,7 +40,7 @@ def log_density(prior: Prior, names: list[str], params: Array) -> Array:
 
 
 def form_matrix(terms: list[Term], names: list[str]) -> Array:
-    """A row for each term, such that ``matrix @ params`` is what it is a prior on."""
+    """Return a row for each term, such that ``matrix @ params`` is what it is a prior on."""
     positions = {name: j for j, name in enumerate(names)}
     matrix = np.zeros((len(terms), len(names)))
     for row, term in zip(matrix, terms, strict=True):
@@ -108,7 +108,7 @@ class PriorDensity:
         return np.asarray(gradient + self._power * sum(part.gradient(params) for part in self._prior.parts))
 
     def hessian(self, params: Array, basis: Array) -> Array:
-        """``basis.T @ H @ basis`` at one point."""
+        """Return ``basis.T @ H @ basis`` at one point."""
         squares, rotated = (self._forms @ params - self._centers) ** 2, self._forms @ basis
         hessian = -(rotated.T * ((self._df + 1) * (self._df - squares) / (self._df + squares) ** 2)) @ rotated
         if len(self._variances):
@@ -146,7 +146,7 @@ class PriorDensity:
 
 
 def _stretched(frozen: Any, width: float) -> Callable[[Array], Array]:
-    """The log density, `width` times as wide about its median or its only limit; flattened if it has two limits."""
+    """Return the log density, `width` times as wide about its median or only limit; flattened if it has two limits."""
     finite = [end for end in frozen.support() if np.isfinite(end)]
     if len(finite) == 2:
         return lambda values: frozen.logpdf(values) / width**2

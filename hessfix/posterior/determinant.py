@@ -24,16 +24,16 @@ class Determinant:
 
     @classmethod
     def of(cls, information: Information, likelihood: Likelihood, free: Mask) -> "Determinant":
-        """`free` marks the parameters of the model without its redundant columns."""
+        """Return the determinant over the `free` parameters, those of the model without its redundant columns."""
         return cls(information, orthonormal_basis(likelihood, free)[:, information.columns[free[information.columns]]])
 
     def at(self, params: Array) -> tuple[float, Array]:
-        """The log determinant, and a root of the inverse information. Minus infinity and NaN if that is singular."""
+        """Return the log determinant and a root of the inverse information; minus infinity and NaN if singular."""
         values, roots = self.factored(self.information.matrix(params, self.basis)[None])
         return float(values[0] + params[self.information.logged].sum()), roots[0]
 
     def factored(self, matrices: Array) -> tuple[Array, Array]:
-        """The same for several matrices of the information in this basis, without the factor for the distances."""
+        """Return `at` for a stack of information matrices in this basis, without the factor for the distances."""
         inverses = np.empty_like(matrices)
         for k, matrix in enumerate(matrices):
             factor, failed = lapack.dpotrf(matrix)
@@ -44,7 +44,7 @@ class Determinant:
         return values, self.basis @ inverses
 
     def slopes(self, params: Array, root: Array) -> Array:
-        """The gradient, by the distances themselves for the parameters that are their logs."""
+        """Return the gradient, by the distances themselves for the parameters that are their logs."""
         slopes, logged = self.information.gradient(params, root), self.information.logged
         slopes[logged] += np.exp(-params[logged])
         return slopes

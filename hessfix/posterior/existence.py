@@ -33,7 +33,7 @@ class Existence:
         return self.improper | self.heavy
 
     def faults(self, names: list[str], prior: str) -> list[Fault]:
-        """`prior` is "this" or "a flat"."""
+        """Return the faults of a missing posterior or variance. `prior` is "this" or "a flat"."""
         endless = (
             f"Ever more extreme values fit about as well: under {prior} prior the posterior does not integrate along "
             "{}, so it has no mean."
@@ -48,7 +48,7 @@ class Existence:
 
 
 def posterior_surface(likelihood: Likelihood, examination: Examination, prior: Prior, jacobian: bool) -> Surface:
-    """The posterior, on a box narrowed to where the prior is positive, and in the chart that suits the prior."""
+    """Return the posterior, on a box narrowed to where the prior is positive, and in the chart that suits the prior."""
     domain = examination.domain
     for name, frozen in prior.distributions.items():
         j, (lower, upper) = likelihood.names.index(name), frozen.support()
@@ -69,7 +69,7 @@ def posterior_surface(likelihood: Likelihood, examination: Examination, prior: P
 
 
 def check_existence(likelihood: Likelihood, examination: Examination, prior: Prior) -> Existence:
-    """Exactly for collinearity and separation under normal and t priors; otherwise by walking the posterior."""
+    """Check collinearity and separation exactly under normal and t priors, and all else by walking the posterior."""
     names, size = likelihood.names, likelihood.size
     improper, heavy = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     if prior.jeffreys:  # it falls exponentially along every separating direction

@@ -14,7 +14,7 @@ _WORDS = ("auto", "minimal", "flat", "jeffreys")
 
 
 def read_prior(prior: Any, names: list[str] | None) -> Prior | str:
-    """A `Prior`, or one of the words whose meaning depends on the diagnosis. Names are checked if they are known."""
+    """Return a `Prior`, or a word whose meaning depends on the diagnosis. Names are checked if they are known."""
     if isinstance(prior, str) and prior in _WORDS:
         return Prior() if prior == "flat" else prior
     if isinstance(prior, Mapping) or type(prior).__name__ == "Series":

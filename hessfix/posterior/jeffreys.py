@@ -41,7 +41,7 @@ class RootDeterminant:
         return cls(predictor.exog, offset, trials, information.weight, design, 5 * likelihood.cost)
 
     def row_weights(self, params: Array) -> Array:
-        """Shape (draws, rows)."""
+        """Return the Fisher weight of each row at each draw, shape (draws, rows)."""
         return self.trials * self.weight.value(params @ self.exog.T + self.offset)
 
     def log_density(self, params: Array) -> Array:

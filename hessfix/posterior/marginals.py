@@ -65,7 +65,7 @@ class Section(NamedTuple):
 
 
 def _within_walls(surface: Surface, step: Step) -> Step:
-    """With shorter axes across the crest where its top is level, so that its curvature says nothing of its width."""
+    """Return the step with shorter axes across the crest where its top is level, so that curvature misses its width."""
     crest = step.crest
     if not surface.has_derivatives or not crest.basis.shape[1]:  # differences are taken over about a width
         return step
@@ -115,7 +115,7 @@ def find_marginals(
     hints: dict[int, list[Array]],
     seconds: float,
 ) -> list[Marginal]:
-    """The marginals of the `certain` parameters, and of the `candidates` that are not plainly normal.
+    """Return the marginals of the `certain` parameters, and of the `candidates` that are not plainly normal.
 
     A plateau on which the log-likelihood is under `floor` is ignored. `hints` are points on each one's known plateaus.
     """
@@ -138,7 +138,7 @@ def find_marginals(
 
 
 def _oddness(surface: Surface, peak: Peak, indices: Indices) -> Array:
-    """How far each marginal is from normal, by a few probes on and beside its line; 0 if it is close enough."""
+    """Return how far each marginal is from normal, by a few probes on and beside its line; 0 if it is close enough."""
     rows = peak.basis[indices] / peak.widths[indices, None]
     aside = np.cos(np.outer(indices + 1.0, np.arange(1.0, len(peak.point) + 1)))
     aside -= rows * (aside * rows).sum(axis=1, keepdims=True)
@@ -183,7 +183,7 @@ class _Side:
         return Ending.OUT_OF_TIME if self._walk.stop is Stop.OUT_OF_TIME else Ending.LOST
 
     def _log_squares(self, section: Section, since: Section) -> Array:
-        """What each second moment would gain if the stretch `since` another section were all like this one."""
+        """Return what each second moment would gain if the stretch `since` another section were all like this one."""
         squares = (section.means - self.sections[0].means) ** 2 + section.variances
         length = abs(section.step.point[self._j] - since.step.point[self._j])
         return np.asarray(np.log(squares * length + 1e-300) + section.log_height)
@@ -200,7 +200,7 @@ class _Side:
         self._depth = max(other.log_height for other in self.sections) - section.log_height
 
     def _is_low_plateau(self, section: Section) -> bool:
-        """Whether a second moment grows again, where the likelihood is so low that this is ignored."""
+        """Return whether a second moment grows again, where the likelihood is so low that this is ignored."""
         if self._depth < _FAR_DOWN:
             return False
         before, now = (self._log_squares(one, self.sections[0]) for one in (self.sections[-1], section))
@@ -214,7 +214,7 @@ class _Side:
 
 
 def _filled_in(surface: Surface, marginal: Marginal, deadline: float) -> Marginal:
-    """With more sections wherever a smooth curve through them would leave the crest."""
+    """Return the marginal with more sections wherever a smooth curve through them would leave the crest."""
     for _ in range(3 * (len(marginal.sections) > 2 and surface.likelihood.size > 1)):
         sections, points, heights = list(marginal.sections), marginal.points, marginal.log_heights
         middles = (points[1:] + points[:-1]) / 2

@@ -18,7 +18,7 @@ _DF, _SCALE = 7.0, 2.5
 
 
 def minimal_prior(examination: Examination, still_open: Callable[[Prior], Mask], base: Prior | None = None) -> Prior:
-    """`still_open` gives the parameters that have no posterior variance under a prior.
+    """Return the minimal prior. `still_open` gives the parameters that have no posterior variance under a prior.
 
     With a `base`, what that covers needs nothing more, and every parameter that has a weak prior of its own gets it.
     """
@@ -55,12 +55,12 @@ def minimal_prior(examination: Examination, still_open: Callable[[Prior], Mask],
 
 
 def weak_terms(domain: Domain) -> list[Term]:
-    """The priors that the model's dispersions and variance components have by default."""
+    """Return the priors that the model's dispersions and variance components have by default."""
     return [_heavy_tail_term(domain, tail) for tail in domain.weak_priors]
 
 
 def ridge_terms(examination: Examination) -> list[Term]:
-    """Normal priors along the directions that the likelihood ignores, and so on nothing that it can estimate."""
+    """Return normal priors along the directions that the likelihood ignores, and so on nothing that it estimates."""
     peak = examination.ridges.reduction @ examination.surface.space.to_params(examination.peaks[0].point)
     return ridge_prior(examination.likelihood, examination.ridges.directions, peak)
 
@@ -90,7 +90,7 @@ def _predictors(likelihood: Likelihood) -> list[Predictor]:
 
 
 def _unit(likelihood: Likelihood, j: int) -> float | None:
-    """The coefficient at which a typical change in its column has a large effect; None if it has no column."""
+    """Return the coefficient at which a typical change in its column has a large effect; None if it has no column."""
     for predictor in _predictors(likelihood):
         for position in np.flatnonzero(predictor.columns == j):
             return predictor.outcome_scale / predictor.typical_change(int(position))
@@ -113,7 +113,7 @@ def _slope_term(likelihood: Likelihood, domain: Domain, form: Array, j: int, anc
 
 
 def _level_term(likelihood: Likelihood, predictor: Predictor) -> Term:
-    """A prior on the linear predictor at the columns' means, which does not depend on where they have their zero."""
+    """Return a prior on the linear predictor at the columns' means, which does not depend on where their zero is."""
     names = [likelihood.names[j] for j in predictor.columns]
     weights = _weights(names, predictor.means)
     center = 0.0 if predictor.offset is None else -float(np.average(predictor.offset, weights=predictor.weights))
@@ -140,7 +140,7 @@ def _heavy_tail_term(domain: Domain, tail: HeavyTail) -> Term:
 
 
 def _anchor(examination: Examination) -> Array:
-    """The peak, with the parameters on a plateau drawn towards zero for as long as that fits about as well."""
+    """Return the peak, with the parameters on a plateau drawn towards zero for as long as that fits about as well."""
     surface, peak = examination.surface, examination.peaks[0]
     params, loose = surface.space.to_params(peak.point), np.isfinite(examination.plateau_depths)
     if not loose.any():

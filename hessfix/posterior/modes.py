@@ -38,7 +38,7 @@ class Mode:
 
 
 def climb_from(surface: Surface, examination: Examination, peak: Peak, tolerance: float = 1e-4) -> Peak:
-    """The peak of a posterior `surface` that lies nearest to a peak of the likelihood."""
+    """Return the peak of a posterior `surface` that lies nearest to a peak of the likelihood."""
     everything = np.ones(surface.likelihood.size, dtype=bool)
     unchanged = surface.prior is None and surface.space.is_identity and surface.likelihood is examination.likelihood
     if unchanged and not peak.blocked and peak.basis.shape[1] == len(everything):
@@ -56,7 +56,7 @@ def climb_from(surface: Surface, examination: Examination, peak: Peak, tolerance
 
 
 def _best_start(surface: Surface, examination: Examination, peak: Peak) -> Array:
-    """A point between the likelihood's peak, which may be at infinity or on an edge, and a benign start."""
+    """Return a point between the likelihood's peak, which may be at infinity or on an edge, and a benign start."""
     space, own = surface.space, examination.surface.space
     top = peak.point
     if space.chart is not own.chart:
@@ -82,7 +82,7 @@ def _best_start(surface: Surface, examination: Examination, peak: Peak) -> Array
 
 
 def find_modes(surface: Surface, examination: Examination, search_further: bool) -> list[Mode]:
-    """The modes that matter to the mean or the variance, the heaviest first."""
+    """Return the modes that matter to the mean or the variance, the heaviest first."""
     peaks = [climb_from(surface, examination, peak) for peak in examination.peaks[:8]]
     everything = np.ones(surface.likelihood.size, dtype=bool)
     peaks[1:] = [labelled_like(surface, peak, peaks[0], everything) for peak in peaks[1:]]
@@ -113,7 +113,7 @@ def _are_separate(surface: Surface, one: Peak, other: Peak) -> bool:
 
 
 def _standard_deviations(surface: Surface, peak: Peak) -> Array:
-    """A factor of Gill and King's pseudo-variance, then corrected by a probe along each of its columns.
+    """Return a factor of Gill and King's pseudo-variance, then corrected by a probe along each of its columns.
 
     The Hessian is taken in the units that the search has standardized, in which no real curvature is lost to rounding.
     The pseudo-variance gives a level direction next to no variance, and a kink or a wall misleads it too.

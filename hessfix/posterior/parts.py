@@ -149,7 +149,7 @@ class _OnRows:
         return len(self.offset) * _SECONDS_PER_CELL + self.design.size * 1e-10
 
     def _indices(self, params: Array) -> Iterator[tuple[slice, Array]]:
-        """Some draws at a time, with shape (rows, draws)."""
+        """Yield slices of the draws, each with its linear indices, shape (rows, draws)."""
         step = max(8, _CELLS_PER_BLOCK // len(self.offset))
         for first in range(0, len(params), step):
             draws = slice(first, first + step)

@@ -62,7 +62,7 @@ class Prior:
         return not (self.terms or self.distributions or self.function or self.jeffreys or self.parts)
 
     def logpdf(self, params: Any) -> Any:
-        """The log of the prior density, up to a constant, within the model's range and any `bounds`.
+        """Return the log of the prior density, up to a constant, within the model's range and any `bounds`.
 
         Parameters
         ----------
@@ -88,7 +88,7 @@ class Prior:
         return float(values[0]) if is_one else pd.Series(values, index=points.index)
 
     def widened(self, factor: float = 2.0) -> "Prior":
-        """The prior twice as wide, or by another `factor`.
+        """Return the prior twice as wide, or by another `factor`.
 
         The default's tails are exponential, so it is raised to the power 1/2. A function and Jeffreys' prior are
         raised to the power 1/4, as a normal would be.
@@ -105,7 +105,7 @@ class Prior:
 
 
 def _read_points(params: Any, names: list[str]) -> tuple[pd.DataFrame, bool]:
-    """The points with `names` first, and whether there was only one."""
+    """Return the points with `names` first, and whether there was only one."""
     is_one = isinstance(params, Mapping) or np.ndim(params) == 1
     if isinstance(params, Mapping | pd.Series):
         points = pd.DataFrame([dict(params)])
@@ -124,7 +124,7 @@ def _read_points(params: Any, names: list[str]) -> tuple[pd.DataFrame, bool]:
 
 
 def sentences(prior: Prior) -> list[str]:
-    """The prior in words."""
+    """Return the prior in words."""
     if prior.is_flat:
         return ["Flat on every parameter, within its range."]
     texts = []

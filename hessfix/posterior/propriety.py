@@ -15,7 +15,7 @@ _MOVES = 1e-7  # share of a parameter's motion that is left in the open directio
 
 
 def improper_parameters(domain: Domain, ridges: Ridges, separation: Separation, forms: Array) -> Mask:
-    """The parameters that can still go to infinity at no cost, if each row of ``forms @ params`` has a proper prior."""
+    """Mask the parameters that can go to infinity at no cost, if each row of ``forms @ params`` has a proper prior."""
     span = np.hstack([separation.span, ridges.directions])
     if not span.shape[1]:
         return np.zeros(len(span), dtype=bool)

@@ -28,7 +28,7 @@ def fixed_signs(posterior: Posterior, mean: Array) -> list[str]:
 
 
 def fixed_by_prior(prior: Prior, names: Sequence[str], mean: Array) -> list[str]:
-    """The parameters to which the prior gives one sign. A function is probed around the posterior `mean`."""
+    """Return the parameters to which the prior gives one sign. A function is probed around the posterior `mean`."""
     supports = {name: frozen.support() for name, frozen in prior.distributions.items()}
     fixed = np.isin(names, [name for name, (low, high) in supports.items() if low >= 0 or high <= 0])
     if prior.function is not None:
@@ -37,7 +37,7 @@ def fixed_by_prior(prior: Prior, names: Sequence[str], mean: Array) -> list[str]
 
 
 def _confined(function: Callable[..., Any], names: Sequence[str], mean: Array) -> Mask:
-    """Signs are changed singly and together, since a constraint such as a < b fixes neither sign."""
+    """Return which parameters get one sign. Signs are changed singly and together, since a < b fixes neither."""
     rng, size = np.random.default_rng(0), len(mean)
     singly = [mean * np.where(np.eye(size), -factor, 1) for factor in (1e-3, 1, 10)]
     moved = rng.random((_JOINT_PROBES, size)) < rng.uniform(0.2, 1.5, (_JOINT_PROBES, 1))
@@ -50,7 +50,7 @@ def _confined(function: Callable[..., Any], names: Sequence[str], mean: Array) -
 
 
 def probe(function: Callable[..., Any], names: Sequence[str], points: Array) -> Array:
-    """A prior function at points that may be invalid, with NaN where it raises. A true fault shows when it is used."""
+    """Return a prior function at points that may be invalid, with NaN where it raises. A true fault shows in use."""
     positions, values = {name: j for j, name in enumerate(names)}, np.full(len(points), np.nan)
     for k, point in enumerate(points):
         vector = point.copy().view(NamedVector)

@@ -119,7 +119,7 @@ class Regression:
         return replace(recipe, pulls=-pull * weights / weights.sum())
 
     def is_proper(self, recipe: Recipe) -> bool:
-        """Whether the posterior has a maximum, which for a log-concave one shows that it integrates."""
+        """Return whether the posterior has a maximum, which for a log-concave one shows that it integrates."""
         steeper = replace(recipe, pulls=_MARGIN * recipe.pulls, leverages=0 * recipe.leverages)
         return settle(lambda point: (None, *self.newton(steeper, point, None, 1.0)), recipe.point)[1]
 
