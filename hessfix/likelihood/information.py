@@ -54,10 +54,6 @@ class Information:
         """Return the gradient of log det(I), by every parameter."""
         raise NotImplementedError
 
-    def curvature(self, params: Array, root: Array, basis: Array) -> Array:
-        """Return a rough Hessian of log det(I) in this basis, which serves only to speed a search up."""
-        return np.zeros((basis.shape[1],) * 2)
-
     def subset(self, rows: Indices) -> Self:
         """Return the information in these rows alone. Needed only where it is a sum over the rows of a likelihood."""
         raise NotImplementedError
@@ -120,10 +116,6 @@ class RowInformation(Information):
         gradient = np.zeros(params.shape)
         gradient[..., self.columns] = (self.leverages(params, root) * self.slopes(params)) @ self.predictor.exog
         return gradient
-
-    def curvature(self, params: Array, root: Array, basis: Array) -> Array:
-        bends = self.leverages(params, root) * self.weight.bend(self.index(params), self.alpha(params))
-        return weighted_products(self.predictor.exog, basis[self.columns], np.minimum(bends, 0.0))
 
     def subset(self, rows: Indices) -> Self:
         outcome = None if self.outcome is None else self.outcome[rows]

@@ -41,10 +41,6 @@ class FisherWeight:
         link = BINARY_LINKS[self.link]
         return link.success.hazard_score(index) - link.failure.hazard_score(-index)
 
-    def bend(self, index: Array, alpha: Array | None = None) -> Array:
-        """Return the second derivative of the log of `value`."""
-        return (self.slope(index + 1e-4, alpha) - self.slope(index - 1e-4, alpha)) / 2e-4
-
     def _excess(self, mean: Array, alpha: Array | None) -> Array:
         return (self.alpha if alpha is None else alpha) * (mean if self.power == 2 else mean ** (self.power - 1))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.terms import Coding, Term
+from hessfix.models.copying import formula_spec
 
 # statsmodels' prefixes for a second equation, and whether that always has the formula's own design.
 _PREFIXES = {"": True, "zm_": True, "inflate_": False}
@@ -27,7 +28,7 @@ class _Written:
 
 def specification(model: Any) -> Any:
     """Return what the formula engine remembers of the right-hand side; None if the model has no formula."""
-    found = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    found = formula_spec(model)
     return getattr(found, "rhs", found)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hessfix.likelihood.weights import FisherWeight
+from hessfix.posterior.coded import log_logistic
 from hessfix.support.arrays import Array, Indices
 
 _CELLS_PER_BLOCK = 1 << 16
@@ -121,8 +122,7 @@ class Logistics:
         return np.asarray(np.sqrt(self._pulls(self._values(params[None])[1]).clip(0)) * self.forms)
 
     def log_density(self, params: Array) -> Array:
-        lengths = self._values(params)[1]
-        return np.asarray(-self.powers @ (lengths + 2 * np.log1p(np.exp(-lengths))))
+        return np.asarray(self.powers @ log_logistic(self._values(params)[1]))
 
     def gradient(self, params: Array) -> Array:
         values, lengths = self._values(params)
@@ -166,10 +166,7 @@ class PseudoRows(_OnRows):
     def log_density(self, params: Array) -> Array:
         values = np.empty(len(params))
         for draws, index in self._indices(params):
-            size = np.abs(index)
-            values[draws] = self.sizes @ (
-                index - np.exp(index) if self.is_count else -size - 2 * np.log1p(np.exp(-size))
-            )
+            values[draws] = self.sizes @ (index - np.exp(index) if self.is_count else log_logistic(index))
         return values
 
 
