@@ -26,9 +26,11 @@ from hessfix.results import RescueResults
 from hessfix.results.assemble import assemble
 from hessfix.results.levels import assemble_levels
 from hessfix.search.surface import Budget
+from hessfix.support.faults import FaultKind
 from hessfix.support.progress import Progress
 
 _DRAWS_PER_EFFECTIVE_DRAW = 4  # about the fewest that the samplers take, with their adaptation
+_TOO_SLOW = (FaultKind.NOT_MIXED, FaultKind.LOW_ESS)
 
 
 def rescue_fit(
@@ -95,6 +97,8 @@ def run(problem: Problem, prior: Any, options: Options, examination: Examination
             posterior, inference = sample_robustly(posterior, given, method, goal, options.rng, infer=sample)
         if posterior.examination is not examination:  # sampling showed that it was wrong, and it was done again
             _complete(posterior.examination, likelihood)
+    if problem.with_columns and any(fault.kind in _TOO_SLOW for fault in inference.sample.faults):
+        return run(problem.with_columns(), prior, options)  # whose samplers can follow a posterior of any shape
     return gather(posterior, inference, problem.original, options)
 
 

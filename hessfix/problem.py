@@ -1,6 +1,6 @@
 """Read a statsmodels model once, into what every entry point works on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,7 @@ class Problem:
     likelihood: Likelihood
     domain: Domain
     original: Any = None  # the statsmodels model or fit
+    with_columns: Callable[[], "Problem"] | None = None  # reads it again without codes, if it is small enough
 
     @classmethod
     def of(cls, likelihood: Likelihood, bounds: Any = None, original: Any = None) -> "Problem":
@@ -71,7 +72,10 @@ def read(
         arguments = f"{likelihood.remedies.subject}, cov_type={cov_type!r}" + ", cov_kwds=cov_kwds" * bool(cov_kwds)
         for own in (likelihood, *([] if effects is None else [effects.pooled, effects.whole])):
             own.remedies = replace(own.remedies, subject=arguments)
-    return Problem.of(likelihood, bounds, fit)
+    problem = Problem.of(likelihood, bounds, fit)
+    if problem.levels is None or len(problem.names) > MOST_WITH_COLUMNS:
+        return problem
+    return replace(problem, with_columns=lambda: read(fit, cov_type, cov_kwds, bounds, prior, "adaptive", known))
 
 
 def _eliminated(effects: FixedEffects, bounds: Any, prior: Any, method: str) -> Likelihood | None:

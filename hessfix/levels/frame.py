@@ -7,23 +7,24 @@ and each coordinate is skewed to fit its own conditional density. A poor frame s
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
-from hessfix.design import Design, Factorization
+from hessfix.design import Factorization
 from hessfix.levels.joint import Joint
 from hessfix.models.kernels.threads import map_in_threads
 from hessfix.posterior.coded import log_logistic
 from hessfix.sampling.rotation import CHAINS
 from hessfix.sampling.skew import NODES, Skew
 from hessfix.search.space import Space
-from hessfix.support.arrays import Array
+from hessfix.support.arrays import Array, Mask
 
 _BEND = 0.4  # of the log logistic density, over the values that a level is likely to take
-_LEAST_PENALTY = 1e-6  # of a level's information, which gives the factors' block full rank
+_FLOORS = (1e-13, 1e-9, 1e-5, 1.0)  # of the largest weight, tried until rounding loses no direction of the levels
 _LONG_MOVE = 0.3  # of a row's index for one standard deviation; along a shorter one the density is nearly normal
 _MOST_SCANNED = 48  # of the kept coordinates, since each scan reads every row
 _MOST_ROUNDS, _REMADE_AFTER = 16, (0, 2, 5, 9)
 _SETTLED = 0.1  # standard deviations
+_FITS = 0.7  # standard deviations in a mean, and half as much in the log of a spread
 _SAME_WEIGHTS = 0.02  # relative, in total
 _WORTH_THREADS = 1e-4  # estimated seconds for one gradient
 _LONGEST_STEP = 1.5  # of an index, or of a level's standard deviation
@@ -33,18 +34,20 @@ _LONGEST_STEP = 1.5  # of an index, or of a level's standard deviation
 class Frame:
     """A point has the coordinates of the kept parameters first, and then one for each level.
 
-    The design has more coefficients than the likelihood and the prior can tell apart. The `spare` forms of them get
-    a standard normal density, which leaves the posterior of everything else as it is.
+    The design has more coefficients than the posterior can tell apart. The coordinates of its redundant levels, and
+    the one direction in which the levels would move as the constant does, move nothing and are standard normal.
     """
 
     joint: Joint
     space: Space
     centre: Array  # of the kept parameters, in the unbounded coordinates of `space`
     axes: Array  # (kept parameters, their coordinates)
-    origin: Array  # the levels are ``origin + follow @ params + factor.unwhiten(coordinates)``
+    origin: Array  # the levels are ``origin + follow @ params + factor.unwhiten(whitened)``
     follow: Array
     factor: Factorization
-    spare: Array  # (forms, levels), of the levels' distance from where the slopes take them
+    is_idle: Mask  # the levels that are redundant
+    basis: Array  # (levels, 2): that direction, and the one that moves their weighted mean; each of unit length
+    mixing: Array  # (2, 2): what is taken from the coordinates along those, so that the weighted mean stays still
     skew: Skew
 
     @property
@@ -55,27 +58,26 @@ class Frame:
         """Return the kept parameters at points that have been through `skew`, in columns."""
         return self.space.to_params(self.centre + (self.axes @ skewed[: self.axes.shape[1]]).T).T
 
-    def levels(self, params: Array, whitened: Array) -> Array:
-        return np.asarray(self.origin[:, None] + self.follow @ params + self.factor.unwhiten(whitened))
+    def whitened(self, skewed: Array) -> Array:
+        """Return the levels' coordinates, as they are once their weighted mean is left to the constant."""
+        own = skewed[self.axes.shape[1] :]
+        return np.asarray(own - self.basis @ (self.mixing @ (self.basis.T @ own)))
+
+    def levels(self, params: Array, skewed: Array) -> Array:
+        return np.asarray(self.origin[:, None] + self.follow @ params + self.factor.unwhiten(self.whitened(skewed)))
 
     def linear(self, skewed: Array, with_value: bool, jacobian: bool = True) -> tuple[Array, Array]:
         """Return the gradients and the values of the log density, by coordinates that have been through `skew`."""
-        count, constant = self.axes.shape[1], self.joint.panel.design.width - 1
-        points = self.centre + (self.axes @ skewed[:count]).T
-        params, moves = self.space.to_params(points).T, self.factor.unwhiten(skewed[count:])
-        by_params, by_levels, values = self.joint(
-            params, self.origin[:, None] + self.follow @ params + moves, with_value
-        )
-        along = self.spare @ self.follow[:, constant]
-        spare = self.spare @ moves + np.outer(along, params[constant] - self.centre[constant])
-        by_params += self.follow.T @ by_levels
-        by_params[constant] -= along @ spare
-        stretch, bend = self.space.stretch(points)
-        gradients = (
-            self.axes.T @ (by_params * stretch.T + jacobian * bend.T),
-            self.factor.whiten(by_levels - self.spare.T @ spare),
-        )
-        return np.vstack(gradients), values + jacobian * self.space.log_jacobian(points) - (spare**2).sum(axis=0) / 2
+        kept, own = np.split(skewed, [self.axes.shape[1]])
+        points = self.centre + (self.axes @ kept).T
+        params, (stretch, bend) = self.space.to_params(points).T, self.space.stretch(points)
+        by_params, by_levels, values = self.joint(params, self.levels(params, skewed), with_value)
+        by_kept = self.axes.T @ ((by_params + self.follow.T @ by_levels) * stretch.T + jacobian * bend.T)
+        by_own, along, idle = self.factor.whiten(by_levels), self.basis[:, 0] @ own, own[self.is_idle]
+        by_own -= self.basis @ (self.mixing.T @ (self.basis.T @ by_own) + np.outer([1, 0], along))
+        by_own[self.is_idle] = -idle
+        values += jacobian * self.space.log_jacobian(points) - (along**2 + (idle**2).sum(axis=0)) / 2
+        return np.vstack([by_kept, by_own]), values
 
     def __call__(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
         """This is the `Density` that the sampler takes. A large one is shared between two threads."""
@@ -92,13 +94,12 @@ class Frame:
     def coefficients(self, skewed: Array) -> tuple[Array, Array]:
         """Return the design's coefficients in columns, and the extra parameters in rows."""
         params, width = self.params(skewed), self.joint.panel.design.width
-        return np.vstack([params[:width], self.levels(params, skewed[self.axes.shape[1] :])]), params[width:].T
+        return np.vstack([params[:width], self.levels(params, skewed)]), params[width:].T
 
     def moved(self, step: Array) -> "Frame":
         """Return the frame with its centre at this skewed point."""
-        count = self.axes.shape[1]
-        origin = self.origin + self.factor.unwhiten(step[count:, None])[:, 0]
-        return replace(self, centre=self.centre + self.axes @ step[:count], origin=origin)
+        origin = self.origin + self.factor.unwhiten(self.whitened(step[:, None]))[:, 0]
+        return replace(self, centre=self.centre + self.axes @ step[: self.axes.shape[1]], origin=origin)
 
 
 def settle_frame(joint: Joint, space: Space, point: Array, rng: np.random.Generator) -> Frame:
@@ -119,9 +120,7 @@ def settle_frame(joint: Joint, space: Space, point: Array, rng: np.random.Genera
         step[:count] /= max(1.0, _reach(frame, step[:count, None])[0] / _LONGEST_STEP)
         frame = frame.moved(step)
         if round_ in _REMADE_AFTER or size < _SETTLED:
-            coefficients, extras = frame.coefficients(frame.skew(plain)[0])
-            bends = panel.curvatures(panel.design.matvec(coefficients) + panel.offset[:, None], extras)[0, 0]
-            latest = panel.trials * np.abs(np.nan_to_num(bends).mean(axis=1))
+            latest = _mean_weights(frame, frame.skew(plain)[0])
             if size > 3 * _SETTLED or np.abs(latest - weights).sum() > _SAME_WEIGHTS * weights.sum() * (
                 1 + 9 * bool(round_)
             ):
@@ -130,6 +129,32 @@ def settle_frame(joint: Joint, space: Space, point: Array, rng: np.random.Genera
         if size < _SETTLED:
             break
     return frame
+
+
+def refitted_frame(frame: Frame, plain: Array, rng: np.random.Generator) -> Frame | None:
+    """Return a frame about these draws, in columns; or None if their kept coordinates fit this one.
+
+    A dispersion, or a slope that separates, changes the levels' spread, and is then wider than its conditional density.
+    """
+    count, skewed = frame.axes.shape[1], frame.skew(plain)[0]
+    if np.abs(plain[:count].mean(axis=1)).max() < _FITS and np.abs(np.log(plain[:count].std(axis=1))).max() < _FITS / 2:
+        return None
+    moved = frame.moved(mean := skewed.mean(axis=1))
+    start = moved.coefficients(np.zeros((frame.size, 1)))[0][:, 0]
+    new = _frame(frame.joint, frame.space, moved.centre, start, _mean_weights(frame, skewed[:, -CHAINS:]), rng)
+    found = np.linalg.lstsq(
+        new.axes / (units := np.abs(new.axes).max(axis=1, keepdims=True).clip(1e-300)),
+        frame.axes @ (skewed - mean[:, None])[:count] / units,
+    )[0]
+    expected = new.skew(special.ndtri(np.linspace(0, 1, 201)[None, 1::2]))[0][:count]
+    return replace(new, axes=new.axes * found.std(axis=1) / expected.std(axis=1))
+
+
+def _mean_weights(frame: Frame, skewed: Array) -> Array:
+    """Return each row's observed information, averaged over these points."""
+    panel, (coefficients, extras) = frame.joint.panel, frame.coefficients(skewed)
+    bends = panel.curvatures(panel.design.matvec(coefficients) + panel.offset[:, None], extras)[0, 0]
+    return np.asarray(panel.trials * np.abs(np.nan_to_num(bends).mean(axis=1)))
 
 
 def _reach(frame: Frame, steps: Array) -> Array:
@@ -143,29 +168,49 @@ def _reach(frame: Frame, steps: Array) -> Array:
 def _frame(joint: Joint, space: Space, point: Array, start: Array, weights: Array, rng: np.random.Generator) -> Frame:
     """Return the frame about the kept parameters at `point`, for rows that have these `weights` near `start`."""
     design, width, params = joint.panel.design, joint.panel.design.width, space.to_params(point)
-    weights = np.maximum(weights, 1e-12 * weights.mean())
-    totals, plain = design.indicators.T @ weights, design.factorize(weights)
-    penalty = np.maximum(
-        _BEND * joint.scale**2 * joint.power * joint.densities.powers[-len(totals) :], _LEAST_PENALTY * totals
-    )
-    factor = Design(design.dense[:, -1:], design.factors, design.levels).factorize(weights, np.append(0.0, penalty))
-    follow = np.zeros((len(totals), len(point)))
-    follow[:, :width], follow[:, width - 1] = plain.lifted(np.eye(width))[width:], factor.lifted(np.eye(1))[1:, 0]
-    null = np.column_stack([np.arange(len(totals)) < design.levels[0], plain.factor_null_space()[width:]])
-    spare = np.linalg.qr(np.sqrt(penalty)[:, None] * null)[0].T * np.sqrt(penalty)
-    # The first axes need only be of about the right size.
-    lengths = np.ones(len(point))
-    lengths[:width] = weights @ np.column_stack([plain.within[:, :-1], factor.within]) ** 2
-    lengths[:width] += np.append(plain.within[:, :-1].var(axis=0), penalty @ follow[:, width - 1] ** 2)
+    factor = _factorization(joint, weights)
+    totals, follow = design.indicators.T @ factor.weights, np.zeros((design.size - width, len(point)))
+    follow[:, : width - 1] = factor.lifted(np.eye(width))[width:, :-1]
+    is_idle = factor.whiten(rng.uniform(1, 2, (len(totals), 1)))[:, 0] == 0
+    lengths = np.ones(len(point))  # the first axes need only be of about the right size
+    lengths[:width] = np.append(factor.weights @ factor.within[:, :-1] ** 2, weights.sum())
     axes = np.diag(np.where(space.bounded, 0.1, lengths**-0.5))[:, joint.free]
     origin = start[width:] - follow[:, :width] @ start[:width]
-    skew = Skew.fitted(_level_heights(joint, start, params[width:], totals + penalty))
-    frame = Frame(joint, space, point, axes, origin, follow, factor, spare, skew)
+    heights = _level_heights(joint, start, params[width:], totals)
+    skew = Skew.fitted(np.where(is_idle[:, None], -(NODES**2) / 2, heights))
+    frame = Frame(
+        joint, space, point, axes, origin, follow, factor, is_idle, *_about_the_mean(joint, factor, totals), skew
+    )
     # The levels' spread flattens the slopes' density, so that is measured where the levels are at a typical draw.
     typical = np.vstack([np.zeros((axes.shape[1], 1)), skew(rng.standard_normal((len(totals), 1)).clip(-3, 3))[0]])
     frame = replace(frame, axes=axes @ _root(frame, typical))
     own = Skew.fitted(_kept_heights(frame, typical))
     return replace(frame, skew=Skew(*map(np.vstack, zip(vars(own).values(), vars(skew).values(), strict=True))))
+
+
+def _factorization(joint: Joint, weights: Array) -> Factorization:
+    """Return that of the rows' weights, with each level's prior shared among its rows."""
+    design, bend = joint.panel.design, _BEND * joint.scale**2 * joint.power
+    for floor in _FLOORS:
+        own = np.maximum(weights, floor * weights.max())
+        totals = design.indicators.T @ own
+        shared = own * (design.indicators @ (joint.densities.powers[-len(totals) :] / totals))
+        factor = design.factorize(own + bend * (shared + joint.row_powers))
+        if factor.factor_rank == joint.rank:
+            break
+    return factor
+
+
+def _about_the_mean(joint: Joint, factor: Factorization, totals: Array) -> tuple[Array, Array]:
+    """Return a frame's `basis` and `mixing`.
+
+    The prior is on each level's distance from their weighted mean. Where events are rare, a few levels make that mean,
+    and a move of theirs is resisted by the priors of all the others.
+    """
+    mean = joint.densities.means[[0]].toarray()[0, -len(totals) :] / joint.scale
+    basis, sizes = np.linalg.qr(factor.whiten(np.column_stack([totals, mean])))
+    ratio = sizes[0, 0] * sizes[1, 1]
+    return basis, np.eye(2) - np.array([[0, -ratio], [0, 1]]) / np.hypot(1, ratio)
 
 
 def _level_heights(joint: Joint, start: Array, extras: Array, precisions: Array) -> Array:

@@ -12,7 +12,7 @@ from hessfix.inference.checks.overruled import check_overruled
 from hessfix.inference.outcome import Inference
 from hessfix.inference.outline import Outline
 from hessfix.levels.eliminated import Eliminated
-from hessfix.levels.frame import Frame, settle_frame
+from hessfix.levels.frame import Frame, refitted_frame, settle_frame
 from hessfix.levels.joint import Joint
 from hessfix.likelihood import Likelihood
 from hessfix.models.families.continuous.scale_integral import KnownScale
@@ -29,10 +29,10 @@ from hessfix.search.starts import inside
 from hessfix.support.arrays import Array
 from hessfix.support.progress import Progress
 
-_FEWEST_STEPS = 80
+_FEWEST_STEPS, _MOST_REFITS = 80, 3
 _MOST_GRADIENTS = 6000  # for each chain, at the default goal; about ten times what is usual
 _WATCHED = 24  # levels whose chains are checked: those that move most slowly
-_DISPERSION_RANGE = (0.01, 100.0)  # times its start, for the frame's first centre, if its maximum is at an edge
+_DISPERSION_RANGE = (0.3, 100.0)  # times its start, for the frame's first centre; many levels bias its maximum down
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,12 @@ def infer_levels(
             **vars(replace(inference, sample=sample)), draws=_normal_levels(posterior, sample, rng)
         )
     frame = settle_frame(posterior.joint, *_start(posterior, posterior.joint), rng)
-    sample, whitened = _sample(frame, goal, posterior.examination.surface.budget.progress, rng)
+    chains = RotatingChains(frame, frame.size, rng)
+    for _ in range(_MOST_REFITS):
+        if (better := refitted_frame(frame, np.hstack(chains.recent), rng)) is None:
+            break
+        frame, chains = better, RotatingChains(better, better.size, rng)
+    sample, whitened = _sample(frame, chains, goal, posterior.examination.surface.budget.progress)
     draws = LevelDraws(frame.origin, frame.follow, frame.factor, whitened)
     sample = replace(sample, faults=posterior.faults + sample.faults)
     sample = replace(sample, faults=sample.faults + check_overruled(posterior, sample))
@@ -111,9 +116,9 @@ def _start(posterior: Posterior, joint: Joint) -> tuple[Space, Array]:
     return space, inside(space, np.append(joint.start[:width], extras))
 
 
-def _sample(frame: Frame, goal: Goal, progress: Progress, rng: np.random.Generator) -> tuple[Sample, Array]:
+def _sample(frame: Frame, chains: RotatingChains, goal: Goal, progress: Progress) -> tuple[Sample, Array]:
     """Return the sample of the kept parameters, and the levels' coordinates, with shape (draws, levels)."""
-    chains, free, count = RotatingChains(frame, frame.size, rng), frame.joint.free, frame.axes.shape[1]
+    free, count = frame.joint.free, frame.axes.shape[1]
     names = [name for name, is_free in zip(frame.joint.domain.names, free, strict=True) if is_free]
     wanted, most = (
         max(_FEWEST_STEPS, -int(-max(1.5 * goal.ess, 0.75 * goal.draws) // CHAINS)),
@@ -127,9 +132,9 @@ def _sample(frame: Frame, goal: Goal, progress: Progress, rng: np.random.Generat
             skewed = frame.skew(chains.points)[0]
             jumps += np.einsum("ij,ij->i", before, chains.points)
             params.append(frame.params(skewed).T)
-            levels.append(skewed[count:].T.astype(np.float32))
+            levels.append(frame.whitened(skewed).T.astype(np.float32))
             progress.advance(CHAINS * (chains.leaps + 1))
-        # The constant and the levels have no meaning apart, so only their mixing is judged, and not their shape.
+        # The levels' coordinates and the constant are no parameters of the model, so only their mixing is judged.
         slowest = np.argsort(-jumps[count:])[:_WATCHED]
         watched = np.dstack([np.array(params)[..., free], np.array([one[:, slowest] for one in levels])])
         is_level = np.append(np.flatnonzero(free) == frame.joint.panel.design.width - 1, [True] * len(slowest))
@@ -158,7 +163,7 @@ def joint_mode(frame: Frame) -> tuple[Array, Array]:
     options = {"gtol": 1e-5, "ftol": 0.0, "maxiter": 300}
     point = optimize.minimize(loss, np.zeros(frame.size), jac=True, method="L-BFGS-B", options=options).x[:, None]
     params = frame.params(point)
-    return params.T, frame.levels(params, point[frame.axes.shape[1] :]).T
+    return params.T, frame.levels(params, point).T
 
 
 def _thinned(sample: Sample, goal: Goal, rng: np.random.Generator) -> Sample:

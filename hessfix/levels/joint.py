@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hessfix.levels.eliminated import Eliminated
 from hessfix.levels.panel import Panel
@@ -34,6 +34,8 @@ class Joint:
     densities: LevelLogistics  # of the coefficients. The coded factors' own come last
     slopes: Logistics  # of the dense coefficients
     scale: float  # logits for each unit of the index
+    row_powers: Array  # of the densities on single rows
+    rank: int  # of the factors' columns
     power: float = 1.0  # of the prior; a half for one that is twice as wide
     has_poles: bool = True  # as in `PriorDensity`
 
@@ -45,20 +47,25 @@ class Joint:
         recipe, design = _recipe(levels, free[:width]), panel.design
         shares, own = recipe.rows.weights / recipe.rows.weights.sum(), recipe.terms.levels
         members = sparse.diags_array(1 / recipe.totals) @ own.members @ sparse.diags_array(recipe.rows.weights)
-        members = sparse.vstack([sparse.csr_array(shares[None]), members], format="csr")  # the constant comes first
+        rows = np.flatnonzero(recipe.row_powers)  # after the constant come single rows, whose parent it is
+        members = sparse.vstack(
+            [sparse.csr_array(shares[None]), sparse.eye_array(len(shares), format="csr")[rows], members]
+        )
         means = sparse.hstack([sparse.csr_array(members @ design.dense), members @ design.indicators], format="csr")
+        is_row = np.append(0.0, np.ones(len(rows)))
         densities = LevelLogistics(
             recipe.rows.scale * means,
-            np.pad(own.parents, ((1, 0), (0, 0))),
-            np.pad(recipe.projection, ((0, 0), (1, 0))),
-            np.append(recipe.level_centre, recipe.centres),
-            np.append(recipe.level_power, recipe.powers),
+            linalg.block_diag(is_row[:, None], own.parents),
+            linalg.block_diag(1 - is_row, recipe.projection),
+            np.concatenate([[recipe.level_centre], np.zeros(len(rows)), recipe.centres]),
+            np.concatenate([[recipe.level_power], recipe.row_powers[rows], recipe.powers]),
         )
         reduction = effects.ridges.reduction[:width, :width][free[:width]]
         start = np.zeros(design.size)
         start[np.append(free[:width], np.ones(design.size - width, dtype=bool))] = recipe.point
         slopes = replace(recipe.slopes, forms=recipe.slopes.forms @ reduction)
-        return cls(panel, domain, free, start, design.rmatvec(recipe.pulls), densities, slopes, recipe.rows.scale)
+        plane, rank = design.rmatvec(recipe.pulls), effects.factorization.factor_rank
+        return cls(panel, domain, free, start, plane, densities, slopes, recipe.rows.scale, recipe.row_powers, rank)
 
     def parts(self, matrix: sparse.csr_array) -> tuple[Part, ...]:
         """Return the prior's parts by the model's parameters, of which `matrix` gives the coefficients."""

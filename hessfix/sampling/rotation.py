@@ -4,6 +4,7 @@ The normal part of the dynamics is a rotation, which is exact, so only what is l
 others 2014). A quarter turn in one to four leaps then gives a nearly independent draw, at any number of coordinates.
 """
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ from hessfix.support.arrays import Array
 CHAINS = 32
 _ANGLES = (1.35, 1.85)  # about a quarter turn
 _ACCEPTANCE = (0.8, 0.95)  # below the first a leap is added, and above the second one is spared
-_MOST_LEAPS = 24
+_MOST_LEAPS, _REMEMBERED = 24, 4
 _WARM_UP, _TRIAL = 12, 2  # trajectories: at least in all, and for each number of leaps
 
 # Maps points, in columns, to the gradients of the log density, and to its values if the flag is set.
@@ -21,12 +22,13 @@ Density = Callable[[Array, bool], tuple[Array, Array]]
 
 
 class RotatingChains:
-    """The chains are the columns of `points`. They are warmed up when they are made."""
+    """The chains are the columns of `points`, whose last few values are `recent`. They are warmed up when they are made."""
 
     def __init__(self, density: Density, size: int, rng: np.random.Generator) -> None:
         self._density, self._rng, self.leaps, self.spent = density, rng, 2, 0
         self.points = rng.standard_normal((size, CHAINS)).clip(-3, 3)
         self._slopes, self._heights = density(self.points, True)
+        self.recent: deque[Array] = deque(maxlen=_REMEMBERED)
         trials = 0
         while (chance := np.mean([self.advance() for _ in range(_TRIAL)])) < _ACCEPTANCE[0] or trials < _WARM_UP:
             trials += _TRIAL
@@ -57,4 +59,5 @@ class RotatingChains:
             self._heights[stay],
         )
         self.points, self._slopes, self._heights, self.spent = points, slopes, heights, self.spent + self.leaps + 1
+        self.recent.append(points)
         return float(chances.mean())

@@ -56,3 +56,15 @@ def test_nearly_collinear_columns_keep_their_leverages():
 def test_a_factor_nested_in_another_adds_no_rank():
     codes = np.arange(60) // 3
     assert Design(np.zeros((60, 0)), (codes, codes // 4)).factorize(np.full(60, 0.3)).rank == 20
+
+
+def test_the_factors_root_inverts_their_block():
+    rng = np.random.default_rng(0)
+    design = Design(np.zeros((60, 0)), (rng.integers(5, size=60), rng.integers(9, size=60), rng.integers(4, size=60)))
+    weights, penalty = rng.uniform(0.5, 2, 60), rng.uniform(0.1, 1, design.size)
+    factorization, columns = design.factorize(weights, penalty), design.indicators.toarray()
+    root = factorization.unwhiten(np.eye(design.size))
+    np.testing.assert_allclose(
+        root @ root.T, np.linalg.inv(columns.T * weights @ columns + np.diag(penalty)), atol=1e-5
+    )
+    np.testing.assert_allclose(factorization.whiten(np.eye(design.size)), root.T, atol=1e-6)

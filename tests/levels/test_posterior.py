@@ -167,11 +167,12 @@ def test_a_result_predicts_and_says_the_same_after_pickling(panel):
     assert_allclose(*(one.conf_int(method="profile", cols="x") for one in (stored, result)))
 
 
-def test_chains_that_are_cut_short_are_not_trusted(panel, monkeypatch):
-    model = smf.logit("b ~ C(unit) + x", panel(100, 4))
+def test_chains_that_are_cut_short_give_way_to_the_columns_or_are_not_trusted(panel, monkeypatch):
+    small, model = (smf.logit("b ~ C(unit) + x", panel(units, 3)) for units in (50, 310))
     assert hessfix.rescue(model, ess=200, draws=200, rng=0).reliable
     monkeypatch.setattr(infer, "_FEWEST_STEPS", 10)
     monkeypatch.setattr(infer, "_MOST_GRADIENTS", 10)
+    assert hessfix.rescue(small, ess=200, draws=200, rng=0).reliable
     with pytest.warns(hessfix.UnreliableWarning, match="too slowly"):
         hessfix.rescue(model, ess=200, draws=200, rng=0)
 
@@ -199,3 +200,15 @@ def test_crossed_levels_have_the_moments_of_their_closed_form():
     assert_allclose((result.params - fit.params) / fit.bse, 0, atol=0.1)
     assert_allclose(result.bse, fit.bse, rtol=0.07)
     assert_allclose((result.modes.iloc[0][fit.params.index] - fit.params) / fit.bse, 0, atol=0.03)
+
+
+def test_rows_that_two_factors_separate_together_have_a_proper_posterior():
+    """Two blocks of a table are linked by one cell, whose count is zero."""
+    rng = np.random.default_rng(0)
+    a, b = np.append(rng.integers(170, size=2500), 0), rng.integers(80, size=2501)
+    data = pd.DataFrame({"a": a, "b": b + 80 * (a >= 85), "x": rng.normal(size=2501)})
+    data["y"] = rng.poisson(np.exp(1 + data.x / 2))
+    data.loc[2500, ["b", "y"]] = 100, 0
+    result = hessfix.rescue(smf.poisson("y ~ C(a) + C(b) + x", data), ess=500, draws=500, rng=0)
+    assert result.reliable and result.diagnosis.separated_rows == [2500]
+    assert result.bse.max() < 3 and result.params["x"] == pytest.approx(0.5, abs=3 * result.bse["x"])

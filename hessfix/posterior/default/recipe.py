@@ -83,6 +83,7 @@ class Recipe:
     - the plane, ``pulls @ index``;
     - for each of `terms.levels`, `powers` times the log logistic density of ``contrasts(index) + centres``;
     - the same for the constant, with ``level_power`` and ``rows.scale * mean(index) + level_centre``;
+    - the same for each row, with `row_powers` and ``rows.scale * (index - mean(index))``;
     - `slopes`, which is a density of the dense coefficients.
     """
 
@@ -96,6 +97,7 @@ class Recipe:
     level_power: float
     slopes: Logistics
     leverages: Array
+    row_powers: Array  # zero unless several factors are coded
 
     @cached_property
     def totals(self) -> Array:
@@ -126,7 +128,12 @@ class Recipe:
         level = rows.scale * (shares @ index) + self.level_centre
         bends, bend = self.powers * bounding_bend(values), self.level_power * bounding_bend(level)
         slopes = self.pulls - self.spread(bends * values) - bend * level * rows.scale * shares
-        return slopes, rows.scale**2 * (weights * (self.terms.levels.members.T @ (bends / self.totals)) + bend * shares)
+        curvatures = weights * (self.terms.levels.members.T @ (bends / self.totals)) + bend * shares
+        if self.row_powers.any():
+            values = rows.scale * (index - shares @ index)
+            own = self.row_powers * bounding_bend(values)
+            slopes, curvatures = slopes - rows.scale * (own * values - shares * (own @ values)), curvatures + own
+        return slopes, rows.scale**2 * curvatures
 
     def written_out(self) -> tuple[Array, Logistics]:
         """Return the plane's slopes and all the densities, by the coefficients of a design without coded factors."""
@@ -151,16 +158,33 @@ def make_recipe(terms: Terms, point: Array, rows: Rows) -> Recipe:
     slopes, replaced = _slope_densities(terms, factorization, rows, totals)
     pulls, level, level_power = np.zeros(len(weights)), rows.level, rows.level_power * terms.has_constant
     leverages = factorization.leverages()
+    row_powers = _unshared_leverages(terms, factorization, leverages, totals)
     if rows.tilts is not None:
         tilts = rows.tilts - shares @ rows.tilts
         own = levels.freedom * (levels.members @ (weights * tilts)) / totals**2
-        pulls = (leverages - replaced).clip(0) * tilts - weights * (levels.members.T @ own)
+        pulls = (leverages - replaced - row_powers).clip(0) * tilts - weights * (levels.members.T @ own)
         pulls -= shares * pulls.sum() * terms.has_constant
     powers = levels.freedom + rows.rarity * (levels.shares > 0) * (1 - levels.freedom)
     level_centre = level - rows.scale * float(shares @ index)
-    recipe = Recipe(terms, point, rows, pulls, 0 * totals, powers, level_centre, level_power, slopes, leverages)
+    recipe = Recipe(
+        terms, point, rows, pulls, 0 * totals, powers, level_centre, level_power, slopes, leverages, row_powers
+    )
     recipe.centres[:] = rows.scale * levels.effects(point) - recipe.contrasts(index)
     return recipe
+
+
+def _unshared_leverages(terms: Terms, factorization: Factorization, leverages: Array, totals: Array) -> Array:
+    """Return each row's leverage on the coded factors beyond its shares of their levels.
+
+    Two factors can together separate a few rows, which then have no weight in any level's mean. A dense factor's
+    `slopes` hold such rows, and for coded ones each row gets a density to this power.
+    """
+    design, weights = terms.design, factorization.weights
+    if len(design.factors) < 2:
+        return np.zeros(len(weights))
+    dense = ((factorization.within @ factorization.root) ** 2).sum(axis=1)
+    allowed = design.indicators @ (_OWN_SHARES / totals[-sum(design.levels) :])
+    return np.asarray((leverages - weights * (dense + allowed)).clip(0))
 
 
 def _totals(terms: Terms, weights: Array) -> Array:

@@ -142,9 +142,6 @@ def single_index_prior(
     design, trials = terms.design, np.ones(len(outcome)) if trials is None else trials
     fit = Regression(terms, weight, outcome, 0.0 if offset is None else offset, trials)
     mean = float(trials @ outcome + 0.5) / float(trials.sum() + (weight.link != "log"))
-    if start is None:
-        level = np.log(mean) if weight.link == "log" else BINARY_LINKS[weight.link].quantile(mean)
-        start = design.factorize(trials).solve(design.rmatvec(trials * (level - np.mean(fit.offset))))
     unit = mean ** (1 - weight.power)  # the alpha that doubles the variance of the mean count
 
     def step(state: Array) -> tuple[tuple[Recipe, float | None], Array, Changes]:
@@ -154,7 +151,12 @@ def single_index_prior(
         change = 0.0 if alpha is None else np.log1p(fit.dispersion(recipe, alpha) / unit) - state[-1]
         return (recipe, alpha), np.append(move, change), lambda other: np.append(measure(other[:-1]), other[-1])
 
-    recipe, alpha = settle(step, np.append(start, 0.0))[0]
+    found = None if start is None else settle(step, np.append(start, 0.0))
+    if found is None or not found[1]:  # from a start that is far out, rows with no weight can hold the search there
+        level = np.log(mean) if weight.link == "log" else BINARY_LINKS[weight.link].quantile(mean)
+        start = design.factorize(trials).solve(design.rmatvec(trials * (level - np.mean(fit.offset))))
+        found = settle(step, np.append(start, 0.0))
+    recipe, alpha = found[0]
     if alpha or weight.alpha:
         return fit.keeping_the_total(recipe, alpha)
     if recipe.rows.tilts is None or fit.is_proper(recipe):
