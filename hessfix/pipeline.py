@@ -40,10 +40,8 @@ def rescue_fit(
     return run(problem, prior, options)
 
 
-def rescue_likelihood(
-    likelihood: Likelihood, bounds: Any, prior: Any, options: Options, original: Any = None
-) -> RescueResults:
-    return run(Problem.of(likelihood, bounds, original), prior, options)
+def rescue_likelihood(likelihood: Likelihood, bounds: Any, prior: Any, options: Options) -> RescueResults:
+    return run(Problem.of(likelihood, bounds), prior, options)
 
 
 def diagnose_fit(fit: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None, bounds: Any) -> Diagnosis:
@@ -61,7 +59,7 @@ def diagnose_likelihood(likelihood: Likelihood, bounds: Any) -> Diagnosis:
 
 
 def investigate(problem: Problem, progress: Progress) -> Examination:
-    """The first step of `run`. Call it under `quiet`."""
+    """Return the examination, which is the first step of `run`. Call it under `quiet`."""
     progress.stage("diagnosing")
     examination = examine(problem.likelihood.criterion(), problem.domain, Budget(progress))
     _complete(examination, problem.likelihood)
@@ -103,7 +101,7 @@ def run(problem: Problem, prior: Any, options: Options, examination: Examination
 
 
 def _at_final_scale(likelihood: Likelihood, examination: Examination, fit: Any) -> tuple[Likelihood, Examination]:
-    """The scale of a quasi-likelihood is known only once the maximum is."""
+    """Return both at a quasi-likelihood's scale, which is known only once the maximum is."""
     if likelihood.dispersion is None:
         return likelihood, examination
     scale, notes = final_scale(examination)

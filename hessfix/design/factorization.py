@@ -6,6 +6,7 @@ before they are squared, which keeps nearly collinear ones accurate.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -241,7 +242,7 @@ class Factorization:
         return gradients if self._factors is None else self._factors.whiten(gradients)
 
 
-def row_blocks(matrix: Array) -> list[slice]:
+def row_blocks(matrix: Any) -> list[slice]:
     """Return slices of rows that fit in the processor's cache."""
     step = max(256, _CELLS_PER_BLOCK // max(1, matrix.shape[1]))
     return [slice(first, first + step) for first in range(0, max(1, len(matrix)), step)]

@@ -73,10 +73,6 @@ class Design:
         """Return the design without these dense columns."""
         return replace(self, dense=np.delete(self.dense, columns, axis=1))
 
-    def rotated(self, basis: Array) -> "Design":
-        """Return the design whose dense coefficients are coordinates along the columns of `basis`."""
-        return replace(self, dense=self.dense @ basis)
-
     def factorize(self, weights: Array, penalty: Array | None = None) -> Factorization:
         """Factor ``X.T @ diag(weights) @ X + diag(penalty)``. Neither may be negative, and both may have zeros."""
         penalty = np.zeros(self.size) if penalty is None else penalty

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hessfix.design.factorization import row_blocks
 from hessfix.likelihood.comparisons import Rows
-from hessfix.likelihood.design import row_blocks
 from hessfix.support.arrays import Array, Mask
 
 _DOUBTFUL = 1e-7  # of the largest eigenvalue; a smaller one may be the rounding error of a zero

@@ -63,7 +63,7 @@ def eliminate(effects: FixedEffects) -> Likelihood:
 
 
 def _least_squares(levels: Eliminated, pooled: ScaledLikelihood) -> Likelihood:
-    """Each level costs the scale one degree of freedom, whether it is maximized or integrated out."""
+    """Return the likelihood of the regression within levels. Each level costs the scale one degree of freedom."""
     effects, panel = levels.effects, levels.panel
     within, count = effects.within.predictors[0], pooled.count - levels.count
     exog = within.exog @ _without_ridges(effects)

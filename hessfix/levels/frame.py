@@ -80,7 +80,7 @@ class Frame:
         return np.vstack([by_kept, by_own]), values
 
     def __call__(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
-        """This is the `Density` that the sampler takes. A large one is shared between two threads."""
+        """Return the gradients and the values of the sampler's `Density`. A large one is shared between two threads."""
         if self.joint.cost < _WORTH_THREADS:
             return self._density(plain, with_value)
         halves = map_in_threads(lambda half: self._density(np.ascontiguousarray(half), with_value), np.hsplit(plain, 2))

@@ -66,7 +66,7 @@ class LevelsInference(Inference):
 
 
 def levels_posterior(likelihood: Likelihood, examination: Examination, given: Prior | str, insist: bool) -> Posterior:
-    """As `build_posterior`, for the default prior. That of least squares is flat on the levels."""
+    """Return the posterior under the default prior, which for least squares is flat on the levels."""
     if isinstance(likelihood, ScaledLikelihood):
         return LevelsPosterior(**vars(build_posterior(likelihood, examination, given, insist)))
     assert isinstance(likelihood.absorbed, Eliminated)
@@ -167,7 +167,7 @@ def joint_mode(frame: Frame) -> tuple[Array, Array]:
 
 
 def _thinned(sample: Sample, goal: Goal, rng: np.random.Generator) -> Sample:
-    """Each draw is about to get a value for every level, so no more are kept than are worth that."""
+    """Return no more draws than are worth a value for every level."""
     most = int(max(2 * goal.ess, goal.draws))
     if len(sample.weights) <= most * 1.1:
         return sample
@@ -175,7 +175,7 @@ def _thinned(sample: Sample, goal: Goal, rng: np.random.Generator) -> Sample:
 
 
 def _normal_levels(posterior: Posterior, sample: Sample, rng: np.random.Generator) -> LevelDraws:
-    """Given the slopes and the scale the levels are normal, and given the slopes the scale is an inverse chi-square."""
+    """Draw the scale from its inverse chi-square given the slopes, and the levels from their normal given both."""
     likelihood, levels = posterior.likelihood, posterior.likelihood.absorbed
     assert isinstance(likelihood, ScaledLikelihood) and isinstance(levels, Eliminated)
     width, count = levels.panel.design.width, len(sample.weights)

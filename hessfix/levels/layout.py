@@ -61,7 +61,7 @@ class CodedPredictor(Predictor):
 
     @cached_property
     def standardizer(self) -> Array:
-        """As for any predictor, but sparse."""
+        """The matrix that standardizes the columns, as a sparse one."""
         matrix, j = sparse.diags_array(1 / self.spreads).tolil(), self.intercept
         if j is not None:
             matrix[[j]] = np.where(self.columns == j, 1.0, -self.means / self.spreads) / self.means[j]

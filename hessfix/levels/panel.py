@@ -86,7 +86,6 @@ class Summit:
     value: float  # NaN unless it converged
     move: Array
     step: Array
-    guide: Factorization
 
 
 def climb_levels(panel: Panel, index: Array, extras: Array, guide: Factorization | None = None) -> Summit:
@@ -106,16 +105,15 @@ def climb_levels(panel: Panel, index: Array, extras: Array, guide: Factorization
             step = guide.solve(gradient)
         last, change = float(gradient @ step), design.matvec(step)
         if last < _SETTLED:
-            return Summit(index + change, value + last / 2, move + step, step, guide)
+            return Summit(index + change, value + last / 2, move + step, step)
         for length in min(1.0, 4 * reach / np.abs(change).max()) * 0.3 ** np.arange(8):
             if (trial := panel.value(index + length * change, extras)) > value - _ROUNDING * (1 + abs(value)):
                 break
         else:
             if not last > 1e3 * _ROUNDING * (1 + abs(value)):  # rounding hides the gain, or the start is invalid
-                return Summit(index, value + last / 2, move, step, guide)
+                return Summit(index, value + last / 2, move, step)
             last = 0.0
             continue
         index, value, move = index + length * change, trial, move + length * step
         reach *= 2.0 if np.abs(change).max() * length > reach / 2 else 1.0
-    assert guide is not None
-    return Summit(index, np.nan, move, step, guide)
+    return Summit(index, np.nan, move, step)

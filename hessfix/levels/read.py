@@ -58,7 +58,7 @@ class FixedEffects:
 
     @property
     def information(self) -> RowInformation | None:
-        """None for least squares."""
+        """The Fisher information of the rows, or None for least squares."""
         return next((one for one in self.pooled.information if isinstance(one, RowInformation)), None)
 
     @property
@@ -67,7 +67,7 @@ class FixedEffects:
 
     @cached_property
     def factorization(self) -> Factorization:
-        """That of the design under the rows' own weights."""
+        """The factorization of the design under the rows' own weights."""
         return self.panel.design.factorize(self.panel.trials)
 
     @cached_property
@@ -82,7 +82,7 @@ class FixedEffects:
 
     @cached_property
     def ridges(self) -> Ridges:
-        """Those of the kept parameters. The constant is always one, since the levels absorb it."""
+        """The ridges of the kept parameters. The constant is always one, since the levels absorb it."""
         return find_collinearity(self.within)[0]
 
     @cached_property
@@ -210,7 +210,7 @@ def _refuse_too_large(coding: Coding) -> None:
 
 
 def _has_regular_kernel(pooled: Likelihood) -> bool:
-    """Whether each level has one peak, or else runs off to one side."""
+    """Return whether each level has one peak, or else runs off to one side."""
     if isinstance(pooled, ScaledLikelihood):
         return pooled.is_least_squares
     information = pooled.information[0] if pooled.information else None

@@ -66,7 +66,7 @@ def examine_levels(likelihood: Likelihood, domain: Domain, _: object) -> tuple[R
 
 
 def _unseen_slopes(likelihood: Likelihood, ridges: Ridges, none: Separation) -> tuple[Separation, list[Finding]]:
-    """A column that varies only in the rows that were set aside is left undetermined with them."""
+    """Return the separation of the columns that vary only in the rows that were set aside, and its finding."""
     margins = likelihood.margins[0]
     units = standardizer(likelihood)[:, margins.columns[ridges.free[margins.columns]]]
     span = in_parameters(units, find_cone(margins.rows, 0 * margins.pull, units[margins.columns]).span)

@@ -51,7 +51,7 @@ def fit_panel(panel: Panel, free: Mask, extras: Array, is_count: bool) -> Fitted
 
 
 def _without_constant_levels(panel: Panel) -> tuple[Mask, list[tuple[int, Mask]]]:
-    """Setting one factor's constant levels aside can leave a level of another constant, so go round until none is."""
+    """Return the rows that are left, and the stages. Setting levels aside can leave another factor's constant."""
     varying, stages, before = np.ones(len(panel.pull), dtype=bool), list[tuple[int, Mask]](), -1
     while len(stages) > before:
         before = len(stages)

@@ -1,24 +1,18 @@
 """The linear structure of a likelihood: its design matrices, and which way each row pulls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from hessfix.design.factorization import row_blocks
 from hessfix.likelihood.comparisons import Rows
 from hessfix.likelihood.factors import Factor, find_factors
 from hessfix.support.arrays import Array, Indices
 
-_BLOCK_CELLS = 1 << 17
 _NULL_EIGENVALUE = 1e-13  # of the standardized cross-products; a few hundred times the rounding error of a zero
 _ROUNDING = 1e-14  # a column's spread as a share of its mean, below which it is constant but for rounding
-
-
-def row_blocks(matrix: Rows) -> Iterator[slice]:
-    """Return slices of rows that fit in the processor's cache."""
-    step = max(256, _BLOCK_CELLS // max(1, matrix.shape[1]))
-    return (slice(first, first + step) for first in range(0, len(matrix), step))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from typing import ClassVar, Literal, Protocol, Self
 
 import numpy as np
 
-from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.design.factorization import row_blocks
+from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.weights import FisherWeight
 from hessfix.support.arrays import Array, Indices
 

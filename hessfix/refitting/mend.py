@@ -129,7 +129,7 @@ def _require_refit(model: Any, result: Any) -> None:
 
 
 def _refusal(fit: Any, text: str, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> HessfixError:
-    """With the calls that would work instead, and the diagnosis, but for its advice to use `refit`."""
+    """Return the error, with the calls that would work instead and the diagnosis, but for its advice to use `refit`."""
     model, result = split_fit(fit)
     diagnosis, subject = diagnose(fit, cov_type=cov_type, cov_kwds=cov_kwds), read_remedies(model, result).subject
     asked = f", cov_type={cov_type!r}" * bool(cov_type) + ", cov_kwds=cov_kwds" * bool(cov_kwds)
@@ -232,7 +232,7 @@ def _fitted(
 
 
 def _maximum(fit: Any, recipe: Recipe) -> tuple[Maximum | None, Diagnosis]:
-    """None for a model that has no likelihood here, which is left to its own fit."""
+    """Return the maximum and its diagnosis. A model that has no likelihood here has none, and keeps its own fit."""
     try:
         likelihood = likelihood_from_fit(fit, "nonrobust")
     except HessfixError:

@@ -35,7 +35,7 @@ _LONG_RUN = 2e-5  # estimated seconds for a gradient, from which a summary does 
 
 
 def assemble_levels(posterior: Posterior, inference: Inference, original: Any, options: Options) -> RescueResults:
-    """As `assemble`."""
+    """Return the result, with the record of the kept parameters spread out to all the model's."""
     levels = posterior.likelihood.absorbed
     assert isinstance(posterior, LevelsPosterior) and isinstance(inference, LevelsInference)
     assert isinstance(levels, Eliminated)
@@ -91,7 +91,7 @@ class LevelsWork:
         return ("modes", "wider", "pseudo_variance") if is_small else ("modes", "wider")
 
     def wider(self) -> Array:
-        """Reweighting cannot serve, since the priors of all the levels change together."""
+        """Return the means and sds of a second run. Reweighting fails where every level's prior changes at once."""
         effects, rng, wider = self.levels.effects, np.random.default_rng(self.seed), self.posterior.widened()
         if self.inner.problems:
             return np.full((2, len(effects.names)), np.nan)
@@ -113,7 +113,7 @@ class LevelsWork:
         return self.levels.whole(self.posterior.likelihood, self.posterior.maximum)
 
     def pseudo_variance(self) -> Array:
-        """It has a row and a column for every level, so it takes the model with its columns."""
+        """Return the pseudo-variance, for which the model is read again with a column for every level."""
         fit = self.levels.effects.fit
         if len(self.levels.effects.names) > MOST_PARAMETERS:
             raise NotAvailableError(

@@ -22,7 +22,7 @@ Density = Callable[[Array, bool], tuple[Array, Array]]
 
 
 class RotatingChains:
-    """The chains are the columns of `points`, whose last few values are `recent`. They are warmed up when they are made."""
+    """The chains are the columns of `points`, whose last few values are `recent`. They start warmed up."""
 
     def __init__(self, density: Density, size: int, rng: np.random.Generator) -> None:
         self._density, self._rng, self.leaps, self.spent = density, rng, 2, 0

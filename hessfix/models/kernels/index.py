@@ -7,9 +7,10 @@ from itertools import chain
 
 import numpy as np
 
+from hessfix.design.factorization import row_blocks
 from hessfix.likelihood.base import LONG_STEP, Likelihood
 from hessfix.likelihood.covariance import totals
-from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.likelihood.design import Predictor
 from hessfix.likelihood.information import squared_lengths
 from hessfix.models.kernels.family import Data, Family, sum_rows
 from hessfix.models.kernels.rows import RowBlock

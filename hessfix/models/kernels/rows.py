@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hessfix.likelihood.design import row_blocks
+from hessfix.design.factorization import row_blocks
 from hessfix.support.arrays import Array, Indices
 
 _SPARSE = 0.12  # share of non-zero cells, under which a sparse product beats BLAS

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hessfix.design.factorization import row_blocks
 from hessfix.likelihood.base import Likelihood
 from hessfix.likelihood.covariance import totals
-from hessfix.likelihood.design import Predictor, row_blocks
+from hessfix.likelihood.design import Predictor
 from hessfix.models.kernels.family import Data, Family
 from hessfix.models.kernels.index import IndexLikelihood
 from hessfix.support.arrays import Array
