@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import hessfix
 
-PATIENCE = 150  # seconds
+PATIENCE = 60  # seconds
 GRAVITY = [(40, 10, ["ot", "dt"]), (40, 10, ["ot", "dt", "pair"]), (30, 40, ["ot", "dt", "pair"])]
 
 

@@ -11,7 +11,6 @@ from scipy import linalg, special
 
 from hessfix.design import Factorization
 from hessfix.levels.joint import Joint
-from hessfix.models.kernels.threads import map_in_threads
 from hessfix.posterior.coded import log_logistic
 from hessfix.sampling.rotation import CHAINS
 from hessfix.sampling.skew import NODES, Skew
@@ -26,7 +25,6 @@ _MOST_ROUNDS, _REMADE_AFTER = 16, (0, 2, 5, 9)
 _SETTLED = 0.1  # standard deviations
 _FITS = 0.7  # standard deviations in a mean, and half as much in the log of a spread
 _SAME_WEIGHTS = 0.02  # relative, in total
-_WORTH_THREADS = 1e-4  # estimated seconds for one gradient
 _LONGEST_STEP = 1.5  # of an index, or of a level's standard deviation
 
 
@@ -80,13 +78,7 @@ class Frame:
         return np.vstack([by_kept, by_own]), values
 
     def __call__(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
-        """Return the gradients and the values of the sampler's `Density`. A large one is shared between two threads."""
-        if self.joint.cost < _WORTH_THREADS:
-            return self._density(plain, with_value)
-        halves = map_in_threads(lambda half: self._density(np.ascontiguousarray(half), with_value), np.hsplit(plain, 2))
-        return np.hstack([half[0] for half in halves]), np.hstack([half[1] for half in halves])
-
-    def _density(self, plain: Array, with_value: bool) -> tuple[Array, Array]:
+        """Return the gradients and the values of the sampler's `Density`."""
         skewed, slopes, bends = self.skew(plain)
         gradients, values = self.linear(skewed, with_value)
         return gradients * slopes + bends, values + np.log(slopes).sum(axis=0) if with_value else values

@@ -19,7 +19,7 @@ from hessfix.posterior.parts import Logistics, Part, Plane
 from hessfix.posterior.prior import Prior
 from hessfix.support.arrays import Array, Mask
 
-_ROWS_PER_BLOCK = 2048  # with all the chains, a block stays in the processor's cache
+_ROWS_PER_BLOCK = 1024  # with all the chains, a block stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from hessfix.support.arrays import Array
 
 # The tilt comes in by degrees. The bias in standard errors goes as the root of the levels squared over the trials.
 _CROWDING, _LEVELS = (0.1, 0.5), (5, 10)
+_LONG_LEVELS = (20, 40)  # trials for each level, over which their totals cease to tell of the slopes
 _NODES = np.linspace(-3.1, 3.1, 33)  # a level is integrated at 1.5 times their sinh, in standard deviations
 _STEP = 0.01  # of an index, in a difference of scores
 _LEAST_SHARE = 0.05  # of a direction's information that is conditional; less is that of rows that are separated
@@ -71,6 +72,8 @@ def _without_bias(recipe: Recipe, fit: Regression) -> Recipe:
     tilt = share * (wanted - within(fit.trials * (masses[codes] * panel.scores(indices)).sum(axis=1)))
     tilted = (replace(recipe, pulls=recipe.pulls + part * tilt) for part in _SHARES)
     recipe = next((one for one in tilted if np.isfinite(tilt).all() and fit.is_proper(one)), recipe)
+    if not (share := share * np.interp(fit.trials.sum() / count, _LONG_LEVELS, (1, 0))):
+        return recipe
     flattening = _flattening(recipe, panel, point, masses, indices)
     return replace(
         recipe, slopes=Logistics.joined([recipe.slopes, replace(flattening, powers=share * flattening.powers)])

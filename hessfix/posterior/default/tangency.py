@@ -19,6 +19,7 @@ from hessfix.support.arrays import Array
 TANGENT_POWER = 0.75
 _SETTLED = 1e-3  # the largest change of an index that is left
 _LONGEST_STEP = 1.5  # of an index, over which its weight is still a guide
+_FAR, _STRAIGHT = 4.0, 0.9  # steps lengthen while so many are left, and their directions have this cosine
 _NEAR = 3.0  # logits from the middle, beyond which a change of an index counts in proportion to its distance
 _MEMORY = 5  # steps
 _MOST_STEPS = 100
@@ -36,7 +37,7 @@ def settle(step: Callable[[Array], tuple[Made, Array, Changes]], point: Array) -
     """
     history: list[tuple[Array, Array, Array]] = []
     tried: list[tuple[float, Made]] = []
-    damping = 1.0
+    damping, reach = 1.0, _LONGEST_STEP
     for _ in range(_MOST_STEPS):
         made, move, measure = step(point)
         changes = measure(move)
@@ -44,13 +45,16 @@ def settle(step: Callable[[Array], tuple[Made, Array, Changes]], point: Array) -
         tried = [min([*tried, (size, made)], key=lambda pair: pair[0])]
         if not _SETTLED < size < np.inf:
             break
+        last = history[-1][2] if history else -changes
+        is_straight = changes @ last > _STRAIGHT * np.linalg.norm(changes) * np.linalg.norm(last)
+        reach = min(2 * reach, size) if is_straight and size > _FAR * _LONGEST_STEP else _LONGEST_STEP
         if history and changes @ changes > history[-1][2] @ history[-1][2]:
             damping *= 0.7 if changes @ history[-1][2] < 0 else 1.0
             history = []
         history = [*history[-_MEMORY * (size < _LONGEST_STEP) or len(history) :], (point, move, changes)]
         points, moves, sizes = (np.diff(own, axis=0) for own in zip(*history, strict=True))
         mixed = damping * move - np.linalg.lstsq(sizes.T, changes, 1e-6)[0] @ (points + damping * moves)
-        point = point + mixed / max(1.0, np.abs(measure(mixed)).max() / _LONGEST_STEP)
+        point = point + mixed / max(1.0, np.abs(measure(mixed)).max() / reach)
     return tried[0][1], tried[0][0] <= _SETTLED
 
 
