@@ -87,6 +87,13 @@ RESULTS = {
     "short_panel": lambda: _rescue(smf.logit, "y ~ x + rare + C(g)"),
     "absorbed_logit": lambda: _rescue(smf.logit, "y ~ x + rare + C(g)", rows(100, 4)),
     "absorbed_clustered": lambda: _rescue(smf.poisson, "n ~ x + rare + C(g)", rows(100, 3), **CLUSTERED),
+    "crossed_logit": lambda: _rescue(
+        smf.logit, "y ~ x + rare + C(g) + C(h)", rows(60, 8).assign(h=np.arange(480) % 53)
+    ),
+    "bias_reduced": lambda: _logit(**CLUSTERED | {"cov_type": "CR2"}),
+    "curve": lambda: hessfix.rescue_curve(
+        np.power, np.arange(1.0, 9), np.arange(1.0, 9) ** 0.7 + rows().z[:8] / 9, [1.0], **SMALL
+    ),
     "combined": _imputed,
 }
 OTHERS = {
