@@ -18,6 +18,8 @@ from hessfix.support.arrays import Array, Indices, Mask
 from hessfix.support.prose import listing
 from hessfix.support.quiet import quiet
 
+_FAR = 1.0  # posterior sds between a profile interval's middle and the mean, at which it covers about 83%
+
 
 def conf_int(source: Source, alpha: float = 0.05, *, method: str = "posterior", cols: Any = None) -> pd.DataFrame:
     """Return equal-tailed posterior intervals, or profile likelihood intervals.
@@ -41,6 +43,7 @@ def conf_int(source: Source, alpha: float = 0.05, *, method: str = "posterior", 
     -----
     HessfixWarning
         If an end of a profile interval was not found, or is withheld under a robust covariance. It is then NaN.
+        Also if the many levels of a factor have biased it.
     """
     if not isinstance(method, str) or method not in ("posterior", "profile"):
         raise InputError(f"`method` must be 'posterior' or 'profile'; not {method!r}.")
@@ -55,6 +58,11 @@ def conf_int(source: Source, alpha: float = 0.05, *, method: str = "posterior", 
                 f"The profile interval of {listing(names[np.isnan(ends).any(axis=1)])} lacks an end: the "
                 "likelihood could not be maximized with that parameter held, or would ignore the robust "
                 "covariance. `conf_int()` gives the posterior interval."
+            )
+        if (is_biased := _is_far_in_a_panel(source, columns, ends)).any():
+            warn(
+                f"The profile interval of {listing(names[is_biased])} lies about the maximum likelihood estimate, "
+                "which many short levels of a factor bias. Report `conf_int()`, which corrects for that."
             )
     return pd.DataFrame(ends, index=names)
 
@@ -82,3 +90,12 @@ def pvalues(source: Source, columns: Indices) -> Array:
         stored = source.known.get("tests", {})
         found[separated] = [Ratio(*stored[one]).pvalue if one in stored else np.nan for one in sets]
     return found
+
+
+def _is_far_in_a_panel(source: Source, columns: Indices, ends: Array) -> Mask:
+    """Return which profile intervals of determined slopes lie far from the default posterior of a panel."""
+    record, (means, sds) = source.record, source.marginals.moments(columns).T
+    is_slope = np.isin(columns, record.unfolded) & ~np.isin(record.names, record.diagnosis.unidentified)[columns]
+    middles = np.where(np.isfinite(ends), ends, np.nan).mean(axis=1)
+    is_panel = bool(record.large_factors) and record.prior.is_automatic
+    return np.asarray(is_panel & is_slope & (np.abs(middles - means) > _FAR * sds))

@@ -212,3 +212,13 @@ def test_rows_that_two_factors_separate_together_have_a_proper_posterior():
     result = hessfix.rescue(smf.poisson("y ~ C(a) + C(b) + x", data), ess=500, draws=500, rng=0)
     assert result.reliable and result.diagnosis.separated_rows == [2500]
     assert result.bse.max() < 3 and result.params["x"] == pytest.approx(0.5, abs=3 * result.bse["x"])
+
+
+def test_a_profile_interval_warns_where_short_levels_bias_it(panel):
+    short, long = (
+        hessfix.rescue(smf.logit("b ~ C(unit) + x", panel(*shape)), ess=300, draws=300, rng=0)
+        for shape in ((400, 2), (50, 30))
+    )
+    with pytest.warns(hessfix.HessfixWarning, match="many short levels"):
+        assert short.conf_int(method="profile", cols="x").to_numpy().mean() > 1.7 * short.params["x"]
+    assert long.conf_int(method="profile", cols="x").to_numpy().mean() == pytest.approx(long.params["x"], rel=0.06)
