@@ -89,4 +89,5 @@ def test_halving_the_slope_of_matched_pairs_is_no_fault(default_is):
     data["y"] = 1 * (data.x == np.repeat(rng.permutation(90) < 75, 2))
     default_is("x", np.log(75 / 15), 0.01)
     result = hessfix.rescue(smf.logit("y ~ x + C(pair)", data), ess=200, draws=200, rng=0)
-    assert result.reliable and result.conf_int(0.01, method="profile", cols="x").iloc[0, 0] > result.params["x"]
+    with pytest.warns(hessfix.HessfixWarning, match="many short levels"):
+        assert result.reliable and result.conf_int(0.01, method="profile", cols="x").iloc[0, 0] > result.params["x"]
