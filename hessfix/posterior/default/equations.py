@@ -168,10 +168,11 @@ class _Inflation:
         self._constants = self._reduction @ np.reshape(constants, (-1, likelihood.size)).T
 
     def plane(self, params: Array, densities: Logistics) -> Array:
-        basis, root, logged = self._determinant.basis, self._determinant.at(params)[1], self._information.logged
+        root, logged = self._determinant.at(params)[1], self._information.logged
         if not (np.isfinite(root).all() and np.isfinite(self._rarity).all()):
             return np.zeros(len(params))
-        whiten = np.linalg.solve(basis.T @ root, basis.T)  # its square is the information
+        units = np.abs(root).max(axis=1).clip(1e-300)
+        whiten = np.linalg.pinv(root / units[:, None]) / units * root.any(axis=1)  # its square is the information
         slopes, constants = whiten @ (self._reduction @ (params - self._null)), whiten @ self._constants
         slopes -= constants @ np.linalg.lstsq(constants, slopes)[0]
         direction, gradient = root @ slopes, self._determinant.slopes(params, root)

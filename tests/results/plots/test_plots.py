@@ -105,7 +105,7 @@ def test_dummies_do_not_crowd_out_the_other_variables(people, monkeypatch):
     dummies = np.random.default_rng(0).integers(2, size=(len(people), 5))
     exog = np.column_stack([dummies[:, [0, 1, 2, 3, 4, 4]], people[["x", "w"]]])
     result = hessfix.rescue(sm.OLS(people.z, exog), rng=0, ess=200, draws=100)
-    assert [axes.get_title() for axes in result.plot().axes] == ["x1", "x5 (u)", "x7", "x8"]
+    assert [axes.get_title() for axes in result.plot().axes] == ["x1", "x5 (c)", "x7", "x8"]
     assert len(result.plot(fold=False).axes) == 8
 
 

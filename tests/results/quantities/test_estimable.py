@@ -47,12 +47,15 @@ def scattered(count, separated):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("count", "units", "is_moved"), [(700, 1, False), (100, 1, False), (120, 18, True)])
-def test_the_mark_follows_a_second_rescue_under_a_wider_prior(count, units, is_moved):
+@pytest.mark.parametrize(
+    ("count", "units", "at", "is_moved"), [(700, 1, 1, False), (100, 1, 1, False), (120, 18, 5, True)]
+)
+def test_the_mark_follows_a_second_rescue_under_a_wider_prior(count, units, at, is_moved):
+    """The default keeps the sample's total, so only a prediction away from the sample can lean on it."""
     model = smf.logit("y ~ x + C(unit)", scattered(count, units))
     result = hessfix.rescue(model, rng=0)
     ours, wider = (
-        one.avg_predictions({"x": 1}) for one in (result, hessfix.rescue(model, prior=result.prior.widened(), rng=1))
+        one.avg_predictions({"x": at}) for one in (result, hessfix.rescue(model, prior=result.prior.widened(), rng=1))
     )
     shift = abs(wider.mean - ours.mean).item() / ours.sd.item()
     assert shift > 0.5 if is_moved else shift < 0.25

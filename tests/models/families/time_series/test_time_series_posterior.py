@@ -112,7 +112,8 @@ def test_level_that_does_not_move_matches_quadrature(build):
     result = hessfix.rescue(build(series), rng=0)
     assert points[np.argmin(log_det + squares), 1] == points[:, 1].min()
     assert set(result.diagnosis.kinds) == {"boundary"}
-    assert_close(result, *moments(points, -(log_det + squares) / 2 + np.log(points[:, 1]) / 2))
+    prior = 0.0 if result.prior.is_flat else result.prior.logpdf(points).to_numpy()
+    assert_close(result, *moments(points, -(log_det + squares) / 2 + np.log(points[:, 1]) / 2 + prior))
 
 
 def test_holt_smoothing_matches_quadrature_over_its_triangle():
