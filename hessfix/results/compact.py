@@ -51,7 +51,7 @@ def _reduced(array: Array) -> Any:
     flat = array.ravel(order)
     is_set = flat.view(np.int64) != 0  # -0.0 too
     if np.count_nonzero(is_set) <= _SPARSE * flat.size:
-        positions = np.flatnonzero(is_set)
+        positions = np.flatnonzero(is_set).astype(np.min_scalar_type(flat.size))
         return from_nonzeros, (array.shape, order, positions, flat[positions])
     if array.ndim == 2 and np.array_equal(array, array.T):
         return from_triangle, (len(array), order, array[np.tri(len(array), dtype=bool)])

@@ -49,7 +49,7 @@ def test_a_least_squares_fit_still_gives_robust_errors(scale):
     fit = smf.ols(FORMULA + " + z", PANEL.assign(z=PANEL.x + scale * np.cos(PANEL.index))).fit()
     stored = pickled(fit)
     assert_allclose(pickle.loads(stored).HC1_se, fit.HC1_se, rtol=1e-9)
-    assert (len(stored) < fit.model.pinv_wexog.nbytes) == (scale == 1)  # which is stored only if it must be
+    assert (len(stored) < 0.3 * fit.model.exog.nbytes) == (scale == 1)
 
 
 def test_a_glm_is_stored_without_its_scratch_space_and_fits_again():
